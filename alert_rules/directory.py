@@ -7,7 +7,7 @@ from pathlib import Path
 
 from alert_rules.expressions import parsed
 from alert_rules.writers import AlertingRule, rule_file
-from connectors.drafts import replacing
+from connectors.atomic_write import replacing
 from connectors.errors import InputError, ServerError
 
 _PROMTOOL_DEADLINE = 30

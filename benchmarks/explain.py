@@ -12,11 +12,11 @@ from alert_rules.backtest import firings
 from benchmarks import common
 from connectors.frame import Frame, Signal
 from plugin.config import Settings
-from plugin.signals.from_file import observe_files
+from plugin.signals.files.source import observe_files
 from plugin.signals.observation import Observation
-from plugin.workflows.explain import explain
-from plugin.workflows.explain_backtest import Replay, parts_in
-from plugin.workflows.explanation import Explanation
+from plugin.workflows.explain.backtest import Replay, parts_in
+from plugin.workflows.explain.explain_interval import explain
+from plugin.workflows.explain.report import Explanation
 
 Mask = NDArray[np.bool_]
 

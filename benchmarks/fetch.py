@@ -19,10 +19,10 @@ from benchmarks.common import SpeedRow, parser, print_speed, print_table
 from connectors.alert import Alert
 from connectors.prometheus import Budget, Cost, Prometheus
 from plugin.config import Settings
-from plugin.demo import servers
-from plugin.demo.programs import MissingProgramError
-from plugin.signals.connect import connect_prometheus
-from plugin.signals.watcher import Watcher
+from plugin.demo.harness import servers
+from plugin.demo.harness.programs import MissingProgramError
+from plugin.signals.prometheus.connect import connect_prometheus
+from plugin.signals.prometheus.watcher import Watcher
 
 SERIES, POINTS, STEP = 2_000, 1_440, 30
 END = 1_750_000_200

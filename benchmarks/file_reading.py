@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.common import best_time, parser, print_table
 from plugin.config import Settings
-from plugin.signals.from_file import observe_files
+from plugin.signals.files.source import observe_files
 
 SHAPES = ((50, 1_440), (2_500, 120), (10_000, 120), (20, 12_500), (20, 50_000))
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import ANOMALOUS_SHARE
-from plugin.demo.loopback import Pager, TextServer
-from plugin.demo.servers import Alertmanager, History, Prometheus, exposed_name, paging
+from plugin.demo.harness.loopback import Pager, TextServer
+from plugin.demo.harness.servers import Alertmanager, History, Prometheus, exposed_name, paging
 from plugin.demo.stage import Foreshock
 
 GAUGES = ("latency_seconds", *(f"queue_{number}_depth" for number in range(9)))

@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.common import parser, print_table
 from benchmarks.fleet import ALERT, HISTORY, TRAINING_STEP, Fleet, running_site
-from plugin.demo.loopback import Pager
+from plugin.demo.harness.loopback import Pager
 from plugin.demo.stage import Foreshock
 
 SCRAPE, FINE_HISTORY = 30, 12 * 3600

@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks import common
 from connectors.files import read_frame, read_intervals
 from detectors.prolego.training import within
-from plugin.workflows.label import label_failures
-from plugin.workflows.predict_child import ONE_THREAD, in_this_process
+from plugin.compute.subprocess import ONE_THREAD, in_this_process
+from plugin.workflows.predict.label import label_failures
 
 SEEDS = range(3)
 

@@ -15,8 +15,8 @@ from detectors.trca import Crossings, find_roots, learn_graph, pack
 from detectors.trca.crossings import unpack
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
-from plugin.signals.server.grid import POINTS as HELD_POINTS
-from plugin.workflows import causal_graph
+from plugin.signals.prometheus.grid import POINTS as HELD_POINTS
+from plugin.workflows.analyze import causal_graph
 
 FULL_TARGET_RATIO = 200
 PRUNED_TARGET_SECONDS = 4

@@ -12,12 +12,12 @@ from connectors.files import read_intervals
 from detectors.prolego.arrays import Floats, Mask, runs
 from detectors.prolego.model import DAY, Forecaster
 from detectors.prolego.training import within
+from plugin.compute.subprocess import ONE_THREAD, in_this_process
 from plugin.config import Settings
-from plugin.signals.from_file import observe_files
+from plugin.signals.files.source import observe_files
 from plugin.store.models import Model
-from plugin.workflows.predict import replay, steps_for
-from plugin.workflows.predict_child import ONE_THREAD, in_this_process
-from plugin.workflows.predict_training import train_model
+from plugin.workflows.predict.scoring import replay, steps_for
+from plugin.workflows.predict.training import train_model
 
 Intervals = list[tuple[float, float]]
 

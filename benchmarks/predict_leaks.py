@@ -12,11 +12,11 @@ from benchmarks.predict_scenarios import DAY, HISTORY, LIMIT, SHAPES, STEP, Scen
 from connectors.frame import Frame, Signal
 from detectors.prolego.arrays import Mask, runs
 from detectors.prolego.training import within
+from plugin.compute.subprocess import ONE_THREAD, in_this_process
 from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation
-from plugin.workflows.predict import replay
-from plugin.workflows.predict_child import ONE_THREAD, in_this_process
-from plugin.workflows.predict_training import train_model
+from plugin.workflows.predict.scoring import replay
+from plugin.workflows.predict.training import train_model
 
 Rule = tuple[int, int, int]
 """Hours of the range, of the extrapolation and of `for`."""

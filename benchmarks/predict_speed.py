@@ -10,7 +10,7 @@ from benchmarks import common
 from detectors.prolego import training
 from detectors.prolego.arrays import quietly
 from detectors.prolego.scoring import score_latest
-from plugin.workflows.predict_child import Child
+from plugin.compute.subprocess import Child
 
 SIGNALS = 100
 # The forecaster is fitted on the first 60%, which gives it 5,000 windows of 36 steps.

@@ -13,10 +13,10 @@ from benchmarks.root_cause import names, run
 from benchmarks.root_cause_peers import baro, n_sigma
 from benchmarks.root_cause_simulations import Incident
 from plugin.config import Settings
-from plugin.demo.loopback import wait_for
-from plugin.demo.programs import MissingProgramError, find_program
-from plugin.demo.servers import Prometheus, Server
-from plugin.signals.from_server import observe_server
+from plugin.demo.harness.loopback import wait_for
+from plugin.demo.harness.programs import MissingProgramError, find_program
+from plugin.demo.harness.servers import Prometheus, Server
+from plugin.signals.prometheus.source import observe_server
 
 QUIET, FAULT, REST = 13, 5, 2
 WORKERS = ("api", "cache", "mailer", "reports", "search")

@@ -14,10 +14,10 @@ from detectors.ranking.strength import weigh
 from detectors.ranking.weights import Weights
 from plugin.config import Settings
 from plugin.config.analysis import AnalysisSettings
-from plugin.signals.from_file import observe_files
-from plugin.workflows.analyze import analyze
-from plugin.workflows.inquiry import Inquiry, inquire
-from plugin.workflows.report import Report
+from plugin.signals.files.source import observe_files
+from plugin.workflows.analyze.analysis import analyze
+from plugin.workflows.analyze.evidence import Inquiry, inquire
+from plugin.workflows.analyze.report import Report
 
 SETS = ("petshop", "boutique", "trainticket")
 SIMULATED = "simulations"

@@ -21,10 +21,10 @@ import requests
 from benchmarks.common import ANOMALOUS_SHARE, GROWTH, SpeedRow, parser, print_speed
 from benchmarks.fleet import GAUGES, HISTORY, TRAINING_STEP, Site, running_site
 from plugin.config.signals import BudgetSettings
-from plugin.demo.loopback import wait_for
-from plugin.demo.programs import MissingProgramError
+from plugin.demo.harness.loopback import wait_for
+from plugin.demo.harness.programs import MissingProgramError
 from plugin.demo.stage import Foreshock
-from plugin.signals.server import grid
+from plugin.signals.prometheus import grid
 
 SMALL, LARGE = 2_000, 20_000
 SCRAPE = 15

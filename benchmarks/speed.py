@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 
 from benchmarks.common import SpeedRow, parser, print_speed, print_table
-from plugin.demo.programs import MissingProgramError
+from plugin.demo.harness.programs import MissingProgramError
 
 
 # The benchmarks are imported late: each process of the fetching race imports this module, and is weighed.

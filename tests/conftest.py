@@ -6,8 +6,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from plugin.demo.programs import MissingProgramError, find_program
-from plugin.demo.servers import Alertmanager, Prometheus
+from plugin.demo.harness.programs import MissingProgramError, find_program
+from plugin.demo.harness.servers import Alertmanager, Prometheus
 
 # Tests run in several processes; a thread pool in each would only fight for the same cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -41,7 +41,7 @@ def stack():
 
 @pytest.fixture(scope="session")
 def suite(stack):
-    """Pass it to the servers of plugin.demo.servers. Debian sid has Prometheus 3."""
+    """Pass it to the servers of plugin.demo.harness.servers. Debian sid has Prometheus 3."""
     return "sid" if stack == "current" else ""
 
 

@@ -1,7 +1,7 @@
 """Prometheus and the servers that speak its API, behind one budget."""
 
-from connectors.prometheus.answers import Matrix, Rule, Sample
 from connectors.prometheus.budget import Account, Budget, Cost, OverBudgetError
 from connectors.prometheus.client import Prometheus
+from connectors.prometheus.responses import Matrix, Rule, Sample
 
 __all__ = ["Account", "Budget", "Cost", "Matrix", "OverBudgetError", "Prometheus", "Rule", "Sample"]

@@ -19,12 +19,12 @@ from connectors.endpoint import Endpoint
 from connectors.errors import RefusedError, RejectedError, UnavailableError
 from connectors.frame import Frame
 from connectors.http import Session
-from connectors.prometheus import answers
-from connectors.prometheus.answers import Matrix, Rule, Sample
+from connectors.prometheus import responses
 from connectors.prometheus.budget import Account, Budget, Cost
-from connectors.prometheus.exchange import Exchange
 from connectors.prometheus.freshness import Freshness
 from connectors.prometheus.ranges import fetch_range
+from connectors.prometheus.request import Exchange
+from connectors.prometheus.responses import Matrix, Rule, Sample
 
 POLL_SECONDS = 5.0
 """A poll that takes longer has been overtaken by the next ones."""
@@ -61,7 +61,7 @@ class Prometheus:
     def probe(self, seconds: float = POLL_SECONDS, *, retry: bool = False) -> None:
         """Raises unless the server answers queries. Its root page proves nothing: Mimir has none."""
         with self._exchange(self._polls.account(seconds=seconds), retry=retry) as exchange:
-            answers.samples_of(exchange.client.custom_query("vector(1)"))
+            responses.samples_of(exchange.client.custom_query("vector(1)"))
 
     def query(
         self, query: str, at: float | None = None, *, account: Account | None = None, estimate: int = 1
@@ -69,7 +69,7 @@ class Prometheus:
         """An instant query. `estimate` is the samples that it will read."""
         with self._exchange(account, estimate) as exchange:
             params = {} if at is None else {"time": _time(at)}
-            return answers.samples_of(exchange.client.custom_query(query, params))
+            return responses.samples_of(exchange.client.custom_query(query, params))
 
     def raw(
         self, selector: str, at: float, seconds: float, *, account: Account | None = None
@@ -77,7 +77,7 @@ class Prometheus:
         """Each series' labels and stored (time, value) rows of the `seconds` up to `at`."""
         with self._exchange(account, 1) as exchange:
             result = exchange.client.custom_query(f"{selector}[{math.ceil(seconds)}s]", {"time": _time(at)})
-            return [(answers.labels_of(series), answers.points_of(series)) for series in result]
+            return [(responses.labels_of(series), responses.points_of(series)) for series in result]
 
     def query_range(
         self, query: str, start: float, end: float, step: float, *, account: Account | None = None
@@ -108,7 +108,7 @@ class Prometheus:
         unused = datetime.fromtimestamp(0, UTC)
         with self._exchange(account, estimate) as exchange:
             result = exchange.client.custom_query_range(query, unused, unused, _time(step), params)
-            return answers.matrix_of(result, start, step, count, exchange.samples)
+            return responses.matrix_of(result, start, step, count, exchange.samples)
 
     def label_names(
         self, start: float, end: float, match: str = "", *, account: Account | None = None
@@ -157,7 +157,7 @@ class Prometheus:
         """
         try:
             with self._optional(account) as exchange:
-                return answers.rules_of(exchange.get("/api/v1/rules", type="alert") or {})
+                return responses.rules_of(exchange.get("/api/v1/rules", type="alert") or {})
         except UnavailableError as error:
             if account is None or exchange.status < 500:
                 raise
@@ -169,7 +169,7 @@ class Prometheus:
         try:
             with self._exchange(self._polls.account(seconds=POLL_SECONDS), retry=False) as exchange:
                 exchange.optional = True
-                rules = answers.rules_of(exchange.get("/api/v1/rules", type="alert") or {})
+                rules = responses.rules_of(exchange.get("/api/v1/rules", type="alert") or {})
         except RejectedError:
             return []
         except RefusedError:

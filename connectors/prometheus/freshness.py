@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from connectors.errors import RejectedError
-from connectors.prometheus.answers import Matrix
+from connectors.prometheus.responses import Matrix
 
 _LONGEST_HIDDEN = 300
 _UNTOUCHED_STEP = 60.0

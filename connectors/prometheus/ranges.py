@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from connectors import promql
 from connectors.errors import InputError, ServerError, TooExpensiveError
 from connectors.frame import Frame, Signal
-from connectors.prometheus.answers import Matrix
 from connectors.prometheus.budget import Account, OverBudgetError
+from connectors.prometheus.responses import Matrix
 from connectors.times import format_time
 
 if TYPE_CHECKING:

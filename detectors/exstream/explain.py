@@ -20,7 +20,7 @@ from detectors.exstream.partitions import (
     shared_with_healthy_siblings,
 )
 from detectors.exstream.reward import leap, rewards
-from detectors.parts import Mapper
+from detectors.parallel import Mapper
 
 FEWEST_REFERENCE_POINTS = 5
 MOST_VALIDATED_SERIES = 2000

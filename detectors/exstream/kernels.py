@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.compiled import kernel
+from detectors.jit import kernel
 
 _FEW, _MANY, _MIXED = 1, 2, 3
 

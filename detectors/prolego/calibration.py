@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from detectors.prolego.arrays import SMALLEST_SCALE, Floats, Indices, Mask, Singles, runs
-from detectors.prolego.chaining import Split
 from detectors.prolego.episodes import episodes
+from detectors.prolego.forward_chaining import Split
 from detectors.prolego.model import DAY, HOURS, Forecaster, Limits, Validation
-from detectors.prolego.roaming import roaming
+from detectors.prolego.random_walk import roaming
 from detectors.prolego.scoring import Measures, Scores, judge
 
 # The future is longer than the held-out past, so its worst normal step is worse too.

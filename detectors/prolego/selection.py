@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from detectors.compiled import kernel
-from detectors.parts import Mapper
+from detectors.jit import kernel
+from detectors.parallel import Mapper
 from detectors.prolego.arrays import Floats, Indices, Mask, runs
 
 # COV explodes near a zero mean. With the mean floored at this share of the deviation, it ends at 10.

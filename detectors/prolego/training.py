@@ -16,7 +16,7 @@ from detectors.prolego.arrays import (
     window_starts,
 )
 from detectors.prolego.calibration import SLOW_CHANGE, chain_limits, validate
-from detectors.prolego.chaining import forward_chain
+from detectors.prolego.forward_chaining import forward_chain
 from detectors.prolego.model import DAY, Forecaster, Predictor
 from detectors.prolego.resampling import grid_through, hold_times, resample, thin, usual_step
 from detectors.prolego.scoring import INPUT_LIMIT, judge, measure, network_inputs

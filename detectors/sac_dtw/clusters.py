@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.parts import Mapper
+from detectors.parallel import Mapper
 from detectors.sac_dtw.alignment import Alignment, align
 from detectors.sac_dtw.dtw import shifted_distances
 from detectors.sac_dtw.kalman import Floats

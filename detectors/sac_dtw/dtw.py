@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.parts import Mapper
+from detectors.parallel import Mapper
 from detectors.sac_dtw.states import States
 
 Costs = NDArray[np.signedinteger[Any]]

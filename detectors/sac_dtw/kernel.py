@@ -6,7 +6,7 @@ runs over followers and the compiler turns it into vector instructions.
 
 import numpy as np
 
-from detectors.compiled import kernel
+from detectors.jit import kernel
 from detectors.sac_dtw.dtw import Costs
 from detectors.sac_dtw.states import States
 

@@ -19,7 +19,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from detectors.compiled import kernel
+from detectors.jit import kernel
 from detectors.trca.crossings import Bits, Flags, Floats, Indices
 
 # The entries' words, the entries' masks, and where each stratum's entries end.

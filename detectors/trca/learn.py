@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from detectors.parts import Mapper
+from detectors.parallel import Mapper
 from detectors.trca import pcmci, tigramite_engine
 from detectors.trca.crossings import Bits, Crossings, Floats, Indices, blocks, count, delay, pack, to_bits
 from detectors.trca.graph import Graph

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from detectors.parts import Mapper
+from detectors.parallel import Mapper
 from detectors.trca.crossings import Bits, Crossings, Floats, Indices, delay
 
 # In a storm everything correlates, and PC's later rounds cost far more a pair than its first. So

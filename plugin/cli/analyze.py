@@ -39,8 +39,8 @@ def analyze(
     config: common.Config = None,
 ) -> None:
     """Name where an incident started. What precedes --start is its history."""
-    from plugin.workflows.analyze import analyze as run_analysis
-    from plugin.workflows.compute import Compute
+    from plugin.compute.executor import Compute
+    from plugin.workflows.analyze.analysis import analyze as run_analysis
 
     settings = common.settings_from(config, {"group_by": group_by, "rules": rules, "timezone": timezone})
     first, last = common.interval(*_bounds(sources, start, end), settings)
@@ -49,7 +49,7 @@ def analyze(
     with common.showing_progress() as progress:
         observation = common.observe(sources, settings, start=first, end=last, alert=alert, progress=progress)
         if save:
-            from plugin.workflows.saved import save_incident
+            from plugin.workflows.analyze.saved_incident import save_incident
 
             save_incident(save, observation, first, last, settings, alert)
             common.note(f"Saved. To repeat: foreshock analyze {shlex.quote(str(save))}")
@@ -58,7 +58,7 @@ def analyze(
         report = run_analysis(observation, first, last, settings.analysis, mapper=compute.map)
 
     if output is Format.TEXT:
-        from plugin.render.text import render_text
+        from plugin.render.incident.text import render_text
 
         common.result(render_text(report))
         return
@@ -67,7 +67,7 @@ def analyze(
 
         common.result(render_json(report))
     else:
-        from plugin.render.html import render_page
+        from plugin.render.incident.page import render_page
 
         common.result(render_page(report))
     for line in report.notes:
@@ -77,7 +77,7 @@ def analyze(
 def _bounds(sources: list[str], start: str | None, end: str | None) -> tuple[str, str]:
     if start is not None and end is not None:
         return start, end
-    from plugin.workflows.saved import saved_interval
+    from plugin.workflows.analyze.saved_incident import saved_interval
 
     saved = None if common.is_server(sources[0]) else saved_interval(sources[0])
     if saved is None:

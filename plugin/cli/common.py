@@ -99,7 +99,7 @@ def moment(flag: str, text: str, settings: Settings, now: float | None = None) -
         except InputError as error:
             problem = f"{flag}: {error}"
     from connectors.files.timestamps import parse_cell, parse_times
-    from plugin.signals.from_file import read_options
+    from plugin.signals.files.source import read_options
 
     if problem and parse_cell(text) is None:
         raise InputError(problem)
@@ -135,13 +135,13 @@ def observe(
 ) -> Observation:
     """Files are read whole. A server is asked for `start` to `end`, with history back to `since`."""
     if not any(map(is_server, sources)):
-        from plugin.workflows.saved import observe_files_or_saved
+        from plugin.workflows.analyze.saved_incident import observe_files_or_saved
 
         progress("Reading")
         return observe_files_or_saved(sources, settings, start=start, end=end, alert=alert, caution=note)
     if len(sources) > 1:
         raise InputError("Give either one Prometheus URL, or files that exist; one SOURCE here is no file.")
-    from plugin.signals.from_server import observe_server
+    from plugin.signals.prometheus.source import observe_server
 
     return observe_server(
         sources[0], settings, start=start, end=end, alert=alert, since=since, progress=progress

@@ -15,8 +15,8 @@ from plugin.cli import common
 
 if TYPE_CHECKING:
     from plugin.config import Settings
-    from plugin.workflows.explain_backtest import Archive
-    from plugin.workflows.explanation import Explanation
+    from plugin.workflows.explain.backtest import Archive
+    from plugin.workflows.explain.report import Explanation
 
 
 class Format(StrEnum):
@@ -49,8 +49,8 @@ def explain(
     config: common.Config = None,
 ) -> None:
     """Find what sets an interval apart, and write it as a back-tested alerting rule."""
-    from plugin.workflows.compute import Compute
-    from plugin.workflows.explain import explain as run_explanation
+    from plugin.compute.executor import Compute
+    from plugin.workflows.explain.explain_interval import explain as run_explanation
 
     settings = common.settings_from(config, {"group_by": group_by, "timezone": timezone})
     first, last = common.interval(start, end, settings)
@@ -84,8 +84,8 @@ def _archive(source: str, settings: Settings) -> Iterator[Archive | None]:
     if not common.is_server(source):
         yield None
         return
-    from plugin.signals.connect import connect_prometheus
-    from plugin.workflows.explain_backtest import Archive
+    from plugin.signals.prometheus.connect import connect_prometheus
+    from plugin.workflows.explain.backtest import Archive
 
     with closing(connect_prometheus(settings, source)) as prometheus:
         read = partial(prometheus.query_range, account=prometheus.budget.account())
@@ -100,8 +100,8 @@ def _reference(texts: tuple[str, str], settings: Settings) -> tuple[float, float
 
 
 def _print(explanation: Explanation, output: Format, settings: Settings) -> None:
-    from plugin.render.explanation import cautions, headline, render_json, render_text
-    from plugin.render.explanation_files import FileForm, render_file
+    from plugin.render.explanation.rule_files import FileForm, render_file
+    from plugin.render.explanation.text import cautions, headline, render_json, render_text
 
     if output is Format.TEXT:
         common.result(render_text(explanation))

@@ -16,8 +16,8 @@ from connectors.errors import InputError, ServerError
 from connectors.http import Session
 from plugin.cli.common import EXIT_BAD_INPUT, EXIT_SERVER_FAILED, note, result
 from plugin.config import Settings, load_settings
-from plugin.service.replicas import replica_endpoints
-from plugin.signals.connect import connect_prometheus
+from plugin.service.jobs.alertmanager import replica_endpoints
+from plugin.signals.prometheus.connect import connect_prometheus
 
 # Prometheus Operator can take two minutes to add a target, and Helm waits five.
 _WAIT_SECONDS, _PAUSE_SECONDS = 200.0, 2.0

@@ -23,11 +23,11 @@ def label(
 ) -> None:
     """Narrow rough intervals, such as those of tickets, to when the system failed."""
     from connectors.files import read_intervals
-    from plugin.render.labels import render_labels_json, render_labels_text
-    from plugin.signals.from_file import read_options
-    from plugin.workflows.compute import Compute
-    from plugin.workflows.label import label_failures
-    from plugin.workflows.predict_child import Child
+    from plugin.compute.executor import Compute
+    from plugin.compute.subprocess import Child
+    from plugin.render.prediction.labels import render_labels_json, render_labels_text
+    from plugin.signals.files.source import read_options
+    from plugin.workflows.predict.label import label_failures
 
     settings = common.settings_from(config, {"timezone": timezone})
     intervals = read_intervals(coarse, read_options(settings))

@@ -19,7 +19,7 @@ from plugin.cli.file_options import with_file_options
 from plugin.cli.label import label
 from plugin.cli.predict import predict
 from plugin.cli.serve import serve
-from plugin.workflows.libraries import avoid_huge_pages, limit_threads, place_kernel_cache
+from plugin.compute.libraries import avoid_huge_pages, limit_threads, place_kernel_cache
 
 app = typer.Typer(
     help="Names where an incident started, from Prometheus metrics.",

@@ -43,13 +43,13 @@ def predict(
     from dataclasses import replace
 
     from connectors.files import read_intervals
-    from plugin.render.prediction import render_prediction_json, render_prediction_text
-    from plugin.signals.from_file import read_options
+    from plugin.compute.executor import Compute
+    from plugin.compute.subprocess import Child
+    from plugin.render.prediction.warnings import render_prediction_json, render_prediction_text
+    from plugin.signals.files.source import read_options
     from plugin.store import models
-    from plugin.workflows.compute import Compute
-    from plugin.workflows.predict import replay
-    from plugin.workflows.predict_child import Child
-    from plugin.workflows.predict_training import train_model
+    from plugin.workflows.predict.scoring import replay
+    from plugin.workflows.predict.training import train_model
 
     flags = {"group_by": group_by, "rules": rules, "timezone": timezone, "predict.lead": lead}
     settings = common.settings_from(config, flags)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import Foreshock, Stage
 

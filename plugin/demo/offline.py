@@ -7,9 +7,9 @@ from pathlib import Path
 from connectors.promql import selector
 from plugin.config import Settings
 from plugin.demo.shop import Fault, Shop
-from plugin.render.text import render_text
-from plugin.signals.from_file import observe_files
-from plugin.workflows.analyze import analyze
+from plugin.render.incident.text import render_text
+from plugin.signals.files.source import observe_files
+from plugin.workflows.analyze.analysis import analyze
 
 _HISTORY_SECONDS, _INCIDENT_SECONDS = 1200, 60
 SYMPTOM = 'http_request_duration_seconds_bucket{service="checkout"}'

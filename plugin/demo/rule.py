@@ -3,9 +3,9 @@
 from connectors.errors import ServerError
 from plugin.config.explain import ExplainSettings
 from plugin.demo.stage import Foreshock
-from plugin.render.explanation import headline
-from plugin.render.explanation_files import render_file
-from plugin.workflows.explanation import Explanation
+from plugin.render.explanation.rule_files import render_file
+from plugin.render.explanation.text import headline
+from plugin.workflows.explain.report import Explanation
 
 
 def rule_text(service: Foreshock) -> str:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from plugin.demo.servers import History, exposed_name
+from plugin.demo.harness.servers import History, exposed_name
 
 
 @dataclass(frozen=True)

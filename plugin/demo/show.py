@@ -11,9 +11,9 @@ from typing import Any
 
 from connectors.errors import ServerError
 from plugin.demo import leak
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
+from plugin.demo.harness.programs import MissingProgramError, find_program
 from plugin.demo.offline import analyse_from_file
-from plugin.demo.programs import MissingProgramError, find_program
 from plugin.demo.rule import rule_text
 from plugin.demo.shop import SERVICES, Fault
 from plugin.demo.stage import ALERT, Foreshock, Stage, running_shop

@@ -12,8 +12,8 @@ from typing import Any, Self
 import requests
 from prometheus_client.parser import text_string_to_metric_families
 
-from plugin.demo.loopback import Pager, TextServer, wait_for
-from plugin.demo.servers import Alertmanager, Prometheus, Server, paging
+from plugin.demo.harness.loopback import Pager, TextServer, wait_for
+from plugin.demo.harness.servers import Alertmanager, Prometheus, Server, paging
 from plugin.demo.shop import SERVICES, Shop, latency_rule, scrape_config
 
 ALERT = "CheckoutSlow"

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from plugin.config.incidents import IncidentSettings
+from plugin.incidents.active_alerts import Sighting
 from plugin.incidents.model import Incident, IncidentAlert, Relapse, incident_id
-from plugin.incidents.sightings import Sighting
 
 Places = Callable[[Mapping[str, str]], Collection[str]]
 Neighbours = Mapping[str, Collection[str]]

@@ -8,8 +8,8 @@ from typing import Literal
 from pydantic import Field
 
 from connectors.alert import Alert
-from plugin.render.headline import cause_line
-from plugin.workflows.report import Record, Report, Verdict
+from plugin.render.incident.headline import cause_line
+from plugin.workflows.analyze.report import Record, Report, Verdict
 
 
 class IncidentAlert(Record):

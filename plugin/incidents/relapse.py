@@ -6,7 +6,7 @@ import numpy as np
 
 from connectors.frame import Frame
 from plugin.incidents.model import Incident, Relapse, incident_id
-from plugin.workflows.report import Report, Suspect
+from plugin.workflows.analyze.report import Report, Suspect
 
 
 def as_own_incident(incident: Incident, relapse: Relapse) -> Incident:

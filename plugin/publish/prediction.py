@@ -11,10 +11,10 @@ from prometheus_client.registry import Collector
 from connectors.alert import Alert
 from connectors.alertmanager import Alertmanager, HeldAlert
 from connectors.errors import ServerError
-from plugin.publish.annotations import Region
-from plugin.render.headline import short
-from plugin.render.prediction import describe_drift, track_record
-from plugin.workflows.predict import EarlyWarning, ModelSummary
+from plugin.publish.grafana.annotations import Region
+from plugin.render.incident.headline import short
+from plugin.render.prediction.warnings import describe_drift, track_record
+from plugin.workflows.predict.scoring import EarlyWarning, ModelSummary
 
 ALERT_NAME = "ForeshockEarlyWarning"
 # A region that grows is rewritten only this often.

@@ -2,7 +2,7 @@
 
 import json
 
-from plugin.workflows.report import Report
+from plugin.workflows.analyze.report import Report
 
 
 def render_json(report: Report) -> str:

@@ -3,8 +3,8 @@
 import re
 
 from connectors.promql import unquote
-from plugin.render.headline import short
-from plugin.workflows.report import Report, SeriesEvidence
+from plugin.render.incident.headline import short
+from plugin.workflows.analyze.report import Report, SeriesEvidence
 
 # About what fits beside a plot.
 _BRIEF = 32

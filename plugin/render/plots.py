@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from plugin.render.values import format_value
-from plugin.workflows.report import Report, SeriesEvidence
+from plugin.workflows.analyze.report import Report, SeriesEvidence
 
 # Finer than any screen, and enough for a small change in a large value.
 _DIGITS = 9

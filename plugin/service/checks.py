@@ -11,11 +11,11 @@ from connectors.errors import ServerError
 from connectors.grafana import Grafana
 from connectors.times import format_duration
 from plugin.config import Settings
-from plugin.publish.annotations import TAG, missing_dashboard_note
+from plugin.publish.grafana.annotations import TAG, missing_dashboard_note
 from plugin.publish.links import incident_url
-from plugin.service.replicas import replica_endpoints
-from plugin.signals.connect import connect_prometheus
-from plugin.signals.watcher import Summary, Watcher
+from plugin.service.jobs.alertmanager import replica_endpoints
+from plugin.signals.prometheus.connect import connect_prometheus
+from plugin.signals.prometheus.watcher import Summary, Watcher
 from plugin.workflows.wording import counted
 
 # An analysis takes a few seconds on a large server.

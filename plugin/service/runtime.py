@@ -12,30 +12,30 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from connectors.alert import Alert
+from plugin.compute.executor import Compute
+from plugin.compute.libraries import place_kernel_cache, return_freed_memory
+from plugin.compute.priority import Precedence
 from plugin.config import Settings
+from plugin.incidents.active_alerts import Sightings
 from plugin.incidents.grouping import Grouping
-from plugin.incidents.ledger import Ledger
 from plugin.incidents.model import Incident
-from plugin.incidents.sightings import Sightings
+from plugin.incidents.repository import Ledger
 from plugin.publish.links import incident_url
 from plugin.publish.metrics import Metrics
 from plugin.publish.prediction import Outlook
-from plugin.render.headline import evidence_text
-from plugin.service.analyst import Analyst
-from plugin.service.early_warnings import add_early_warnings
-from plugin.service.explainer import Explainer
-from plugin.service.grafana import GrafanaFeed
-from plugin.service.learning import Learner
-from plugin.service.precedence import Precedence
-from plugin.service.replicas import Replicas
-from plugin.service.tasks import Tasks
+from plugin.render.incident.headline import evidence_text
+from plugin.service.jobs.alertmanager import Replicas
+from plugin.service.jobs.analyze import Analyst
+from plugin.service.jobs.explain import Explainer
+from plugin.service.jobs.grafana import GrafanaFeed
+from plugin.service.jobs.learn_graph import Learner
+from plugin.service.jobs.predict import add_early_warnings
+from plugin.service.scheduler import Tasks
 from plugin.service.warm_up import WarmUp
-from plugin.signals.connect import connect_prometheus
-from plugin.signals.watcher import Watcher
+from plugin.signals.prometheus.connect import connect_prometheus
+from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import Store, StoreError
 from plugin.store.folder import own_folder
-from plugin.workflows.compute import Compute
-from plugin.workflows.libraries import place_kernel_cache, return_freed_memory
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from connectors.frame import Frame, Signal
 from detectors.prolego.arrays import Progress
+from plugin.compute.subprocess import Child, TrainingError
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
-from plugin.workflows.analyze import LearntGraph, analyze, learn_graph
-from plugin.workflows.predict_child import Child, TrainingError
+from plugin.workflows.analyze.analysis import LearntGraph, analyze, learn_graph
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from connectors.drafts import replacing
+from connectors.atomic_write import replacing
 from connectors.errors import InputError
 from connectors.frame import Signal
 from detectors.prolego.model import HOURS, Forecaster, Limits, Predictor, Validation

@@ -7,11 +7,11 @@ from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, StrictFloat
 
 from connectors.times import parse_time
-from plugin.render.explanation_files import FileForm, render_file
-from plugin.service.rule_book import ProposedRule
+from plugin.incidents.proposed_rules import ProposedRule
+from plugin.render.explanation.rule_files import FileForm, render_file
 from plugin.service.runtime import Runtime
 from plugin.web.incidents import Interval, found, problems
-from plugin.workflows.explanation import Explanation
+from plugin.workflows.explain.report import Explanation
 
 
 class MarkedInterval(Interval):

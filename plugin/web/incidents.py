@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat
 from connectors.errors import InputError
 from connectors.times import parse_time
 from plugin.incidents.model import Feedback, HitRate, Incident, IncidentSummary
-from plugin.service.on_demand import OnDemand
+from plugin.service.jobs.analyze_request import OnDemand
 from plugin.service.runtime import Runtime
 
 _MAX_NAME, _MAX_QUERY = 500, 20_000

@@ -7,8 +7,8 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
 
-from plugin.render.html import render_template
-from plugin.render.prediction import describe_drift, track_record
+from plugin.render.incident.page import render_template
+from plugin.render.prediction.warnings import describe_drift, track_record
 from plugin.service.runtime import Runtime
 
 PAGE_SIZE = 50

@@ -10,7 +10,7 @@ from pydantic.alias_generators import to_camel
 
 from connectors.alertmanager import parse_alert
 from connectors.errors import UnavailableError
-from plugin.incidents.sightings import MAX_PUSHED
+from plugin.incidents.active_alerts import MAX_PUSHED
 from plugin.service.runtime import Runtime
 from plugin.web.guard import MAX_BODY_BYTES
 

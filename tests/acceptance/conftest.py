@@ -2,7 +2,7 @@ import functools
 
 import pytest
 
-from tests.victoria import VictoriaStack
+from tests.support.victoria import VictoriaStack
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from plugin.demo.loopback import HOST, free_port
+from plugin.demo.harness.loopback import HOST, free_port
 
 FAULTS = ("down", "hung", "slow", "429", "500", "503", "html", "cut")
 

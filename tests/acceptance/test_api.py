@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault, Shop
 from plugin.demo.stage import ALERT
 from tests.acceptance.harness import Service, held, running_shop

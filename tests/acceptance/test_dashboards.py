@@ -9,12 +9,12 @@ import yaml
 
 from alert_rules.watch import RULES_FILE
 from grafana_dashboards.files import HEALTH_UID, INCIDENTS_UID
-from plugin.demo.loopback import HOST, free_port, wait_for
+from plugin.demo.harness.loopback import HOST, free_port, wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT
 from tests.acceptance.harness import Service, running_shop
-from tests.grafana_kit import Viewer
-from tests.grafana_standin import TOKEN, GrafanaStandIn
+from tests.support.grafana import Viewer
+from tests.support.grafana_standin import TOKEN, GrafanaStandIn
 
 # A model needs days of history, and a warning a slow failure.
 NEED_A_MODEL = {"Prediction score", "Warnings", "False warnings a day", "Model age"}

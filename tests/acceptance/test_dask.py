@@ -5,11 +5,11 @@ import time
 
 import pytest
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT
 from tests.acceptance.harness import Service, running_shop
-from tests.dask_kit import Scheduler, Worker
+from tests.support.dask import Scheduler, Worker
 
 pytestmark = pytest.mark.soak
 

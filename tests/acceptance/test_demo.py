@@ -4,7 +4,7 @@ import sys
 import psutil
 
 from plugin.demo import show
-from plugin.demo.programs import MissingProgramError
+from plugin.demo.harness.programs import MissingProgramError
 
 
 def test_the_demo_prints_the_enriched_page_and_cleans_up(tmp_path, program, monkeypatch):

@@ -5,8 +5,8 @@ import zipfile
 
 import onnx
 
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.leak import CONFIG, LEAKING, show_warning, wait_for_predictor
-from plugin.demo.loopback import wait_for
 from plugin.demo.shop import Fault
 from tests.acceptance.harness import Service, running_shop
 

@@ -2,7 +2,7 @@
 
 import time
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault, latency_rule
 from plugin.demo.stage import ALERT
 from tests.acceptance.harness import Service, has_cause, held, running_shop, send_alert

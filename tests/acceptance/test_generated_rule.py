@@ -7,9 +7,9 @@ import requests
 
 from connectors.promql import selector
 from plugin.config import Settings
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault, latency_rule
-from plugin.signals.connect import connect_prometheus
+from plugin.signals.prometheus.connect import connect_prometheus
 from tests.acceptance.harness import Service, running_shop
 from tests.alert_rules.promtool_kit import run_promtool
 

@@ -8,8 +8,8 @@ import pytest
 import requests
 import yaml
 
-from plugin.demo.loopback import HOST, Pager, TextServer, free_port, wait_for
-from plugin.demo.servers import paging
+from plugin.demo.harness.loopback import HOST, Pager, TextServer, free_port, wait_for
+from plugin.demo.harness.servers import paging
 from plugin.demo.shop import Shop, scrape_config
 from tests.acceptance.harness import Service, held, send_alert
 

@@ -10,15 +10,15 @@ from contextlib import closing
 import psutil
 import pytest
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT
 from plugin.incidents.model import Incident
-from plugin.service.early_warnings import MODEL_FILE
+from plugin.service.jobs.predict import MODEL_FILE
 from plugin.store.database import FILE_NAME
 from plugin.store.models import load_model
 from tests.acceptance.harness import Service, has_cause, running_shop, send_alert
-from tests.grafana_standin import GrafanaStandIn
+from tests.support.grafana_standin import GrafanaStandIn
 
 pytestmark = [pytest.mark.soak, pytest.mark.timeout(1800)]
 

@@ -2,10 +2,10 @@
 
 import time
 
-from plugin.demo.loopback import Pager, TextServer, wait_for
-from plugin.demo.servers import paging
+from plugin.demo.harness.loopback import Pager, TextServer, wait_for
+from plugin.demo.harness.servers import paging
 from tests.acceptance.harness import Service
-from tests.kubernetes import CRASH_LOOPING, WATCHDOG, Cluster, slow_rule
+from tests.support.kubernetes import CRASH_LOOPING, WATCHDOG, Cluster, slow_rule
 
 CAP = 60
 SCRAPE = 2

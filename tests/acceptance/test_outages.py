@@ -11,12 +11,12 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT
 from tests.acceptance.faulty_proxy import FAULTS, FaultyProxy
 from tests.acceptance.harness import Service, has_cause, running_shop, send_alert
-from tests.grafana_standin import TOKEN, GrafanaStandIn
+from tests.support.grafana_standin import TOKEN, GrafanaStandIn
 
 SERVERS = ("prometheus", "alertmanager", "grafana")
 

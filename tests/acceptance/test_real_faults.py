@@ -2,8 +2,8 @@
 
 from benchmarks.real_faults import FAULTS, record
 from benchmarks.root_cause import run
-from plugin.render.headline import describe
-from plugin.render.text import render_text
+from plugin.render.incident.headline import describe
+from plugin.render.incident.text import render_text
 
 # What the page must say of each fault.
 WORDS = {"burn": "CPU rose", "leak": "memory rose", "fill": "disk rose", "kill": "went down"}

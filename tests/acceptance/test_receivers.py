@@ -10,7 +10,7 @@ from pathlib import Path
 import requests
 import yaml
 
-from plugin.demo.loopback import Pager, wait_for
+from plugin.demo.harness.loopback import Pager, wait_for
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 CAUSE = "<!channel> & <b>db</b>: CPU rose"

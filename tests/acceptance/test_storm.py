@@ -8,7 +8,7 @@ import pytest
 import requests
 
 from plugin.config import Settings
-from plugin.demo.loopback import TextServer, wait_for
+from plugin.demo.harness.loopback import TextServer, wait_for
 from plugin.incidents.grouping import STORM_INCIDENTS
 from tests.acceptance.harness import Service, has_cause, held, running_shop, send_alert
 

@@ -16,9 +16,9 @@ from connectors.errors import RefusedError, ServerError, TooExpensiveError
 from connectors.grafana import Annotation, Grafana
 from grafana_dashboards.files import dashboard_texts
 from plugin.config.grafana import GrafanaSettings
-from plugin.publish.annotations import AnnotationPublisher, Region
+from plugin.publish.grafana.annotations import AnnotationPublisher, Region
 from plugin.store.database import Store
-from tests.grafana_standin import FAULTS, PASSWORD, TOKEN, USER, VIEWER_TOKEN, GrafanaStandIn
+from tests.support.grafana_standin import FAULTS, PASSWORD, TOKEN, USER, VIEWER_TOKEN, GrafanaStandIn
 
 T0 = 1_700_000_000.0
 DASHBOARD = "foreshock-contract-test"

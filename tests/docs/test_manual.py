@@ -13,7 +13,7 @@ from connectors.times import format_duration
 from plugin.cli.main import app
 from plugin.config import Settings, load_settings
 from plugin.config.base import Duration
-from tests.golden import assert_golden
+from tests.support.golden import assert_golden
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

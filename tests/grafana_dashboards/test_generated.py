@@ -14,7 +14,7 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 from grafana_dashboards.files import GENERATED, INCIDENTS_UID, dashboard_texts
 from grafana_dashboards.generate import generate
 from plugin.config import Settings
-from tests.golden import assert_golden
+from tests.support.golden import assert_golden
 
 SCHEMA = Path(
     os.environ.get("GRAFANA_DASHBOARD_SCHEMA")

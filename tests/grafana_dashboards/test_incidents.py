@@ -5,11 +5,11 @@ from collections import defaultdict
 import pytest
 
 from grafana_dashboards.files import INCIDENTS_UID
-from plugin.demo.servers import History
-from plugin.publish.incident_series import IncidentSeries
-from plugin.publish.story import Story
-from tests.grafana_kit import Viewer, spreading
-from tests.incidents_kit import T0
+from plugin.demo.harness.servers import History
+from plugin.publish.grafana.incident_summary import Story
+from plugin.publish.grafana.series import IncidentSeries
+from tests.support.grafana import Viewer, spreading
+from tests.support.incidents import T0
 
 ODD = 'db",query="up\\ $x'
 OLD, NEW = "20231114-221320-aaaaaa", "20231114-231320-bbbbbb"

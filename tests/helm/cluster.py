@@ -7,8 +7,8 @@ import requests
 import trustme
 import yaml
 
-from plugin.demo.loopback import HOST, free_port
-from plugin.demo.servers import Server
+from plugin.demo.harness.loopback import HOST, free_port
+from plugin.demo.harness.servers import Server
 from tests.packaging.tools import tool
 
 

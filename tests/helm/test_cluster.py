@@ -3,7 +3,7 @@
 import re
 import shutil
 
-from plugin.demo.loopback import wait_for
+from plugin.demo.harness.loopback import wait_for
 from tests.helm.chart import CHART, FULL, MINIMAL, helm, pods_of, render
 from tests.helm.cluster import running_cluster
 

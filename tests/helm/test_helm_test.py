@@ -7,8 +7,8 @@ import yaml
 from connectors.alertmanager import Alertmanager
 from connectors.endpoint import Endpoint
 from plugin.cli.helm_test import main
-from plugin.demo.loopback import HOST, TextServer, free_port, wait_for
-from plugin.demo.servers import paging
+from plugin.demo.harness.loopback import HOST, TextServer, free_port, wait_for
+from plugin.demo.harness.servers import paging
 
 
 def standing_in(replicas, scraped_start=1700000000.25):

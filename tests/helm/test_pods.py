@@ -8,14 +8,14 @@ import psutil
 import pytest
 import requests
 
-from plugin.demo.loopback import wait_for
+from plugin.compute.dask import Job
+from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT, running_shop
-from plugin.workflows.dask_jobs import Job
-from tests.grafana_standin import TOKEN, GrafanaStandIn
 from tests.helm.chart import MINIMAL, pods_of, render
 from tests.helm.kubelet import Pod, pod_address, secrets_of
 from tests.packaging.image import installed_wheel
+from tests.support.grafana_standin import TOKEN, GrafanaStandIn
 
 
 @pytest.fixture(scope="module")

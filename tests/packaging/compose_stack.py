@@ -6,10 +6,10 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from plugin.demo.loopback import wait_for
-from plugin.demo.servers import Server
-from tests.grafana_standin import PASSWORD, USER, GrafanaStandIn
+from plugin.demo.harness.loopback import wait_for
+from plugin.demo.harness.servers import Server
 from tests.packaging.tools import ROOT, run, tool
+from tests.support.grafana_standin import PASSWORD, USER, GrafanaStandIn
 
 PORTS = {"foreshock": 9797, "shop": 8080, "prometheus": 9090, "alertmanager": 9093}
 

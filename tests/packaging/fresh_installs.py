@@ -9,8 +9,8 @@ import zipfile
 import pytest
 import requests
 
+from plugin.demo.harness.servers import Server
 from plugin.demo.offline import SYMPTOM, write_incident
-from plugin.demo.servers import Server
 from plugin.demo.stage import running_shop
 from tests.packaging.image import PREFIX, copy_build_context, instructions
 from tests.packaging.tools import ROOT, run

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from plugin.demo.programs import tools_folder
+from plugin.demo.harness.programs import tools_folder
 from tests.conftest import unavailable
 
 ROOT = Path(__file__).resolve().parents[2]

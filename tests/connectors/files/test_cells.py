@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from connectors.errors import InputError
-from tests.files import T0, read, series_of
+from tests.support.files import T0, read, series_of
 
 ZURICH = ZoneInfo("Europe/Zurich")
 

@@ -11,7 +11,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.files import T0, read
+from tests.support.files import T0, read
 
 ZURICH = ZoneInfo("Europe/Zurich")
 LABELS = [("latency_seconds", "gateway"), ("latency_seconds", "zürich-db"), ("memory_bytes", 'a,b;"c"')]

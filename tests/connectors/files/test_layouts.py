@@ -7,7 +7,7 @@ import pytest
 from connectors.errors import InputError
 from connectors.files import ReadOptions, read_frame, read_intervals
 from connectors.files.content import document_of
-from tests.files import T0, plain_csv, read, series_of
+from tests.support.files import T0, plain_csv, read, series_of
 
 T1, T2 = T0 + 60, T0 + 120
 AB = {"a": [1, 2], "b": [3, 4]}

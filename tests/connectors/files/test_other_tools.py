@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from connectors.errors import InputError
-from tests.files import T0, observe, read, series_of
+from tests.support.files import T0, observe, read, series_of
 
 TIMES = [T0 + 60 * n for n in range(12)]
 VALUES = {

@@ -17,7 +17,7 @@ from alert_rules.rule_files import read_rule_files
 from connectors.errors import InputError
 from connectors.files import ReadOptions, limits, read_frame
 from connectors.files.intervals import intervals_of
-from tests.files import T0, documents, observe, plain_csv, read
+from tests.support.files import T0, documents, observe, plain_csv, read
 
 CSV = plain_csv({'a_total{job="x"}': range(100, 112), "b": [0.5] * 12})
 REPLY = json.dumps(

@@ -9,10 +9,11 @@ import pytest
 
 from connectors.endpoint import Endpoint, Secret
 from connectors.errors import RefusedError, RejectedError, UnavailableError
-from connectors.prometheus import Budget, Prometheus, exchange
-from plugin.demo.loopback import free_port, wait_for
-from tests.backends import Proxy, T, backend, gauge
-from tests.victoria import VictoriaMetrics
+from connectors.prometheus import Budget, Prometheus
+from connectors.prometheus import request as exchange
+from plugin.demo.harness.loopback import free_port, wait_for
+from tests.support.backends import Proxy, T, backend, gauge
+from tests.support.victoria import VictoriaMetrics
 
 TIMES = np.arange(T, T + 12_000.0)
 ODD = 'zürich "db"\\'

@@ -9,7 +9,7 @@ from detectors.prolego.forecaster import ExportError, check_export
 from detectors.prolego.layers import initial_weights
 from detectors.prolego.replay import Replay
 from detectors.prolego.scoring import score_latest
-from tests.early_warnings import HISTORY, LENGTH, at, healthy, leaking, trained
+from tests.support.early_warnings import HISTORY, LENGTH, at, healthy, leaking, trained
 
 
 def test_an_export_that_differs_from_the_trained_model_is_refused():

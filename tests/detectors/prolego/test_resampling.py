@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from detectors.prolego.chaining import forward_chain, recent_normal
+from detectors.prolego.forward_chaining import forward_chain, recent_normal
 from detectors.prolego.resampling import density, hold_times, resample, thin, usual_step
 from detectors.prolego.training import prepare
 

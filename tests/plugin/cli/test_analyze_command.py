@@ -13,7 +13,7 @@ from connectors.errors import InputError
 from plugin.cli import common
 from plugin.cli.analyze import analyze
 from plugin.config import Settings
-from tests.scenes import CPU, LATENCY, Shop, signal_id
+from tests.support.observations import CPU, LATENCY, Shop, signal_id
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import yaml
 from connectors.errors import InputError, RejectedError
 from grafana_dashboards.files import dashboard_texts
 from plugin.cli.dashboards import dashboards
-from tests.grafana_standin import GrafanaStandIn
+from tests.support.grafana_standin import GrafanaStandIn
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 from connectors.errors import InputError
 from plugin import __version__
 from plugin.cli.main import app
-from tests.explanation_kit import END, START, T0, observation
-from tests.golden import assert_golden
+from tests.support.explanations import END, START, T0, observation
+from tests.support.golden import assert_golden
 
 GOLDEN = Path(__file__).parent / "golden"
 

@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 from connectors.errors import InputError
 from plugin.cli.main import app
-from plugin.demo.servers import History
-from plugin.workflows import predict_child
-from tests.early_warnings import HISTORY, IDS, MEMORY, ONSET, at, healthy, leaking
-from tests.golden import assert_golden
+from plugin.compute import subprocess as predict_child
+from plugin.demo.harness.servers import History
+from tests.support.early_warnings import HISTORY, IDS, MEMORY, ONSET, at, healthy, leaking
+from tests.support.golden import assert_golden
 
 GOLDEN = Path(__file__).parent / "golden"
 

@@ -5,7 +5,7 @@ import pytest
 
 from plugin.config.incidents import IncidentSettings
 from plugin.incidents.grouping import MAX_PENDING_INCIDENTS, STORM_INCIDENTS
-from tests.incidents_kit import T0, alert, report, step
+from tests.support.incidents import T0, alert, report, step
 
 DAY = 86_400
 

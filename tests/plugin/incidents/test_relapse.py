@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from plugin.incidents.agenda import Agenda
+from plugin.incidents.analysis_queue import Agenda
 from plugin.incidents.relapse import settled
-from tests.incidents_kit import T0, alert, report, step
+from tests.support.incidents import T0, alert, report, step
 
 SLOW = alert(service="web")
 AGAIN = replace(SLOW, starts_at=T0 + 50)

@@ -1,6 +1,6 @@
 """Reports for the tests of pages."""
 
-from plugin.workflows.report import Cluster, Report, SeriesEvidence, Suspect, Trace, Trca
+from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Suspect, Trace, Trca
 
 START = 1772334720.0
 TIMES = [START + 5 * step for step in range(-12, 13)]

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from plugin.render.html import render_page
-from plugin.workflows.report import Report, Trace
-from tests.browser import chromium, tab
-from tests.golden import assert_golden
+from plugin.render.incident.page import render_page
+from plugin.workflows.analyze.report import Report, Trace
 from tests.plugin.render.page_reports import START, TIMES, chain_report
+from tests.support.browser import chromium, tab
+from tests.support.golden import assert_golden
 
 PHONE = {"width": 360, "height": 740}
 # Pixels of the first plot that have one of the page's colours.

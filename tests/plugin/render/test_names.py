@@ -1,5 +1,5 @@
 from plugin.render.names import Names
-from plugin.workflows.report import Suspect
+from plugin.workflows.analyze.report import Suspect
 from tests.plugin.render.page_reports import chain_report, evidence
 
 CLUSTER = "production-eu-west-1-blue"

@@ -1,9 +1,9 @@
 import pytest
 
-from plugin.render.diagrams import chain_of, graph_of, timeline_of
+from plugin.render.incident.diagrams import chain_of, graph_of, timeline_of
+from plugin.render.incident.shortlist import shortlist_of
 from plugin.render.plots import plot_data, plot_of
-from plugin.render.shortlist import shortlist_of
-from plugin.workflows.report import Cluster, Suspect, Trca
+from plugin.workflows.analyze.report import Cluster, Suspect, Trca
 from tests.plugin.render.page_reports import START, chain_report, evidence, trace
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from connectors.frame import Frame
-from plugin.render.headline import cause_line, evidence_text, has_changed
+from plugin.render.incident.headline import cause_line, evidence_text, has_changed
+from plugin.render.incident.text import render_text
 from plugin.render.json_output import render_json
-from plugin.render.text import render_text
 from plugin.render.values import format_pair, format_span, format_value
-from tests.golden import assert_golden
-from tests.scenes import CPU, LATENCY, Shop
+from tests.support.golden import assert_golden
+from tests.support.observations import CPU, LATENCY, Shop
 
 GOLDEN = Path(__file__).with_name("golden")
 

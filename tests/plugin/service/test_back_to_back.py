@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from plugin.config import Settings
-from plugin.incidents.ledger import Ledger
+from plugin.incidents.repository import Ledger
 from plugin.publish.metrics import Metrics
-from plugin.service import analyst
-from plugin.service.tasks import PostponedError
+from plugin.service.jobs import analyze as analyst
+from plugin.service.scheduler import PostponedError
 from plugin.store.database import Store
-from tests.incidents_kit import alert, step
-from tests.scenes import CPU, LATENCY, MEMORY, Shop
+from tests.support.incidents import alert, step
+from tests.support.observations import CPU, LATENCY, MEMORY, Shop
 
 WINDOW_STEPS = 8
 

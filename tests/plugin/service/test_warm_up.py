@@ -34,7 +34,7 @@ def test_once_warm_no_work_imports_a_library_or_loads_a_kernel():
     script = """
 import plugin.web.server
 assert "numba" not in sys.modules, "the service could no longer choose where kernels are cached"
-from tests.scenes import Shop
+from tests.support.observations import Shop
 WarmUp(AnalysisSettings()).run()
 from numba.core import event
 before = set(sys.modules)
@@ -72,7 +72,7 @@ def read_only(tmp_path):
     return lambda data: run(
         f"""
 from pathlib import Path
-from plugin.workflows.libraries import place_kernel_cache
+from plugin.compute.libraries import place_kernel_cache
 place_kernel_cache({data})
 from detectors.trca.kernels import chi2_tail
 print(chi2_tail(0.0, 1), len(chi2_tail.stats.cache_hits))

@@ -8,11 +8,11 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from connectors.errors import InputError
-from plugin.incidents.ledger import Ledger
+from plugin.incidents.repository import Ledger
 from plugin.store.database import FILE_NAME, Store, StoreError
 from plugin.store.folder import own_folder
 from plugin.store.tables import metadata
-from tests.incidents_kit import T0, incident, report
+from tests.support.incidents import T0, incident, report
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(tmp_path):

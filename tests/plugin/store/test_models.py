@@ -7,7 +7,7 @@ import pytest
 
 from connectors.errors import InputError
 from plugin.store.models import load_model, save_model
-from tests.early_warnings import trained
+from tests.support.early_warnings import trained
 
 
 @pytest.fixture

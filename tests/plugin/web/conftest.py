@@ -4,7 +4,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from plugin.config import Settings
-from plugin.demo.loopback import free_port
+from plugin.demo.harness.loopback import free_port
 from plugin.service.runtime import opened
 from plugin.web.app import create_app
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.incidents_kit import T0, incident, report
+from tests.support.incidents import T0, incident, report
 
 INCIDENTS = "/api/v1/incidents"
 

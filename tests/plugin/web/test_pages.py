@@ -7,16 +7,16 @@ import uvicorn
 from fastapi import FastAPI
 
 from plugin.config import Settings
-from plugin.demo.loopback import HOST, TextServer, wait_for
+from plugin.demo.harness.loopback import HOST, TextServer, wait_for
 from plugin.incidents.model import Incident, IncidentAlert
 from plugin.publish.prediction import Outlook
 from plugin.service.runtime import opened
 from plugin.web.app import create_app
 from plugin.web.pages import PAGE_SIZE
-from plugin.workflows.predict import replay
-from tests.browser import chromium, tab
-from tests.early_warnings import HISTORY, at, leaking, observation_of, trained
+from plugin.workflows.predict.scoring import replay
 from tests.plugin.render.page_reports import START, chain_report
+from tests.support.browser import chromium, tab
+from tests.support.early_warnings import HISTORY, at, leaking, observation_of, trained
 
 SUB_PATH = "/tools/foreshock"
 

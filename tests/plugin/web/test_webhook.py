@@ -67,7 +67,7 @@ def test_json_that_is_sent_as_a_form_is_told_which_header_it_lacks(serving):
 
 
 def test_a_full_queue_asks_for_a_retry(serving, monkeypatch):
-    monkeypatch.setattr("plugin.incidents.sightings.MAX_PUSHED", 0)
+    monkeypatch.setattr("plugin.incidents.active_alerts.MAX_PUSHED", 0)
     assert serving()[0].post(WEBHOOK, json=FROM_ALERTMANAGER).status_code == 503
 
 

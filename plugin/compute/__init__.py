@@ -1,0 +1,1 @@
+"""Where heavy work runs: here, in a child process or on Dask."""

@@ -1,0 +1,1 @@
+"""Real servers on loopback, for the demo, the lab and the tests."""

@@ -1,0 +1,1 @@
+"""What is added to alerts, and how it reaches Alertmanager."""

@@ -1,0 +1,203 @@
+"""Keeps regions in Grafana as their owners want them, through outages and restarts.
+
+Grafana has no idempotency key, and a tag for each incident would make its clean-up crawl. So each
+annotation ends with a mark, an HTML comment, and every round of writes begins with a search for the marks.
+"""
+
+import hashlib
+import html
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal
+
+from pydantic import Field, ValidationError, field_validator
+
+from connectors.grafana import Annotation, Grafana
+from plugin.publish.grafana.incident_summary import plain
+from plugin.store.database import Store, StoreError
+from plugin.workflows.analyze.report import Record
+
+log = logging.getLogger(__name__)
+
+TAG = "foreshock"
+# A write that was given up on can land late, behind the search. A last search this much later removes it.
+CONFIRM_SECONDS = 120.0
+# So long are regions kept for a Grafana that is down, and one that a person deleted is not brought back.
+REMEMBER_SECONDS = 7 * 86_400.0
+_KIND = "annotations"
+# Escaped, these stay well within the 64 KB that Grafana on MySQL keeps.
+_MOST_LINES, _LONGEST_LINE = 20, 300
+
+
+class Region(Record):
+    start: float
+    end: float
+    lines: tuple[str, ...]
+    """Plain text, which is escaped here. The first line is the heading."""
+    link: str = ""
+    link_text: str = "Open the incident"
+    tags: tuple[str, ...] = ()
+    """Fixed words, beside `foreshock`."""
+
+    @field_validator("lines")
+    @classmethod
+    def _as_plain(cls, lines: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(plain(line, _LONGEST_LINE) for line in lines[:_MOST_LINES]) or ("Foreshock",)
+
+
+class _Wanted(Record):
+    schema_version: Literal[1] = Field(default=1, alias="schema")
+    regions: tuple[Region, ...]
+    span: tuple[float, float]
+    """Covers every region that the key ever had, so that a search finds them all."""
+    changed_at: float
+    confirmed: bool = False
+
+
+class AnnotationPublisher:
+    """`put` may be called from any thread and never waits for Grafana; one task calls `sync`."""
+
+    def __init__(
+        self,
+        grafana: Grafana,
+        store: Store,
+        dashboard_uid: str,
+        *,
+        dry_run: bool = False,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._grafana, self._store, self._dashboard_uid = grafana, store, dashboard_uid
+        self._dry_run, self._clock = dry_run, clock
+        self._lock = threading.Lock()
+        self._wanted = {} if dry_run else _stored(store)
+        self._sent: dict[str, tuple[_Wanted, float]] = {}
+        self._tried: dict[str, float] = {}
+        self._dashboard_missing = False
+
+    def put(self, key: str, regions: Sequence[Region]) -> None:
+        """Makes these the key's regions: the nth replaces the nth before it, and any beyond are deleted.
+
+        The key must be the same after a restart. The same regions again cost nothing, so round the end of
+        one that is still growing.
+        """
+        with self._lock:
+            before = self._wanted.get(key)
+            if tuple(regions) == (before.regions if before else ()):
+                return
+            times = [at for region in regions for at in (region.start, region.end)]
+            times += before.span if before else ()
+            span = (min(times), max(times))
+            self._keep(key, _Wanted(regions=tuple(regions), span=span, changed_at=self._clock()))
+        if self._dry_run and not before:
+            log.info("Dry run: would annotate %s with %r.", self._grafana.endpoint, regions[0].lines[0])
+
+    def backlog(self) -> int:
+        """The keys whose regions Grafana may not have yet."""
+        with self._lock:
+            return sum(self._is_unsent(key, wanted) for key, wanted in self._wanted.items())
+
+    def sync(self) -> None:
+        """Brings Grafana in line. Raises ServerError, and carries on from there at the next call."""
+        self._forget_old()
+        for key, wanted in self._due():
+            # Whatever Grafana refuses goes to the back, and so holds up nothing else.
+            self._tried[key] = self._clock()
+            confirming = key in self._sent and self._sent[key][0] is wanted
+            self._write(key, wanted, create=not confirming)
+            with self._lock:
+                self._sent[key] = (wanted, self._clock())
+                if confirming and self._wanted[key] is wanted:
+                    self._keep(key, wanted.model_copy(update={"confirmed": True}))
+
+    def dashboard(self) -> str:
+        """The uid of the dashboard to annotate; empty for the whole organisation. Raises ServerError."""
+        uid = self._dashboard_uid
+        missing = bool(uid) and not self._grafana.has_dashboard(uid)
+        if missing and not self._dashboard_missing:
+            log.warning("%s", missing_dashboard_note(self._grafana, uid))
+        self._dashboard_missing = missing
+        return "" if missing else uid
+
+    def _is_unsent(self, key: str, wanted: _Wanted) -> bool:
+        return not (self._dry_run or wanted.confirmed or self._sent.get(key, (None,))[0] is wanted)
+
+    def _due(self) -> list[tuple[str, _Wanted]]:
+        confirm_before = self._clock() - CONFIRM_SECONDS
+        with self._lock:
+            due = [
+                (key, wanted)
+                for key, wanted in self._wanted.items()
+                if self._is_unsent(key, wanted)
+                or (not wanted.confirmed and key in self._sent and self._sent[key][1] <= confirm_before)
+            ]
+        return sorted(due, key=lambda item: (self._tried.get(item[0], 0.0), -item[1].changed_at))
+
+    def _write(self, key: str, wanted: _Wanted, *, create: bool) -> None:
+        mark = f"<!-- {TAG} {hashlib.sha256(key.encode(errors='replace')).hexdigest()[:16]} "
+        found = self._grafana.find([TAG], wanted.span[0] - 1, wanted.span[1] + 1)
+        surplus = sorted((one for one in found if mark in one.text), key=lambda one: one.id)
+        dashboard: str | None = None
+        for place, region in enumerate(wanted.regions):
+            own_mark = f"{mark}{place} -->"
+            start, end = sorted(round(at * 1000) / 1000 for at in (region.start, region.end))
+            text, tags = _as_html(region) + own_mark, (TAG, *region.tags)
+            if held := next((one for one in surplus if own_mark in one.text), None):
+                surplus.remove(held)
+                # Tags that a person added are kept.
+                tags = tuple(dict.fromkeys((*held.tags, *tags)))
+                if (updated := replace(held, start=start, end=end, text=text, tags=tags)) != held:
+                    self._grafana.update(updated)
+            elif create:
+                dashboard = self.dashboard() if dashboard is None else dashboard
+                self._grafana.create(Annotation(start, end, text, tags, dashboard))
+        for annotation in surplus:
+            self._grafana.delete(annotation.id)
+
+    def _keep(self, key: str, wanted: _Wanted) -> None:
+        self._wanted[key] = wanted
+        if not self._dry_run:
+            try:
+                self._store.put(_KIND, key, wanted.model_dump_json())
+            except StoreError as error:
+                # A full disk must not keep the annotation from Grafana.
+                log.debug("%s", error)
+
+    def _forget_old(self) -> None:
+        before = self._clock() - REMEMBER_SECONDS
+        with self._lock:
+            for key, wanted in list(self._wanted.items()):
+                if wanted.changed_at < before:
+                    with suppress(StoreError):
+                        self._store.delete(_KIND, key)
+                    for known in (self._wanted, self._sent, self._tried):
+                        known.pop(key, None)
+
+
+def missing_dashboard_note(grafana: Grafana, uid: str) -> str:
+    return (
+        f"{grafana.endpoint} shows this account no dashboard {uid}, so annotations are organisation-wide; "
+        "add ours with `foreshock dashboards`, or set grafana.dashboard_uid."
+    )
+
+
+def _stored(store: Store) -> dict[str, _Wanted]:
+    wanted = {}
+    for key, body in store.all(_KIND).items():
+        try:
+            wanted[key] = _Wanted.model_validate_json(body)
+        except ValidationError:
+            log.warning("The stored annotations of %s are damaged or from a newer Foreshock; skipped.", key)
+    return wanted
+
+
+def _as_html(region: Region) -> str:
+    heading, *rest = map(html.escape, region.lines)
+    if region.link.startswith(("http://", "https://")):
+        rest.append(
+            f'<a href="{html.escape(region.link)}" target="_blank">{html.escape(region.link_text)}</a>'
+        )
+    return "<br>".join([f"<b>{heading}</b>", *rest])

@@ -1,0 +1,43 @@
+"""What Grafana is told of an incident, and the names that its signals go by there."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from plugin.render.incident.headline import short
+from plugin.workflows.analyze.report import Report, SeriesEvidence
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LONGEST_NAME = 100
+
+
+@dataclass(frozen=True)
+class Story:
+    id: str
+    title: str
+    started_at: float
+    ended_at: float | None = None
+    report: Report | None = None
+    analysed_at: float | None = None
+    url: str = ""
+    """The incident's page; empty when no address of ours is known to work."""
+
+    @cached_property
+    def evidence(self) -> dict[str, SeriesEvidence]:
+        """By signal id. A report describes the signals that it shows, not every member of a large cluster."""
+        if self.report is None:
+            return {}
+        found = [trace.evidence for trace in self.report.traces]
+        found += (series for suspect in self.report.suspects for series in suspect.series)
+        found += [self.report.symptom] if self.report.symptom else []
+        return {series.id: series for series in found}
+
+    def name(self, signal_id: str) -> str:
+        """`orders-db CPU`"""
+        series = self.evidence.get(signal_id)
+        return plain(f"{series.component} {series.label}" if series and series.label else signal_id)
+
+
+def plain(text: str, longest: int = _LONGEST_NAME) -> str:
+    """On one line, of bounded length, and without characters that a database or a scrape would refuse."""
+    return short(_UNPRINTABLE.sub(" ", text), longest)

@@ -1,0 +1,83 @@
+"""An incident as a handful of regions: one for each cluster of signals that moved together."""
+
+import math
+from collections.abc import Iterator
+
+from plugin.publish.grafana.annotations import Region
+from plugin.publish.grafana.incident_summary import Story, plain
+from plugin.render.incident.headline import cause_line
+from plugin.render.values import format_span
+from plugin.workflows.analyze.report import Cluster, Report
+from plugin.workflows.wording import counted
+
+MOST_REGIONS = 5
+# A growing region is lengthened by this much at a time, and so costs two requests this often.
+GROWTH_SECONDS = 30.0
+_SHOWN_FOLLOWERS = 8
+# The newest points are missing from a report, and a cluster's grid may be coarser than the samples.
+_STILL_MOVING_STEPS, _STILL_MOVING_SHARE = 3, 0.1
+
+
+def incident_regions(story: Story, now: float) -> list[Region]:
+    """The first suspect's cluster comes first. Without clusters, one region stands for the incident."""
+    report = story.report
+    if report is None:
+        return []
+    until = story.ended_at or math.ceil(now / GROWTH_SECONDS) * GROWTH_SECONDS
+    state = "open" if story.ended_at is None else "ended"
+    about = f"{plain(story.title)} ({state}). {cause_line(report)}"
+    if not report.clusters:
+        start = min(report.start, story.started_at)
+        return [Region(start=start, end=max(until, start), lines=(about,), link=story.url)]
+    regions = []
+    for cluster in sorted(report.clusters, key=lambda one: _weight(story, report, one))[:MOST_REGIONS]:
+        start = report.start if cluster.start is None else cluster.start
+        end = max(_calmed_at(report, cluster) or until, start)
+        regions.append(
+            Region(start=start, end=end, lines=(*_lines(story, report, cluster), about), link=story.url)
+        )
+    return regions
+
+
+def _rank(story: Story, report: Report, signal_id: str) -> int:
+    """Its component's place among the suspects. Signals that the report does not describe come last."""
+    if signal_id not in story.evidence:
+        return len(report.suspects) + 1
+    components = [suspect.component for suspect in report.suspects]
+    return [*components, story.evidence[signal_id].component].index(story.evidence[signal_id].component)
+
+
+def _weight(story: Story, report: Report, cluster: Cluster) -> tuple[int, int, str]:
+    return min(_rank(story, report, one) for one in cluster.series), -len(cluster.series), cluster.leader
+
+
+def _calmed_at(report: Report, cluster: Cluster) -> float | None:
+    margin = max(_STILL_MOVING_STEPS * report.step, _STILL_MOVING_SHARE * (report.end - report.start))
+    return cluster.end if cluster.end is not None and cluster.end < report.end - margin else None
+
+
+def _lines(story: Story, report: Report, cluster: Cluster) -> Iterator[str]:
+    leader = story.name(cluster.leader)
+    others = [one for one in cluster.series if one != cluster.leader]
+    if not others:
+        yield f"{leader} moved alone"
+        return
+    count = counted(len(others), "other signal")
+    yield (
+        f"{leader} moved first, among {len(others) + 1:,} signals"
+        if cluster.lags
+        else (f"{leader} moved together with {count}")
+    )
+    # Several series of one metric share a name, and get one line.
+    lags: dict[str, float] = {}
+    for one in sorted(others, key=lambda one: (_rank(story, report, one), cluster.lags.get(one, 0.0))):
+        if len(lags) < _SHOWN_FOLLOWERS and story.name(one) != leader:
+            lags.setdefault(story.name(one), cluster.lags.get(one, 0.0))
+    shown = sorted(lags, key=lags.__getitem__)
+    for name in shown:
+        lag = f"{format_span(lags[name])} later" if lags[name] else "at the same time"
+        yield f"• {name}: {lag}" if cluster.lags else f"• {name}"
+    if len(others) > len(shown):
+        yield f"• and {len(others) - len(shown):,} more"
+    meaning = "0 is a delayed copy, 1 shows no order" if cluster.lags else "the sampling shows no order"
+    yield f"Causality index {cluster.causality_index:.2f} ({meaning})"

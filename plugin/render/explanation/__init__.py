@@ -1,0 +1,1 @@
+"""An explanation and its rule as text, as files and as a page."""

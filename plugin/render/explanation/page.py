@@ -1,0 +1,70 @@
+"""What templates/explanation.html shows of an explanation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from plugin.config.explain import ExplainSettings
+from plugin.render.explanation.rule_files import FileForm, render_file
+from plugin.render.explanation.text import backtest_lines, cautions, condition_text, headline, levels_text
+from plugin.render.plots import plot_data
+from plugin.workflows.explain.backtest import close_up
+from plugin.workflows.explain.report import Condition, Curve, Explanation
+
+_FILES: tuple[tuple[FileForm, str], ...] = (
+    ("rules", "Rule file"),
+    ("crd", "PrometheusRule"),
+    ("test", "promtool test"),
+)
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    near: dict[str, Any]
+    whole: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class RuleView:
+    explanation: Explanation
+    headline: str
+    findings: list[str]
+    cautions: list[str]
+    figures: list[Figure]
+    files: list[tuple[str, str]]
+    installed: str
+    not_installed: str
+
+
+def rule_view(
+    explanation: Explanation, settings: ExplainSettings, installed: str = "", not_installed: str = ""
+) -> RuleView:
+    pairs = zip(explanation.conditions, explanation.curves, strict=False)
+    return RuleView(
+        explanation,
+        headline(explanation),
+        list(backtest_lines(explanation)),
+        list(cautions(explanation)),
+        [_figure(explanation, condition, curve) for condition, curve in pairs],
+        [(title, text) for form, title in _FILES if (text := render_file(explanation, form, settings))],
+        installed,
+        not_installed,
+    )
+
+
+def _figure(explanation: Explanation, condition: Condition, curve: Curve) -> Figure:
+    incident, backtest = (explanation.start, explanation.end), explanation.backtest
+    bounds = (bound for part in condition.ranges for bound in part if bound is not None)
+    threshold = min(bounds, key=lambda bound: abs(bound - condition.during))
+    firings = [(firing.start, firing.end) for firing in backtest.firings] if backtest else []
+
+    def plot(first: float, last: float) -> dict[str, Any]:
+        points = [
+            (at, value) for at, value in zip(curve.times, curve.values, strict=True) if first <= at <= last
+        ]
+        times, values = zip(*points, strict=True) if points else ((first,), (None,))
+        data = plot_data(times, values, unit=condition.unit, window=incident, threshold=threshold)
+        return data | {"firings": firings}
+
+    caption = f"{condition_text(condition)} ({levels_text(condition)})"
+    return Figure(caption, plot(*close_up(incident, explanation.step)), plot(curve.times[0], curve.times[-1]))

@@ -1,0 +1,1 @@
+"""An incident's analysis as a notification, as text and as a page."""

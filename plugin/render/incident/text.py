@@ -1,0 +1,39 @@
+"""A report that reads in ten seconds: the verdict, three suspects, a query to paste, what was not seen."""
+
+from collections.abc import Iterator
+
+from connectors.times import format_time
+from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, describe, has_changed, short
+from plugin.render.values import format_span
+from plugin.workflows.analyze.report import Report, Suspect
+from plugin.workflows.wording import counted
+
+_SERIES_SHOWN = 2
+
+
+def render_text(report: Report) -> str:
+    heading = cause_line(report)
+    signals = counted(report.signal_count, "signal")
+    scope = f"{format_time(report.start)} to {format_time(report.end)}, {signals}"
+    if report.step:
+        scope += f", a sample every {format_span(report.step)}"
+    lines = [f"Clear cause. {heading}" if report.verdict == "clear" else heading, scope]
+    if report.symptom:
+        lines.append(f"Alert: {short(report.symptom.component)}: {describe(report.symptom)}")
+    named = report.suspects[:1] if report.verdict != "none" else []
+    changed = filter(has_changed, report.suspects[len(named) : SHOWN_SUSPECTS])
+    for place, suspect in enumerate((*named, *changed), 1):
+        lines += ["", *_suspect(place, suspect)]
+    if report.notes:
+        lines += ["", "Notes", *(f"  - {' '.join(note.split())}" for note in report.notes)]
+    return "\n".join(lines) + "\n"
+
+
+def _suspect(place: int, suspect: Suspect) -> Iterator[str]:
+    yield f"{place}. {short(suspect.component)}  (score {suspect.score:.2f})"
+    for series in suspect.series[:_SERIES_SHOWN]:
+        yield f"   {describe(series)}"
+    if suspect.reasons:
+        yield f"   Why:   {'; '.join(short(reason, 200) for reason in suspect.reasons)}"
+    for best in suspect.series[:1]:
+        yield f"   {'Query:' if best.query else 'Series:'} {' '.join((best.query or best.id).splitlines())}"

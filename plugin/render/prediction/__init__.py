@@ -1,0 +1,1 @@
+"""Early warnings and failure labels as text and JSON."""

@@ -1,0 +1,1 @@
+"""The service's background jobs, one in each module."""

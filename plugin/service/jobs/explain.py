@@ -1,0 +1,264 @@
+"""Explains incidents when they end, and intervals on request; installs a rule only where that is set up."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from alert_rules.directory import InstallError, install
+from alert_rules.writers import AlertingRule
+from connectors.errors import InputError, RejectedError, ServerError, UnavailableError
+from connectors.frame import Frame
+from connectors.grafana import Grafana
+from connectors.prometheus import Prometheus
+from detectors.parallel import Mapper
+from plugin.config import Settings
+from plugin.incidents.analysis_queue import symptoms
+from plugin.incidents.model import Incident
+from plugin.incidents.proposed_rules import ProposedRule, RuleBook
+from plugin.incidents.repository import Ledger
+from plugin.publish.links import incident_url
+from plugin.render.explanation.page import RuleView, rule_view
+from plugin.render.explanation.rule_files import alerting_rule, file_comment
+from plugin.render.explanation.text import headline
+from plugin.service.jobs.explain_regions import MarkedRegions
+from plugin.service.scheduler import Tasks
+from plugin.signals.observation import Observation
+from plugin.signals.prometheus.source import observe_prometheus
+from plugin.signals.prometheus.watcher import Watcher
+from plugin.store.database import Store
+from plugin.workflows.explain.backtest import Archive, Span
+from plugin.workflows.explain.explain_interval import Origin, explain
+from plugin.workflows.explain.report import Explanation
+
+log = logging.getLogger(__name__)
+
+LONGEST_INTERVAL = 7 * 86_400.0
+# After a restart or an outage, this many incidents that ended this recently are still explained.
+_CATCH_UP_INCIDENTS, _CATCH_UP_SECONDS = 20, 86_400.0
+# A failure costs Prometheus queries, so the same incident waits this long for its next try.
+_RETRY_SECONDS = 300.0
+_PATIENCE_SECONDS = 20.0
+_BACKTEST_SECONDS = 60.0
+
+
+class Explainer:
+    def __init__(
+        self,
+        settings: Settings,
+        prometheus: Prometheus,
+        watcher: Watcher,
+        ledger: Ledger,
+        store: Store,
+        mapper: Mapper = map,
+    ) -> None:
+        self._settings, self._prometheus, self._watcher, self._ledger = settings, prometheus, watcher, ledger
+        self._mapper = mapper
+        self.book = RuleBook(store)
+        self._one_at_a_time = threading.Lock()
+        self._done: set[str] = set()
+        self._failed: dict[str, tuple[float, Exception]] = {}
+
+    def explain_ended(self) -> float | None:
+        """Explains one incident, and asks to be run again at once if there was one."""
+        now = time.time()
+        # A page that is waiting for its cause comes first.
+        if not self._watcher.ready or any(incident.lacks_cause for incident in self._ledger.open()):
+            return None
+        self._failed = {
+            name: failed for name, failed in self._failed.items() if failed[0] > now - _RETRY_SECONDS
+        }
+        ended = self._ledger.summaries(
+            _CATCH_UP_INCIDENTS, is_open=False, active_since=now - _CATCH_UP_SECONDS
+        )
+        self._done &= {summary.id for summary in ended}
+        for summary in reversed(ended):
+            if not summary.alert_count or summary.id in self._done or summary.id in self._failed:
+                continue
+            incident, stored = self._ledger.get(summary.id), self.book.explanation(summary.id)
+            try:
+                # One that was made while the incident was open has not seen all of it.
+                if incident and (stored is None or stored.end != _interval(incident)[1]):
+                    self.explain_incident(incident)
+            except Exception as error:
+                self._failed[summary.id] = (now, error)
+                raise
+            self._done.add(summary.id)
+            return 0.0
+        for _, failure in self._failed.values():
+            raise failure.with_traceback(None)
+        return None
+
+    def explain_incident(self, incident: Incident) -> Explanation:
+        """Stores the result with the incident, also when that is "too little data"."""
+        start, end = _interval(incident)
+        fired = sorted(
+            (alert for alert in incident.alerts if alert.fired_at), key=lambda a: a.fired_at or 0.0
+        )
+        origin = Origin(
+            name=incident_url(self._settings, incident.id) or incident.id,
+            alert_at=fired[0].fired_at if fired else None,
+            alert_labels=fired[0].labels if fired else {},
+            suspects=_suspects(incident),
+        )
+        with self._turn():
+            if fired:
+                alerts = [alert.as_alert() for alert in symptoms(incident) or fired]
+                observation = self._watcher.observe(alerts, start, end, suspects=list(origin.suspects))
+            else:
+                observation = observe_prometheus(self._prometheus, self._settings, start=start, end=end)
+            during = observation.frame.between(start, end)
+            if len(during.times) and during.unknown.all():
+                raise UnavailableError(f"Prometheus has shown nothing of incident {incident.id}.")
+            self.book.withdraw(origin.name)
+            try:
+                explanation = self._explain(observation, (start, end), None, origin)
+            except InputError as error:
+                explanation = Explanation(start=start, end=end, notes=[str(error)])
+            self._record(explanation, may_install=bool(fired) and incident.ended_at is not None)
+            self._ledger.flush()
+            self.book.keep_explanation(incident.id, explanation)
+        log.info("Incident %s explained. %s.", incident.id, headline(explanation))
+        return explanation
+
+    def explain_interval(
+        self, start: float, end: float, reference: Span | None = None, alert: str | None = None
+    ) -> Explanation:
+        """Its rule is listed with the others, and never installed."""
+        for first, last in filter(None, ((start, end), reference)):
+            if not 0 <= last - first <= LONGEST_INTERVAL:
+                raise InputError("An interval must end after it starts, by seven days at most.")
+        with self._turn():
+            observation = observe_prometheus(
+                self._prometheus,
+                self._settings,
+                start=start,
+                end=max(end, reference[1]) if reference else end,
+                alert=alert,
+                since=reference[0] if reference and reference[0] < start else None,
+            )
+            explanation = self._explain(observation, (start, end), reference, Origin())
+            self._record(explanation, may_install=False)
+        return explanation
+
+    def view(self, incident_id: str) -> RuleView | None:
+        """For the incident's page; None until it has been explained."""
+        if (explanation := self.book.explanation(incident_id)) is None:
+            return None
+        kept = self.book.rule(explanation.rule.name) if explanation.rule else None
+        if kept and kept.installed and not Path(kept.installed).exists():
+            return rule_view(explanation, self._settings.explain, "", f"{kept.installed} has been removed.")
+        if kept and kept.explanation.promql == explanation.promql:
+            return rule_view(explanation, self._settings.explain, kept.installed, kept.not_installed)
+        return rule_view(explanation, self._settings.explain)
+
+    def schedule(self, tasks: Tasks, grafana: Grafana | None) -> None:
+        settings = self._settings
+        tasks.every("rule_retention", 3600, self.prune)
+        if settings.explain.automatic:
+            tasks.every("explanations", 2, self.explain_ended)
+        if grafana:
+            regions = MarkedRegions(
+                grafana, self.explain_interval, settings.external_url, dry_run=settings.dry_run
+            )
+            tasks.every("marked_regions", 10, regions.answer_next)
+
+    def prune(self) -> None:
+        self.book.prune(time.time() - self._settings.incidents.retention)
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        if not self._one_at_a_time.acquire(timeout=_PATIENCE_SECONDS):
+            raise UnavailableError("Another explanation is running; try again in a moment.")
+        try:
+            yield
+        finally:
+            self._one_at_a_time.release()
+
+    def _explain(
+        self, observation: Observation, span: Span, reference: Span | None, origin: Origin
+    ) -> Explanation:
+        def read(query: str, start: float, end: float, step: float) -> Frame:
+            account = self._prometheus.budget.account(urgent=False, seconds=_BACKTEST_SECONDS)
+            return self._prometheus.query_range(query, start, end, step, account=account)
+
+        return explain(
+            observation,
+            *span,
+            self._settings.explain,
+            reference=reference,
+            origin=origin,
+            known=self.book.proposals(),
+            archive=Archive(read, self._settings.signals.history),
+            mapper=self._mapper,
+        )
+
+    def _record(self, explanation: Explanation, *, may_install: bool) -> None:
+        if (rule := alerting_rule(explanation)) is None:
+            return
+        before = self.book.rule(rule.name)
+        # The same series with other thresholds: a proposal is revised, but a file in use is left alone.
+        if before and before.installed and before.explanation.promql != explanation.promql:
+            return
+        installed, reason = (before.installed, before.not_installed) if before else ("", "")
+        if may_install and not installed and (directory := self._settings.explain.rules_directory):
+            try:
+                installed, reason = str(self._install(explanation, rule, directory)), ""
+                log.info("Installed %s as %s.", rule.name, installed)
+            except InstallError as error:
+                reason = str(error)
+                log.warning("%s", error)
+        self.book.keep(
+            ProposedRule(
+                name=rule.name,
+                explanation=explanation,
+                proposed_at=time.time(),
+                installed=installed,
+                not_installed=reason,
+            )
+        )
+
+    def _install(self, explanation: Explanation, rule: AlertingRule, directory: Path) -> Path:
+        if doubt := _doubt(explanation):
+            raise InstallError(f"{rule.name} was not installed, because {doubt}.")
+        if self._settings.dry_run:
+            raise InstallError(f"Dry run: would install {rule.name} in {directory}.")
+        try:
+            self._prometheus.query(rule.expression)
+        except ServerError as error:
+            raise InstallError(
+                f"{rule.name} was not installed, because it cannot be evaluated: {error}"
+            ) from None
+        return install(rule, directory, partial(self._reload, rule, directory), file_comment(explanation))
+
+    def _reload(self, rule: AlertingRule, directory: Path) -> None:
+        self._prometheus.reload()
+        if all(loaded.name != rule.name for loaded in self._prometheus.rules()):
+            raise RejectedError(f"Prometheus did not load it; add {directory}/*.yml to its rule_files.")
+
+
+def _doubt(explanation: Explanation) -> str:
+    backtest, rule = explanation.backtest, explanation.rule
+    if backtest is None or rule is None or backtest.fired_at is None:
+        return "it would not have fired"
+    return "it is noisy" if backtest.noisy else "its evidence is faint" if rule.faint else ""
+
+
+def _suspects(incident: Incident) -> tuple[str, ...]:
+    if incident.feedback and not incident.feedback.right:
+        return (incident.feedback.cause,) if incident.feedback.cause else ()
+    report = incident.report
+    return (report.suspects[0].component,) if report and report.suspects and report.verdict != "none" else ()
+
+
+def _interval(incident: Incident) -> Span:
+    """From the first sign of the cause, which a rule should catch, to the last alert's end."""
+    start = incident.started_at
+    if incident.alerts and (report := incident.report) and report.verdict != "none":
+        onsets = (series.onset for suspect in report.suspects[:1] for series in suspect.series[:1])
+        start = min([start, *filter(None, onsets)])
+    resolved = [alert.resolved_at or time.time() for alert in incident.alerts if alert.fired_at]
+    return start, max(start, max(resolved, default=incident.ended_at or time.time()))

@@ -1,0 +1,1 @@
+"""PromQL, evaluated on a file's columns."""

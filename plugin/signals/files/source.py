@@ -1,0 +1,130 @@
+"""Files as a source: their series become the same signals as a server's would."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from connectors.errors import InputError
+from connectors.files import ReadOptions
+from connectors.files.content import Document, load
+from connectors.files.frames import read_documents
+from connectors.files.series import some
+from connectors.frame import Frame, Signal
+from plugin.config import Settings
+from plugin.signals.files.columns import Column, Columns, derive, may_accumulate
+from plugin.signals.files.legends import with_legend_components, with_panel_names
+from plugin.signals.observation import Observation
+from plugin.system.components import assign_components, layout_of
+from plugin.system.hints import configured_topology
+
+
+def read_options(settings: Settings) -> ReadOptions:
+    files = settings.files
+    return ReadOptions(settings.zone, files.date_order, files.decimal, files.encoding)
+
+
+def load_documents(paths: Sequence[str], settings: Settings) -> list[Document]:
+    return [load(path, settings.files.encoding) for path in dict.fromkeys(map(str, paths))]
+
+
+def observe_files(
+    paths: Sequence[str],
+    settings: Settings,
+    *,
+    alert: str | None = None,
+    during: tuple[float, float] | None = None,
+) -> Observation:
+    """`alert` is a column, PromQL or a rule's name. `during` tells which of its series are alarming."""
+    return observe_documents(load_documents(paths, settings), settings, alert=alert, during=during)
+
+
+def observe_documents(
+    documents: Sequence[Document],
+    settings: Settings,
+    *,
+    alert: str | None = None,
+    during: tuple[float, float] | None = None,
+    caution: Callable[[str], None] = lambda _: None,
+) -> Observation:
+    """`caution` is told of an assumption that only the user can check, and that is no part of a report."""
+    reading = read_documents(documents, read_options(settings), may_accumulate)
+    if reading.zoneless and "timezone" not in settings.model_fields_set:
+        caution(
+            f"The times in {some(reading.zoneless)} name no zone and were read as UTC; "
+            "if they are local, as in Grafana's formatted export, add --timezone."
+        )
+    columns = Columns(reading.frame, reading.types)
+    with np.errstate(all="ignore"):
+        derived, notes = derive(columns)
+        observation = watch(columns, derived, settings, alert, during)
+    frame = observation.frame
+    if not frame.signals:
+        raise InputError(
+            "No series is left to analyse: all are excluded, or are clocks and info metrics; export others."
+        )
+    frame = with_components(frame, settings.group_by, reading.frame.signals)
+    frame = replace(frame, signals=with_panel_names(frame.signals, reading.panels))
+    topology = configured_topology(frame.signals, settings.signals)
+    return replace(observation, frame=frame.noting(*notes), topology=topology)
+
+
+def watch(
+    columns: Columns,
+    derived: Sequence[Column],
+    settings: Settings,
+    alert: str | None,
+    during: tuple[float, float] | None,
+) -> Observation:
+    """`derived` with what the settings, the rules and the alert add or take away."""
+    signals = settings.signals
+    is_column = alert is None or any(column.signal.id == alert for column in derived)
+    if (
+        is_column
+        and signals.discover
+        and not (settings.rules or signals.add or signals.exclude or signals.thresholds)
+    ):
+        return Observation(_frame(columns.frame, derived), symptoms=() if alert is None else (alert,))
+    # Only now, because PromQL and YAML take a while to import.
+    from plugin.signals.files.watchlist import Watchlist
+
+    watchlist = Watchlist(columns, derived, settings)
+    watchlist.add_configured()
+    watchlist.add_rules()
+    symptoms = () if alert is None else watchlist.symptoms(alert, during)
+    frame = _frame(columns.frame, watchlist.watched.values()).noting(*watchlist.notes)
+    return Observation(frame, watchlist.thresholds, symptoms)
+
+
+def with_components(frame: Frame, group_by: Sequence[str], all_series: Iterable[Signal] = ()) -> Frame:
+    """`all_series` holds the info metrics too, which say what workload a pod belongs to."""
+    layout = layout_of((signal.name, signal.labels) for signal in all_series)
+    # A spreadsheet's column is as likely headed `Service` as `service`.
+    folded = [
+        replace(signal, labels={**{k.lower(): v for k, v in signal.labels.items()}, **signal.labels})
+        for signal in frame.signals
+    ]
+    group_by = [
+        label if any(label in signal.labels for signal in folded) else label.lower() for label in group_by
+    ]
+    assigned = with_legend_components(assign_components(folded, group_by, layout))
+    signals = tuple(replace(new, labels=old.labels) for new, old in zip(assigned, frame.signals, strict=True))
+    labels = {label for signal in folded for label in signal.labels}
+    frame = replace(frame, signals=signals)
+    if group_by and labels and labels.isdisjoint(group_by) and "workload" not in group_by:
+        return frame.noting(
+            f"No series has the label {' or '.join(group_by)}, so components were found without it; "
+            f"the labels are {some(sorted(labels), 6)}."
+        )
+    return frame
+
+
+def _frame(source: Frame, watched: Iterable[Column]) -> Frame:
+    columns = list({column.signal.id: column for column in watched}.values())
+    signals = tuple(column.signal for column in columns)
+    if signals == source.signals:
+        return source
+    shape = (len(columns), len(source.times))
+    values = np.array([column.values for column in columns], dtype=np.float64).reshape(shape)
+    unknown = np.array([column.unknown for column in columns], dtype=np.bool_).reshape(shape)
+    return Frame(source.times, signals, values, unknown, source.notes)

@@ -1,0 +1,175 @@
+"""Adds what the user asks for to a file's signals: thresholds, rules' left sides, and the symptom."""
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alert_rules.conditions import Condition
+from alert_rules.rule_files import AlertingRule, read_rule_files
+from connectors import promql
+from connectors.errors import InputError
+from connectors.files.series import shown, some
+from connectors.frame import Signal
+from connectors.prometheus.ranges import one_series_of
+from plugin.config import Settings
+from plugin.signals.exclusions import Exclusions
+from plugin.signals.expressions import Expression
+from plugin.signals.files.columns import Column, Columns
+from plugin.signals.files.promql.evaluate import Evaluator
+from plugin.signals.files.promql.operators import COMPARISONS, Result, UnsupportedError
+from plugin.signals.observation import Threshold
+from plugin.signals.thresholds import threshold_of, tighter, watched_conditions
+
+Span = tuple[float, float]
+
+_TRAILING_COMPARISON = re.compile(r"(.*\S)\s*(?<![<>=!])([<>]=?|[=!]=)\s*([^\s<>=]+)", re.DOTALL)
+_SUGGESTION_POOL = 2000
+"""difflib is quadratic in a header's length, so only this many are compared with a mistyped one."""
+
+
+class Watchlist:
+    def __init__(self, columns: Columns, derived: Sequence[Column], settings: Settings) -> None:
+        self._columns, self._settings = columns, settings
+        self._rules, self.notes = read_rule_files(settings.rules)
+        self._evaluator = Evaluator(columns, self._rules[0].records if self._rules else {})
+        self._exclusions = Exclusions(settings.signals.exclude)
+        self._derived = {row: column for column in derived for row in column.rows}
+        kept = derived if settings.signals.discover else ()
+        self.watched = {column.signal.id: column for column in kept if not self._excluded(column.signal)}
+        self.thresholds: dict[str, Threshold] = {}
+
+    def add_configured(self) -> None:
+        signals = self._settings.signals
+        for entry in (*signals.add, *signals.thresholds):
+            for condition in _conditions(entry, self._columns):
+                try:
+                    if not self._watch(condition, configured=True):
+                        self.notes.append(f"The setting {shown(entry, 200)} matches no column.")
+                except UnsupportedError as error:
+                    self.notes.append(f"The setting {shown(entry, 200)} was skipped: {error}.")
+
+    def add_rules(self) -> None:
+        skipped: defaultdict[str, list[str]] = defaultdict(list)
+        for rule in self._rules:
+            if reason := self._add_rule(rule):
+                skipped[reason].append(rule.name)
+        self.notes += (
+            f"Skipped the rule{'s' * (len(names) > 1)} {some(names)}: {reason}."
+            for reason, names in skipped.items()
+        )
+
+    def _add_rule(self, rule: AlertingRule) -> str:
+        """Why it gives no threshold, if it gives none."""
+        conditions = watched_conditions(rule.expr)
+        limits = [condition for condition in conditions if condition.threshold is not None]
+        if not limits:
+            return (
+                "no comparison with a number gives a threshold"
+                if conditions
+                else "not PromQL that selects series"
+            )
+        try:
+            found = [self._watch(condition, excluding=True) for condition in limits]
+        except UnsupportedError as error:
+            return str(error)
+        return "" if any(found) else "no column matches"
+
+    def symptoms(self, alert: str, during: Span | None) -> tuple[str, ...]:
+        """The ids that `alert` names, the most alarming first."""
+        alert = unicodedata.normalize("NFC", alert.strip())
+        named = (
+            [] if alert in self._columns.frame.row_of else [r.expr for r in self._rules if r.name == alert]
+        )
+        alarms: dict[str, tuple[bool, float]] = {}
+        for expr in named or [alert]:
+            if expr in self.watched:
+                return (expr,)
+            for condition in _conditions(expr, self._columns):
+                try:
+                    found = self._watch(condition)
+                except UnsupportedError as error:
+                    raise self._unmatched(alert, f"cannot be evaluated on a file: {error}") from None
+                alarms |= {column.signal.id: self._alarm(column, condition, during) for column in found}
+        if not alarms:
+            raise self._unmatched(alert, "matches no column")
+        return tuple(sorted(sorted(alarms), key=alarms.__getitem__, reverse=True))
+
+    def _excluded(self, signal: Signal) -> bool:
+        return self._exclusions.covers(signal.name, signal.labels)
+
+    def _watch(self, condition: Condition, configured: bool = False, excluding: bool = False) -> list[Column]:
+        threshold = threshold_of(condition, configured)
+        expression = Expression(condition.left)
+        found = []
+        for result in self._evaluator.vector(condition.left):
+            column = self._column(expression, result, as_it_stands=threshold is not None)
+            if np.isnan(column.values).all() and result.row is None:
+                continue
+            found.append(column)
+            if not (excluding and self._excluded(column.signal)):
+                self.watched.setdefault(column.signal.id, column)
+                if limit := tighter(self.thresholds.get(column.signal.id), threshold):
+                    self.thresholds[column.signal.id] = limit
+        return found
+
+    def _column(self, expression: Expression, result: Result, as_it_stands: bool) -> Column:
+        """A bare counter means its rate, unless it is compared with a number."""
+        frame = self._columns.frame
+        if result.row is not None:
+            own = self._columns.column(result.row)
+            return own if as_it_stands else self._derived.get(result.row, own)
+        matchers = [promql.Matcher(label, "=", value) for label, value in sorted(result.labels.items())]
+        text = expression.narrowed(matchers) or one_series_of(expression.text, dict(result.labels))
+        labels = {**expression.pinned, **result.labels}
+        signal = Signal(text, result.name or expression.name, labels, text, "expression", result.window)
+        values = np.where(np.isfinite(result.values), result.values, np.nan)
+        # Until its first window is full, an expression has had no chance to yield a value.
+        unseen = (
+            self._columns.gaps | (frame.times <= frame.times[0] + result.window) | np.isinf(result.values)
+        )
+        return Column(
+            signal,
+            np.where(self._columns.gaps, np.nan, values),
+            self._columns.gaps | (unseen & np.isnan(values)),
+        )
+
+    def _alarm(self, column: Column, condition: Condition, during: Span | None) -> tuple[bool, float]:
+        """Whether it newly meets its condition in the interval, and how far it moved."""
+        times, present = self._columns.frame.times, ~np.isnan(column.values)
+        start, end = during or (times[len(times) // 2], times[-1])
+        before = column.values[present & (times < start)]
+        inside = column.values[present & (times >= start) & (times <= end)]
+        if not len(before) or not len(inside):
+            return condition.op == "absent" and bool(len(before)), 0.0
+        usual = np.median(before)
+        spread = max(np.abs(before - usual).mean(), abs(usual) / 100, np.finfo(float).eps)
+        holds = (
+            condition.threshold is not None
+            and COMPARISONS[str(condition.op)](inside, condition.threshold).any()
+        )
+        return bool(holds), float(np.abs(inside - usual).mean() / spread)
+
+    def _unmatched(self, alert: str, problem: str) -> InputError:
+        headers = [signal.id for signal in self._columns.frame.signals]
+        name = re.split(r"[{\s<>=!]", alert)[0]
+        names = difflib.get_close_matches(name[:200], list(self._columns.named)[:_SUGGESTION_POOL], n=1)
+        pool = [headers[row] for row in self._columns.named[names[0]]] if names else headers
+        pool = [header for header in pool[:_SUGGESTION_POOL] if len(header) < 300]
+        close = difflib.get_close_matches(alert[:300], pool, n=1, cutoff=0.5)
+        remedy = f"did you mean {close[0]}?" if close else f"the columns are {some(headers)}."
+        return InputError(f"--alert {alert} {problem}; {remedy}")
+
+
+def _conditions(text: str, columns: Columns) -> list[Condition]:
+    """As PromQL, unless it is a header, perhaps compared with a number. Legends are no PromQL."""
+    headers = columns.frame.row_of
+    if text in headers:
+        return [Condition(text)]
+    if (found := _TRAILING_COMPARISON.fullmatch(text[:1000])) and found[1] in headers:
+        return [replace(one, left=found[1]) for one in watched_conditions(f"x {found[2]} {found[3]}")]
+    return watched_conditions(text)

@@ -1,0 +1,73 @@
+"""History on disk: one NumPy archive, written whole and then renamed into place."""
+
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from connectors.atomic_write import replacing
+from connectors.frame import Signal
+from plugin.signals.prometheus.history import NEVER, History, Track
+
+VERSION = 1
+
+
+def save_history(history: History, path: Path, fingerprint: str) -> None:
+    """`fingerprint` stands for the server and the settings that gave these signals. Raises OSError."""
+    with history.lock:
+        times = history.times
+        slots = [history.slots[time] for time in times.tolist()]
+        tracks = [
+            (
+                key,
+                list(t.signals),
+                list(t.since),
+                sorted(t.missed),
+                t.values[:, slots],
+                t.asked_at[slots],
+            )
+            for key, t in history.tracks.items()
+        ]
+    index = [
+        {"key": key, "signals": [asdict(s) for s in signals], "since": since, "missed": missed}
+        for key, signals, since, missed, _, _ in tracks
+    ]
+    header = orjson.dumps({"version": VERSION, "fingerprint": fingerprint, "tracks": index})
+    arrays: dict[str, Any] = {"header": np.frombuffer(header, dtype=np.uint8), "times": times}
+    for at, (*_, values, asked_at) in enumerate(tracks):
+        arrays |= {f"values{at}": values, f"asked{at}": asked_at}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as draft, draft.open("wb") as out:
+        np.savez(out, allow_pickle=False, **arrays)
+
+
+def load_history(history: History, path: Path, fingerprint: str) -> str:
+    """Returns why the file was not used, if there is one. It is only a cache: Prometheus has it all."""
+    try:
+        with path.open("rb") as source, np.load(source, allow_pickle=False) as archive:
+            header = orjson.loads(archive["header"].tobytes())
+            if header["version"] != VERSION:
+                return "it was written by another version"
+            if header["fingerprint"] != fingerprint:
+                return "it is from another server or other settings"
+            times, tracks = archive["times"], {}
+            for at, entry in enumerate(header["tracks"]):
+                signals = [Signal(**fields) for fields in entry["signals"]]
+                tracks[entry["key"]] = Track(
+                    archive[f"values{at}"].reshape(len(signals), len(times)),
+                    archive[f"asked{at}"].reshape(len(times)),
+                    signals,
+                    [NEVER if since is None else since for since in entry["since"]],
+                    {signal.id: row for row, signal in enumerate(signals)},
+                    set(entry["missed"]),
+                )
+    except FileNotFoundError:
+        return ""
+    except (OSError, EOFError, ValueError, LookupError, TypeError, NotImplementedError, zipfile.BadZipFile):
+        # zipfile takes a damaged header for a compression method or a version that it does not support.
+        return "it is damaged"
+    history.restore(times, tracks)
+    return ""

@@ -1,0 +1,225 @@
+"""From a plan and its history to the observation of one incident: symptoms, drill-down and notes."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from alert_rules.conditions import Condition
+from connectors.errors import ServerError
+from connectors.frame import Frame, Signal
+from connectors.prometheus.ranges import warnings_of
+from connectors.times import format_time
+from plugin.signals.observation import Observation, Threshold
+from plugin.signals.prometheus import drill_down, gaps
+from plugin.signals.prometheus.drill_down import Drill
+from plugin.signals.prometheus.fetching import Fetcher
+from plugin.signals.prometheus.grid import Times
+from plugin.signals.prometheus.history import History
+from plugin.signals.prometheus.inventory import Census
+from plugin.signals.prometheus.query_plan import Plan
+from plugin.signals.prometheus.topology import topology_of
+from plugin.signals.prometheus.watches import Watch
+from plugin.signals.thresholds import threshold_of, tighter
+from plugin.system import components
+
+MAX_SYMPTOMS_PER_ALERT = 3
+MAX_ALERTS = 20
+"""In a storm, the first alerts stand for the rest."""
+RESCAN_SHARE = 0.6
+"""Of the samples left for the drill-down; the scopes get the rest."""
+
+
+@dataclass(frozen=True)
+class Symptom:
+    """What one alert is about."""
+
+    conditions: Sequence[Condition]
+    labels: Mapping[str, str] = field(default_factory=dict)
+    static: frozenset[str] = frozenset()
+    """Labels that its rule sets, and that its series therefore need not share."""
+
+
+def held_observation(
+    plan: Plan | None,
+    history: History,
+    times: Times,
+    extra: Frame | None = None,
+    start: float = np.inf,
+    ids: Collection[str] | None = None,
+) -> Observation:
+    frame = gaps.interpret(history.read(times, extra=extra, ids=ids), start)
+    if plan is None:
+        return Observation(frame)
+    thresholds: dict[str, Threshold] = {}
+    for watch in plan.watches:
+        for signal in history.signals(watch.key) if watch.threshold else ():
+            if threshold := tighter(thresholds.get(signal.id), watch.threshold):
+                thresholds[signal.id] = threshold
+    frame = frame.noting(*coverage_notes(plan, history))
+    return Observation(frame, thresholds, (), topology_of(frame.signals, plan.cluster, plan.hints))
+
+
+@dataclass
+class Incident:
+    """One look at one incident, whose window `history` already holds."""
+
+    plan: Plan
+    history: History
+    drill: Drill
+    fetcher: Fetcher
+    times: Times
+    start: float
+    cap: int
+
+    def __post_init__(self) -> None:
+        self._short = drill_down.short_times(self.times, self.start)
+        end = float(self.times[-1]) if len(self.times) else self.start
+        self._census = Census(self.fetcher.prometheus, self.fetcher.account, min(self.start, end), end)
+        self._watches: list[Watch] = []
+
+    def observe(self, symptoms: Sequence[Symptom], suspects: Sequence[str] = ()) -> Observation:
+        """Never raises ServerError: what failed is unknown, and noted."""
+        if not len(self.times):
+            return held_observation(self.plan, self.history, self.times)
+        symptoms = symptoms[:MAX_ALERTS]
+        crowded = self.history.turned_away()
+        self._read_symptoms(symptoms, crowded)
+        rescanned = [watch for watch in self.plan.watches if watch.key in crowded]
+        self._read(rescanned, spare=self.fetcher.left * (1 - RESCAN_SHARE))
+        chosen: dict[str, tuple[Signal, Threshold | None]] = {}
+        for symptom in symptoms:
+            chosen = chosen | {id_: found for id_, found in self._pick(symptom).items() if id_ not in chosen}
+        self._read(self._scoped(symptoms, [signal for signal, _ in chosen.values()], suspects))
+        extra, examined = self._movers(chosen)
+        observation = held_observation(self.plan, self.history, self.times, extra, self.start)
+        thresholds = dict(observation.thresholds)
+        limits = {
+            s.id: w.threshold for w in self._watches if w.threshold for s in self.drill.history.signals(w.key)
+        }
+        for id_ in {*chosen, *extra.row_of}:
+            own = chosen[id_][1] if id_ in chosen else None
+            known = thresholds.get(id_) or limits.get(id_)
+            if threshold := known if known and known.source == "configuration" else own or known:
+                thresholds[id_] = threshold
+        frame = observation.frame.noting(*self._notes(examined, len(extra.signals)))
+        return replace(observation, frame=frame, thresholds=thresholds, symptoms=tuple(chosen))
+
+    def _read(self, watches: Sequence[Watch], spare: float = 0.0) -> None:
+        if watches:
+            self._watches += watches
+            self.drill.fill(self.fetcher, watches, self._short, spare)
+
+    def _read_symptoms(self, symptoms: Sequence[Symptom], crowded: Mapping[str, int]) -> None:
+        whole = {watch.key for watch in self.plan.watches} - crowded.keys()
+        lacking = dict.fromkeys(c for symptom in symptoms for c in symptom.conditions if c.left not in whole)
+        for condition in lacking:
+            try:
+                watch = self.drill.symptom_watch(self.plan, self._census, condition)
+            except ServerError as error:
+                self.fetcher.error = self.fetcher.error or error
+                return
+            self._read([watch], spare=self.fetcher.left / 2)
+
+    def _pick(self, symptom: Symptom) -> dict[str, tuple[Signal, Threshold | None]]:
+        """The alert's own series; where its labels leave a choice, those that crossed, or moved most."""
+        ranked = []
+        for condition in symptom.conditions:
+            keys = {condition.left}
+            frame = self.history.read(self._short, keys, self.drill.history.read(self._short, keys))
+            frame = frame.take([row for row, signal in enumerate(frame.signals) if _agrees(signal, symptom)])
+            threshold = threshold_of(condition)
+            crossed = _crossed(frame.between(self.start - self.plan.step, np.inf), threshold)
+            moves = drill_down.movement(frame, self.start)
+            ranked += [(not crossed[r], -moves[r], s.id, s, threshold) for r, s in enumerate(frame.signals)]
+        ranked.sort(key=lambda entry: entry[:3])
+        ranked = [entry for entry in ranked if not entry[0]][:MAX_SYMPTOMS_PER_ALERT] or ranked[:1]
+        return {id_: (signal, threshold) for _, _, id_, signal, threshold in ranked}
+
+    def _scoped(
+        self, symptoms: Sequence[Symptom], signals: Sequence[Signal], suspects: Sequence[str]
+    ) -> list[Watch]:
+        plan = self.plan
+        if plan.mode == "all":
+            return self.drill.new_watches(plan, self._census)
+        scopes = [scope for s in signals for scope in drill_down.scopes_of_alert(plan, s.labels, s.component)]
+        for symptom in symptoms:
+            component = components.component_of(
+                "", symptom.labels, plan.context.catalog.group_by, plan.context.layout
+            )
+            scopes += drill_down.scopes_of_alert(plan, symptom.labels, component)
+        keys = {watch.key for watch in self._watches}
+        seen = self.history.read(self._short, extra=self.drill.history.read(self._short, keys))
+        moved = [
+            seen.signals[row].component
+            for row in drill_down.movers(seen, self.start, drill_down.FIRST_SUSPECTS)
+        ]
+        suspected = list(dict.fromkeys(suspects or moved))[: drill_down.FIRST_SUSPECTS]
+        scopes = list(dict.fromkeys(scopes))[: drill_down.MAX_ALERT_SCOPES]
+        scopes += (
+            scope for name in suspected for scope in drill_down.scopes_of_component(plan, name, seen.signals)
+        )
+        return self.drill.scoped_watches(plan, self._census, scopes, self.fetcher.left / len(self._short))
+
+    def _movers(self, symptoms: Mapping[str, object]) -> tuple[Frame, int]:
+        """The rows of the drill-down to keep, and how many there were."""
+        frame = self.drill.history.read(self._short, {watch.key for watch in self._watches})
+        held = {signal.id for signal in self.history.signals()} if frame.signals else set()
+        needed = [frame.row_of[id_] for id_ in symptoms if id_ in frame.row_of and id_ not in held]
+        room = self.cap - len(held) - len(needed)
+        rows = drill_down.movers(frame, self.start, room, held.union(symptoms))
+        return frame.take(needed + rows), len(frame.row_of.keys() - held)
+
+    def _notes(self, examined: int, kept: int) -> list[str]:
+        fetcher, notes = self.fetcher, []
+        if examined > kept and self.plan.mode == "standing":
+            notes.append(f"The drill-down read {examined:,} more signals and kept the {kept:,} that moved.")
+        if fetcher.error:
+            notes.append(f"Some points could not be read and count as unknown: {fetcher.error}")
+        if fetcher.cut_before is not None:
+            notes.append(f"The budget of samples cut off points before {format_time(fetcher.cut_before)}.")
+        return notes + _refusal_notes(self._watches) + warnings_of(fetcher.account) + fetcher.account.notes
+
+
+def _agrees(signal: Signal, symptom: Symptom) -> bool:
+    labels = dict(symptom.labels)
+    if pod := components.first_of(labels, components.POD_LABELS):
+        labels.setdefault("workload", components.pod_stem(pod))
+    return all(
+        labels.get(label, value) == value
+        for label, value in signal.labels.items()
+        if label not in symptom.static
+    )
+
+
+def _crossed(frame: Frame, threshold: Threshold | None) -> list[bool]:
+    crossed = np.zeros(frame.values.shape, dtype=np.bool_)
+    if threshold:
+        for limit, beyond in ((threshold.above, np.greater), (threshold.below, np.less)):
+            if limit is not None:
+                crossed |= beyond(frame.values, limit) | (threshold.inclusive & (frame.values == limit))
+    return [bool(row.any()) for row in crossed]
+
+
+def coverage_notes(plan: Plan, history: History) -> list[str]:
+    notes = []
+    if plan.mode == "standing":
+        notes.append(
+            f"Prometheus has too many series to watch them all ({plan.series:,} or more), so "
+            f"{len(history):,} signals were kept, aggregated for each component."
+        )
+    if crowded := sum(history.turned_away().values()):
+        notes.append(f"{crowded:,} signals found no room within budget.signals and have no long history.")
+    if not plan.context.catalog.group_by and (label := components.overlooked_label(history.signals())):
+        notes.append(
+            f"Suspects are whole targets; if `{label}` names your services, give --group-by {label}."
+        )
+    return [*notes, *plan.notes, *_refusal_notes(plan.watches)]
+
+
+def _refusal_notes(watches: Sequence[Watch]) -> list[str]:
+    refused = [watch for watch in watches if watch.refused]
+    if not refused:
+        return []
+    more = f" and {len(refused) - 1} more" if len(refused) > 1 else ""
+    return [f"A query on {refused[0].family.name or refused[0].key}{more} was skipped: {refused[0].refused}"]

@@ -1,0 +1,371 @@
+"""Discovery: from a server, the settings and the budget to the watches and their step."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+
+from alert_rules.conditions import Condition
+from connectors import promql
+from connectors.frame import Signal
+from connectors.prometheus import OverBudgetError
+from connectors.prometheus.ranges import warnings_of
+from plugin.catalog.metric_types import is_own
+from plugin.config import Settings
+from plugin.signals.exclusions import Exclusions
+from plugin.signals.expressions import Expression
+from plugin.signals.prometheus import core_signals, grid
+from plugin.signals.prometheus.families import MetricFamily
+from plugin.signals.prometheus.fetching import Fetcher
+from plugin.signals.prometheus.history import History
+from plugin.signals.prometheus.inventory import Catalog, Census, Group, replica_labels
+from plugin.signals.prometheus.topology import Cluster, read_cluster, read_hints
+from plugin.signals.prometheus.watches import Context, Watch, expression_watches, metric_watches
+from plugin.signals.thresholds import tighter, watched_conditions
+from plugin.system.components import component_of
+from plugin.system.hints import Edge
+
+Mode = Literal["all", "standing"]
+
+DRILL_SHARE = 0.2
+"""Of the signals, and of one analysis's samples."""
+MIN_POINTS = 80
+"""An analysis must be able to afford this many points of every watch: a short baseline and the incident."""
+KEEP_UP_SHARE = 0.5
+"""Of the background's samples. The rest goes to older history and to discovery."""
+LONGEST_CHOSEN_STEP = 60.0
+"""To fit the budget the step grows up to this; then watches are dropped."""
+COUNTED_SERIES_PER_SIGNAL = 10
+"""A server is counted in full only up to this many series for each signal that may be kept."""
+MIN_RULE_SAMPLES = 20_000
+_SERIES_PER_TARGET = 10
+"""At the least. It bounds the size of a server that has no TSDB status."""
+_MAX_PROBED = 500_000
+_OWN_MARKS = ("foreshock_prometheus_queries_total",)
+_SERVER_MARKS = ("prometheus_build_info", "alertmanager_build_info")
+
+
+class AlertingRule(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def expr(self) -> str: ...
+    @property
+    def labels(self) -> Mapping[str, str]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    mode: Mode
+    step: float
+    scrape: float
+    watches: Sequence[Watch]
+    capacity: int
+    cut: frozenset[str]
+    """The ids of signals that lost their turn."""
+    series: int
+    """On the server; a lower bound where it has no TSDB status and is too large to count."""
+    context: Context
+    cluster: Cluster
+    hints: Sequence[Edge]
+    rules: Sequence[AlertingRule]
+    notes: Sequence[str]
+    discovers: bool
+    groups: Sequence[Group]
+
+    @property
+    def samples_per_point(self) -> float:
+        return sum(watch.samples for watch in self.watches)
+
+    @property
+    def drill_share(self) -> float:
+        return DRILL_SHARE if self.mode == "standing" else 0.0
+
+    @property
+    def settle(self) -> float:
+        """How long after its time a point may still change."""
+        # Prometheus stores a scrape once it has ended; behind remote write, samples come later still.
+        return min(self.scrape, 10.0) + 1 if self.context.catalog.head else 60.0
+
+
+def discover(
+    census: Census,
+    settings: Settings,
+    rules: Sequence[AlertingRule],
+    *,
+    symptoms: Sequence[Condition] = (),
+    previous: Plan | None = None,
+    held: Collection[str] = (),
+) -> Plan:
+    """Raises ServerError."""
+    exclusions, cap = Exclusions(settings.signals.exclude), settings.budget.signals
+    catalog = census.catalog(settings.group_by)
+    names = sorted(n for n in catalog.names if catalog.kind(n) != "left_out" and not exclusions.covers(n))
+    cluster = read_cluster(census, catalog)
+    catalog = replace(catalog, replicas=replica_labels(catalog, cluster.targets))
+    groups, series, complete = _count(
+        census, catalog, cluster, names if settings.signals.discover else [], cap
+    )
+    if previous and previous.groups and not groups:
+        # Prometheus is back from an outage and has not scraped yet.
+        return previous
+    groups = _with_vanished(groups, previous, names)
+    added = _count_added(census, catalog, settings.signals.add)
+    counted = [*groups, *(group for _, found in added.values() for group in found)]
+    if not census.account.left:
+        raise OverBudgetError("The budget of samples is too small even to count this server's series.")
+    catalog = census.with_native_histograms(catalog, counted)
+    measured = counted or census.groups(catalog, _names_in(rules, symptoms, settings, catalog))
+    scrapes = census.scrape_intervals(
+        cluster.targets, measured, previous.context.catalog.scrapes if previous else {}
+    )
+    catalog = replace(catalog, scrapes=scrapes)
+    own, servers = (_exporting(marks, census, catalog, cluster) for marks in (_OWN_MARKS, _SERVER_MARKS))
+    context = Context(catalog, cluster.layout, exclusions, own, servers)
+
+    asked = expression_watches(context, census, symptoms, "symptom") + _configured(
+        context, census, settings, added
+    )
+    of_rules = expression_watches(context, census, _rule_conditions(context, rules), "rule")
+    scrape = _usual_scrape(catalog, cluster)
+    limit = _samples_per_point(settings, max(scrape, LONGEST_CHOSEN_STEP))
+
+    mode: Mode = "all"
+    metrics = (
+        list(metric_watches(context, groups + _uncounted(catalog, names, groups, settings)))
+        if complete
+        else []
+    )
+    wanted = _united(asked, metrics, of_rules)
+    watches, found = _within(wanted, limit), None
+    # Without some slack, a server near the cap would change its mode, and lose its history, again and again.
+    room = cap * (0.9 if previous and previous.mode == "standing" else 1.0)
+    fits = complete and set(metrics) & set(wanted) <= set(watches)
+    if fits and sum(watch.series for watch in watches) > room:
+        found = _list_signals(census, watches)
+        fits = len({signal.id for _, signal in found}) <= room
+    if not fits:
+        mode, cap = "standing", round(cap * (1 - DRILL_SHARE))
+        wanted = _united(asked, core_signals.standing_watches(context, census, groups), of_rules)
+        watches = _within(wanted, limit)
+        found = _list_signals(census, watches)
+    listed = {signal.id for _, signal in found or ()}
+    kept = core_signals.fair_share(found or (), cap, held)
+    hints, notes = read_hints(census, settings.signals)
+    plan = Plan(
+        mode=mode,
+        step=_step(settings, scrape, sum(watch.samples for watch in watches)),
+        scrape=scrape,
+        watches=watches,
+        capacity=cap,
+        cut=frozenset(listed - kept),
+        series=max(catalog.head.series if catalog.head else 0, series),
+        context=context,
+        cluster=cluster,
+        hints=hints,
+        rules=rules,
+        discovers=settings.signals.discover,
+        groups=groups,
+        notes=[
+            *notes,
+            *census.account.notes,
+            *warnings_of(census.account),
+            *_dropped_notes(wanted, watches),
+            *_unmatched_notes(settings, catalog, added),
+        ],
+    )
+    earlier = {watch.key: watch for watch in previous.watches} if previous else {}
+    for watch in watches:
+        watch.follow(earlier.get(watch.key))
+    # A step that wavers would leave holes in the history.
+    return replace(plan, step=previous.step) if previous and _is_close(previous, plan) else plan
+
+
+def _exporting(names: Sequence[str], census: Census, catalog: Catalog, cluster: Cluster) -> frozenset[str]:
+    """The components that have one of these metrics."""
+    found = [series for name in names if name in catalog.names for series in census.look(name)]
+    return frozenset(component_of("", labels, (), cluster.layout) for labels, _ in found)
+
+
+def _with_vanished(groups: Sequence[Group], previous: Plan | None, names: Collection[str]) -> list[Group]:
+    """A service that has crashed keeps its watches, and so its history, while the index lists its metrics."""
+    listed = set(names)
+    known = {g.shape: g for g in (previous.groups if previous else ()) if g.name in listed}
+    for group in groups:
+        # The slowest job sets the window, which must not change when that job is down.
+        earlier = known.get(group.shape, group)
+        known[group.shape] = replace(group, jobs=group.jobs | earlier.jobs)
+    return [known[shape] for shape in sorted(known)]
+
+
+def _is_close(previous: Plan, plan: Plan) -> bool:
+    return previous.scrape == plan.scrape < plan.step < previous.step <= 2 * plan.step
+
+
+def _count(
+    census: Census, catalog: Catalog, cluster: Cluster, names: Sequence[str], cap: int
+) -> tuple[list[Group], int, bool]:
+    """Counts the metrics with a role, then the others until the server proves large.
+
+    Returns the groups worth watching, the series counted, and whether those are all.
+    """
+    first, passed_over = core_signals.standing_names(catalog, names)
+    groups = census.groups(catalog, first)
+    limit = cap * COUNTED_SERIES_PER_SIGNAL
+    targets = len(cluster.targets) + len(cluster.node_of_pod)
+    # The head says nothing of the past or of excluded metrics, but a huge one is warning enough.
+    if (
+        names
+        and max(catalog.head.series / 2 if catalog.head else 0, targets * _SERIES_PER_TARGET / 2) > limit
+    ):
+        if passed_over:
+            census.account.note(
+                f"{passed_over:,} more metrics of latency, errors or traffic are not watched."
+            )
+        return groups, sum(group.series for group in groups), False
+    rest = sorted(set(names) - set(first), key=lambda name: (name.endswith("_bucket"), name))
+    others: list[Group] = []
+    size = 10
+    while (series := sum(group.series for group in groups + others)) <= limit:
+        if not rest:
+            return groups + others, series, True
+        others += census.groups(catalog, rest[:size])
+        rest, size = rest[size:], min(2 * size, 100)
+    return groups, series, False
+
+
+def _uncounted(
+    catalog: Catalog, names: Sequence[str], groups: Sequence[Group], settings: Settings
+) -> list[Group]:
+    """Metrics that the index lists and the counts missed. That they are gone may be the news."""
+    missed = sorted(set(names) - {group.name for group in groups}) if settings.signals.discover else []
+    return [
+        Group(name, pod_label, replicated=True)
+        for name in missed
+        for pod_label in ("", *catalog.present(["pod"]))
+    ]
+
+
+def _count_added(
+    census: Census, catalog: Catalog, entries: Sequence[str]
+) -> dict[str, tuple[tuple[promql.Matcher, ...], list[Group]]]:
+    """The entries of `signals.add` that select one metric, with their matchers and their series."""
+    reads = {entry: found.reads[0] for entry in entries if (found := Expression(entry)).is_selector}
+    return {
+        entry: (read.matchers, census.groups(catalog, [read.name], read.matchers))
+        for entry, read in reads.items()
+        if read.name
+    }
+
+
+def _configured(
+    context: Context,
+    census: Census,
+    settings: Settings,
+    added: Mapping[str, tuple[tuple[promql.Matcher, ...], list[Group]]],
+) -> list[Watch]:
+    conditions = [c for entry in settings.signals.thresholds for c in watched_conditions(entry)]
+    conditions += (Condition(entry) for entry in settings.signals.add if entry not in added)
+    watches = expression_watches(context, census, conditions, "configured")
+    for matchers, groups in added.values():
+        watches += metric_watches(context, groups, role="configured", matchers=matchers)
+    return watches
+
+
+def _names_in(
+    rules: Sequence[AlertingRule], symptoms: Sequence[Condition], settings: Settings, catalog: Catalog
+) -> list[str]:
+    texts = [
+        *settings.signals.add,
+        *settings.signals.thresholds,
+        *(r.expr for r in rules),
+        *(c.left for c in symptoms),
+    ]
+    return sorted({Expression(text).name for text in texts} & catalog.names)[:10]
+
+
+def _rule_conditions(context: Context, rules: Sequence[AlertingRule]) -> list[Condition]:
+    """Without those that read our own metrics or other alerts, or nothing that this server has."""
+    conditions = []
+    for condition in (condition for rule in rules for condition in watched_conditions(rule.expr)):
+        names = [read.name for read in Expression(condition.left).reads]
+        left_out = any(is_own(name) or context.exclusions.covers(name) for name in names if name)
+        if not left_out and any(not name or name in context.catalog.names for name in names):
+            conditions.append(condition)
+    return conditions
+
+
+def _united(*lists: Sequence[Watch]) -> list[Watch]:
+    """One watch for each query: the first, with the tightest threshold."""
+    united: dict[str, Watch] = {}
+    for watch in (watch for watches in lists for watch in watches):
+        first = united.setdefault(watch.key, watch)
+        first.threshold = tighter(first.threshold, watch.threshold)
+    return list(united.values())
+
+
+def _within(watches: Sequence[Watch], limit: float) -> list[Watch]:
+    """Rules may double the cost and no more: one over thirty days would otherwise take all the history."""
+    others = [watch for watch in watches if watch.role != "rule"]
+    share = max(MIN_RULE_SAMPLES, sum(watch.samples for watch in others))
+    rules = core_signals.affordable(
+        [watch for watch in watches if watch.role == "rule"], min(share, limit / 3)
+    )
+    return core_signals.affordable(others + rules, limit)
+
+
+def _samples_per_point(settings: Settings, step: float) -> float:
+    budget = settings.budget
+    return min(
+        budget.analysis_samples * (1 - DRILL_SHARE) / MIN_POINTS,
+        budget.background_samples * KEEP_UP_SHARE * step / 60,
+    )
+
+
+def _usual_scrape(catalog: Catalog, cluster: Cluster) -> float:
+    """The interval that the fastest quarter of the targets meet."""
+    jobs = [target.get("job", "") for target in cluster.targets]
+    jobs += catalog.scrapes.keys() - set(jobs)
+    intervals = sorted(catalog.scrapes[job] for job in jobs if job in catalog.scrapes)
+    return intervals[(len(intervals) - 1) // 4] if intervals else catalog.scrape_range()[0]
+
+
+def _step(settings: Settings, scrape: float, samples_per_point: float) -> float:
+    needed = samples_per_point * 60 / (settings.budget.background_samples * KEEP_UP_SHARE)
+    return grid.step_at_least(max(scrape, min(needed, LONGEST_CHOSEN_STEP)))
+
+
+def _list_signals(census: Census, watches: Sequence[Watch]) -> list[tuple[Watch, Signal]]:
+    listing = History(_MAX_PROBED)
+    fetcher = Fetcher(census.prometheus, census.account, census.end)
+    fetcher.fill(listing, watches, np.unique([census.start - census.lead, census.start, census.end]))
+    if fetcher.error:
+        raise fetcher.error
+    if fetcher.cut_before is not None:
+        raise OverBudgetError(
+            "The query budget is used up; raise budget.background_samples if this persists."
+        )
+    for watch in watches:
+        if isinstance(watch.family, MetricFamily):
+            watch.series = max(1, len(listing.signals(watch.key)))
+    return [(watch, s) for watch in watches for s in sorted(listing.signals(watch.key), key=lambda s: s.id)]
+
+
+def _dropped_notes(wanted: Sequence[Watch], kept: Sequence[Watch]) -> list[str]:
+    dropped = sorted(set(wanted) - set(kept), key=lambda watch: (-watch.samples, watch.key))
+    names = list(dict.fromkeys(watch.family.name or watch.key for watch in dropped))
+    if not names:
+        return []
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return [f"Queries on {', '.join(names[:3])}{more} would exceed the budget of samples and were left out."]
+
+
+def _unmatched_notes(
+    settings: Settings, catalog: Catalog, added: Mapping[str, tuple[object, Sequence[Group]]]
+) -> list[str]:
+    notes = [f"signals.add: {entry} matches no series." for entry, (_, groups) in added.items() if not groups]
+    missing = [label for label in settings.group_by if label not in catalog.labels and label != "workload"]
+    if missing and catalog.names:
+        notes.append(f"No series has the label {missing[0]}, by which components were to be grouped.")
+    return notes

@@ -1,0 +1,151 @@
+"""One look at a server, for any interval of the past."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alert_rules.conditions import Condition
+from alert_rules.rule_files import read_rule_files
+from connectors.errors import InputError, RejectedError, UnavailableError
+from connectors.prometheus import Prometheus
+from connectors.times import format_time
+from plugin.config import Settings
+from plugin.signals.observation import Observation
+from plugin.signals.prometheus import grid
+from plugin.signals.prometheus.connect import connect_prometheus
+from plugin.signals.prometheus.drill_down import Drill, short_times
+from plugin.signals.prometheus.fetching import Fetcher
+from plugin.signals.prometheus.history import History
+from plugin.signals.prometheus.incident_fetch import Incident, Symptom
+from plugin.signals.prometheus.inventory import Census
+from plugin.signals.prometheus.query_plan import AlertingRule, Plan, discover
+from plugin.signals.thresholds import watched_conditions
+
+MAX_WINDOW_POINTS = 1_440
+MAX_EVEN_POINTS = 20_200
+"""When the caller sets the span: two weeks of minutes."""
+WINDOW_SHARE = 0.5
+"""Of the points that the budget affords. A longer interval gets a longer step."""
+_FEW_POINTS = 10
+
+
+def observe_server(
+    url: str,
+    settings: Settings,
+    *,
+    start: float,
+    end: float,
+    alert: str | None = None,
+    since: float | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Observation:
+    """The signals as they were from `start` to `end`, with history back to `since` or as far as is useful.
+
+    `alert` is PromQL or the name of an alerting rule. Raises InputError and ServerError.
+    """
+    prometheus = connect_prometheus(settings, url)
+    try:
+        return observe_prometheus(
+            prometheus, settings, start=start, end=end, alert=alert, since=since, progress=progress, share=1.0
+        )
+    finally:
+        prometheus.close()
+
+
+def observe_prometheus(
+    prometheus: Prometheus,
+    settings: Settings,
+    *,
+    start: float,
+    end: float,
+    alert: str | None = None,
+    since: float | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+    share: float = 0.5,
+) -> Observation:
+    """As `observe_server`, on a shared connection: it uses a `share` of the samples, alerts the rest."""
+    now = time.time()
+    if start > now:
+        raise InputError(f"{format_time(start)} lies in the future; check its time zone.")
+    end = max(start, min(end, now))
+    from_files = read_rule_files(settings.rules)
+    progress(f"Asking {prometheus.endpoint} what it holds")
+    prometheus.probe(prometheus.endpoint.timeout, retry=True)
+    account = prometheus.budget.account(share=share)
+    # With much less than its share, the answer would be worse than the same request's a minute later.
+    if account.left < share * prometheus.budget.analysis_samples / 2:
+        raise UnavailableError("Other analyses have used this minute's budget; try again in a minute.")
+    rules: list[AlertingRule] = [*from_files.rules, *prometheus.rules(account=account)]
+    conditions = [] if alert is None else _conditions(alert, rules)
+    census = Census(prometheus, account, start, end)
+    plan = discover(census, settings, rules, symptoms=conditions)
+    plan, times = _with_times(census, settings, plan, since)
+
+    history = History(plan.capacity)
+    history.restrict((), plan.capacity, plan.cut)
+    drill = Drill()
+    fetcher = Fetcher(prometheus, account, now, overflow=drill.holding(short_times(times, start), now))
+
+    def report(done: int) -> None:
+        progress(f"Fetching {len(history):,} signals: {done:,} of {len(times):,} points")
+
+    report(0)
+    fetcher.fill(history, plan.watches, times, spare=account.left * plan.drill_share, progress=report)
+    if refused := next((w.refused for w in plan.watches if w.refused and w.role == "symptom"), ""):
+        raise InputError(f"--alert cannot be evaluated: {refused}")
+    incident = Incident(plan, history, drill, fetcher, times, start, settings.budget.signals)
+    observation = incident.observe([Symptom(conditions)] if conditions else [])
+    frame = observation.frame.noting(*from_files.notes)
+    if np.isnan(frame.between(start - plan.step if since is None else since, end).values).all():
+        raise fetcher.error or _nothing_there(prometheus, plan, start, end)
+    if conditions and not observation.symptoms:
+        raise fetcher.error or InputError(f"--alert {alert} matches no series in or before the interval.")
+    cost = account.cost
+    progress(f"Read {len(frame.signals):,} signals with {cost.queries:,} queries, {cost.samples:,} samples")
+    return replace(observation, frame=frame)
+
+
+def _conditions(alert: str, rules: Sequence[AlertingRule]) -> list[Condition]:
+    expressions = [rule.expr for rule in rules if rule.name == alert.strip()] or [alert]
+    conditions = [condition for expr in expressions for condition in watched_conditions(expr)]
+    if not conditions:
+        raise InputError(f"--alert {alert} is neither PromQL that selects series nor the name of a rule.")
+    return conditions
+
+
+def _with_times(
+    census: Census, settings: Settings, plan: Plan, since: float | None
+) -> tuple[Plan, grid.Times]:
+    """The step and the times that suit the interval's length and the budget."""
+    start, end = census.start, census.end
+    signals = max(1, min(plan.capacity, sum(watch.series for watch in plan.watches)))
+    share = 1 - plan.drill_share
+    points = int(
+        min(census.account.left * share / max(1.0, plan.samples_per_point), grid.MAX_POINTS_HELD / signals)
+    )
+    longest = MAX_WINDOW_POINTS if since is None else MAX_EVEN_POINTS
+    step = grid.step_at_least(max(plan.scrape, (end - start) / max(1, min(longest, points * WINDOW_SHARE))))
+    oldest = start - settings.signals.history if since is None else min(since, start)
+    if plan.context.catalog.head:
+        oldest = min(start, census.beginning(max(0.0, oldest), step))
+    if since is None:
+        times = grid.tiered(step, oldest, start, end, settings.signals.history, settings.budget.signals)
+    else:
+        times = grid.spanning(step, oldest, start, end, min(points, MAX_EVEN_POINTS))
+    # In a short window, the scrape after the last step may be the one that matters.
+    if not len(times) or (end - start < _FEW_POINTS * step and end - times[-1] >= 1):
+        times = np.append(times, round(end, 3))
+    return replace(plan, step=step), times
+
+
+def _nothing_there(prometheus: Prometheus, plan: Plan, start: float, end: float) -> Exception:
+    if refused := next((watch.refused for watch in plan.watches if watch.refused), ""):
+        return RejectedError(refused)
+    if plan.notes and not plan.watches:
+        return InputError(plan.notes[0])
+    return InputError(
+        f"{prometheus.endpoint} has no samples to watch from {format_time(start)} to {format_time(end)}; "
+        "check the times, their zone and the server's retention."
+    )

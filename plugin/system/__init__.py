@@ -1,0 +1,1 @@
+"""The watched system: its components, their replicas, the map and changes."""

@@ -1,0 +1,1 @@
+"""From an observation and an interval to ranked suspects."""

@@ -1,0 +1,202 @@
+"""An incident in a file: all that an analysis saw, so that it gives the same answer offline."""
+
+import base64
+import gzip
+import hashlib
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from connectors.atomic_write import replacing
+from connectors.errors import InputError
+from connectors.files.content import Document, load
+from connectors.files.limits import MAX_BYTES
+from connectors.frame import Frame, Signal
+from plugin.config import Settings
+from plugin.signals.files.columns import Columns
+from plugin.signals.files.source import load_documents, observe_documents, watch, with_components
+from plugin.signals.observation import Observation, Threshold
+
+VERSION = 1
+_MARK = re.compile(r'"foreshock_incident"\s*:\s*(\d{1,9})')
+
+
+class _Saved(BaseModel):
+    """Version 1. A new field needs a default; any other change needs a new version."""
+
+    foreshock_incident: Literal[1]
+    start: float
+    end: float
+    alert: str | None
+    group_by: tuple[str, ...]
+    analysis: dict[str, Any]
+    """The settings of that section."""
+    selection: str
+    """A digest of the settings that chose signals and thresholds."""
+    symptoms: tuple[str, ...]
+    thresholds: dict[str, Threshold]
+    topology: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+    signals: tuple[Signal, ...]
+    times: list[float]
+    values: str
+    """Base64 of little-endian doubles, signal after signal: exact, and NaN has a spelling."""
+    unknown: str
+    """Base64 of a bit for each value."""
+
+
+def save_incident(
+    path: Path,
+    observation: Observation,
+    start: float,
+    end: float,
+    settings: Settings,
+    alert: str | None = None,
+) -> None:
+    """Writes JSON, gzipped if the name ends in .gz. It replaces nothing but an earlier saved incident."""
+    frame = observation.frame
+    saved = _Saved(
+        foreshock_incident=1,
+        start=start,
+        end=end,
+        alert=alert,
+        group_by=settings.group_by,
+        analysis=settings.analysis.model_dump(mode="json"),
+        selection=_selection(settings),
+        symptoms=observation.symptoms,
+        thresholds=dict(observation.thresholds),
+        topology=observation.topology,
+        notes=frame.notes,
+        signals=tuple(replace(signal, labels=dict(signal.labels)) for signal in frame.signals),
+        times=frame.times.tolist(),
+        values=base64.b64encode(frame.values.astype("<f8").tobytes()).decode(),
+        unknown=base64.b64encode(np.packbits(frame.unknown).tobytes()).decode(),
+    )
+    data = saved.model_dump_json().encode()
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"--save: the incident exceeds {MAX_BYTES >> 20} MiB; analyse fewer signals or less history."
+        )
+    try:
+        _write(path, gzip.compress(data, compresslevel=3, mtime=0) if path.suffix == ".gz" else data)
+    except OSError as error:
+        raise InputError(f"--save: cannot write {path}: {error.strerror}.") from None
+
+
+def _selection(settings: Settings) -> str:
+    return hashlib.sha256(settings.model_dump_json(include={"rules", "signals"}).encode()).hexdigest()[:16]
+
+
+def _write(path: Path, data: bytes) -> None:
+    if path.exists() and not (path.is_file() and (path.stat().st_size == 0 or _holds_incident(path))):
+        raise InputError(f"--save: {path} exists and is no saved incident; choose another name.")
+    with replacing(path) as draft:
+        draft.write_bytes(data)
+
+
+def _holds_incident(path: Path) -> bool:
+    try:
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
+            return bool(_MARK.search(stream.read(100).decode(errors="replace")))
+    except (gzip.BadGzipFile, EOFError):
+        return False
+
+
+def observe_files_or_saved(
+    paths: Sequence[str],
+    settings: Settings,
+    *,
+    start: float,
+    end: float,
+    alert: str | None = None,
+    caution: Callable[[str], None] = lambda _: None,
+) -> Observation:
+    documents = load_documents(paths, settings)
+    saved = [document for document in documents if _version(document) is not None]
+    if not saved:
+        return observe_documents(documents, settings, alert=alert, during=(start, end), caution=caution)
+    if len(documents) > 1:
+        raise InputError(f"{saved[0].name} is a saved incident, which is complete; give it alone.")
+    return _restored(saved[0], settings, alert, (start, end))
+
+
+def saved_interval(path: str) -> tuple[float, float] | None:
+    """The start and end of a saved incident. None for any other file, and for a pipe, which is read once."""
+    if not Path(path).is_file() or _version(document := load(path)) is None:
+        return None
+    saved, _ = _parsed(document)
+    return saved.start, saved.end
+
+
+def _version(document: Document) -> int | None:
+    found = _MARK.search(document.text) if document.text[:100].lstrip().startswith("{") else None
+    return int(found[1]) if found else None
+
+
+def _parsed(document: Document) -> tuple[_Saved, Frame]:
+    if (version := _version(document)) != VERSION:
+        raise InputError(
+            f"{document.name} is a saved incident of version {version}, and this Foreshock reads version "
+            f"{VERSION}; upgrade Foreshock."
+        )
+    try:
+        saved = _Saved.model_validate_json(document.text)
+        return saved, _frame(saved)
+    except (ValidationError, ValueError):
+        raise InputError(
+            f"{document.name} is a saved incident that is cut off or damaged; copy it again."
+        ) from None
+
+
+def _restored(
+    document: Document, settings: Settings, alert: str | None, during: tuple[float, float]
+) -> Observation:
+    saved, frame = _parsed(document)
+    now = settings.analysis.model_dump(mode="json")
+    if changed := [
+        f"analysis.{key}: {value}" for key, value in saved.analysis.items() if now.get(key, value) != value
+    ]:
+        frame = frame.noting(f"This incident was first analysed with other settings ({', '.join(changed)}).")
+    if _selection(settings) not in (saved.selection, _selection(Settings())):
+        frame = frame.noting(
+            "A saved incident keeps the signals and thresholds that it had; other rules do not apply."
+        )
+    observation = Observation(frame, saved.thresholds, saved.symptoms, saved.topology)
+    if alert not in (None, saved.alert):
+        observation = _with_other_alert(observation, alert, during, saved.group_by)
+    if settings.group_by not in ((), saved.group_by):
+        observation = replace(observation, frame=with_components(observation.frame, settings.group_by))
+    return observation
+
+
+def _frame(saved: _Saved) -> Frame:
+    times = np.array(saved.times, dtype=np.float64)
+    shape = (len(saved.signals), len(times))
+    values = np.frombuffer(base64.b64decode(saved.values, validate=True), dtype="<f8").reshape(shape)
+    bits = np.unpackbits(np.frombuffer(base64.b64decode(saved.unknown, validate=True), dtype=np.uint8))
+    if not (np.diff(times) > 0).all() or not ((times >= 0) & (times < 1e11)).all():
+        raise ValueError("times must rise")
+    unknown = bits[: values.size].astype(np.bool_).reshape(shape)
+    return Frame(times, saved.signals, values.astype(np.float64), unknown, saved.notes)
+
+
+def _with_other_alert(
+    observation: Observation, alert: str | None, during: tuple[float, float], group_by: tuple[str, ...]
+) -> Observation:
+    frame = observation.frame
+    columns = Columns(frame, {})
+    asked = watch(
+        columns, [columns.column(row) for row in range(len(frame.signals))], Settings(), alert, during
+    )
+    added = with_components(asked.frame, group_by).signals[len(frame.signals) :]
+    return Observation(
+        replace(asked.frame, signals=frame.signals + added),
+        {**observation.thresholds, **asked.thresholds},
+        asked.symptoms,
+        observation.topology,
+    )

@@ -1,0 +1,1 @@
+"""From an observation and an interval to a back-tested rule."""

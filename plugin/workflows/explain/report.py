@@ -1,0 +1,104 @@
+"""The result of `explain`: printed, stored with its incident, and served by the API.
+
+Times are Unix seconds and durations seconds. Stored ones must keep loading: a new field needs a default.
+"""
+
+from typing import Literal
+
+from pydantic import Field
+
+from plugin.workflows.analyze.report import Record
+
+
+class Predicate(Record):
+    series: str
+    feature: str
+    """`value`, `mean`, `min`, `max`, `spread`, `count` or `change`."""
+    window: float
+    """0 for `value`."""
+    op: Literal["<", ">"]
+    value: float
+
+
+class Condition(Record):
+    """All that the clauses say of one series."""
+
+    series: str
+    component: str
+    label: str
+    unit: str
+    query: str
+    """The series' PromQL in the rule, which outlives a pod's name."""
+    feature: str
+    window: float
+    ranges: list[tuple[float | None, float | None]]
+    """The abnormal values: each (above, below), with None for an open side."""
+    before: float
+    during: float
+    reward: float
+    correlated: list[str] = []
+    """The series that were folded into this one."""
+
+
+class Firing(Record):
+    start: float
+    end: float
+    kind: Literal["incident", "recurrence", "other"]
+    """A recurrence is an earlier period that looks like the incident."""
+
+
+class Backtest(Record):
+    start: float
+    end: float
+    fired_at: float | None
+    """When it would have fired for the incident."""
+    lead: float | None
+    """How long before the original alert that is; negative when after it, None without an alert."""
+    firings: list[Firing]
+    """The latest thousand."""
+    other_firings: int
+    noisy: bool
+    coarse_until: float | None = None
+    """Before this the history has fewer samples, so short firings may have gone unseen."""
+    unknown_share: float
+    """Of the history's time, the part in which the rule could not be evaluated."""
+
+
+class Rule(Record):
+    name: str
+    wait: float = Field(alias="for")
+    labels: dict[str, str]
+    incident: str
+    """Where it comes from: an incident's URL or id, or the interval."""
+    incidents: list[tuple[float, float]] = []
+    """The intervals that it was made from or has been found to catch."""
+    faint: bool = False
+    """Whether chance could have made the difference that it rests on."""
+    placeholder: bool = False
+    """Whether it names a column that is no PromQL, and needs editing before use."""
+
+
+class Curve(Record):
+    """A condition's feature, thinned for drawing."""
+
+    times: list[float]
+    values: list[float | None]
+
+
+class Explanation(Record):
+    schema_version: Literal[1] = Field(default=1, alias="schema")
+    start: float
+    end: float
+    step: float = 0.0
+    reference: tuple[float, float] | None = None
+    clauses: list[list[Predicate]] = []
+    series: list[str] = []
+    """Every id that sets the interval apart, strongest first, before correlated ones are folded."""
+    promql: str | None = None
+    backtest: Backtest | None = None
+    rule: Rule | None = None
+    conditions: list[Condition] = []
+    notes: list[str] = []
+    signal_count: int = 0
+    curves: list[Curve] = []
+    """One for each condition, over the whole back-test. Left out of JSON output."""

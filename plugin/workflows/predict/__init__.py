@@ -1,0 +1,1 @@
+"""Training a predictor, and early warnings from it."""

@@ -1,0 +1,243 @@
+"""From an observation to a trained model, and whether it should replace the one in use."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from connectors.errors import InputError
+from connectors.frame import Frame, Signal
+from connectors.times import format_duration, format_time
+from detectors.exstream.strength import centre, standardised
+from detectors.parallel import Mapper
+from detectors.prolego import labels, training
+from detectors.prolego.arrays import Floats, Indices, Mask, runs
+from detectors.prolego.calibration import validate
+from detectors.prolego.cycle import without_daily_cycle
+from detectors.prolego.model import DAY, Validation
+from detectors.prolego.resampling import usual_step
+from detectors.prolego.scoring import judge, measure
+from detectors.prolego.training import FEWEST_STEPS, STEPS_FOR_NETWORK, History, within
+from detectors.ranking.kinds import RESOURCES, SYMPTOMS, Kind
+from plugin.compute.subprocess import Runner
+from plugin.config.predict import PredictSettings
+from plugin.signals.observation import Observation
+from plugin.store.models import Model
+from plugin.workflows.analyze.kinds import meaning_of
+from plugin.workflows.predict.scoring import steps_for
+
+Interval = tuple[float, float]
+
+# These change in one step, and mostly on purpose.
+_NEVER_SLOW = (Kind.ROLLOUT, Kind.UP)
+_CAN_RUN_OUT = (Kind.MEMORY, Kind.STORAGE, Kind.SATURATION)
+# Names that may count what is left as well as what is used.
+_EITHER_WAY = re.compile("left|headroom|spare|space|capacity|unused|credit|budget", re.IGNORECASE)
+# CPU follows traffic from this correlation on.
+_FOLLOWS = 0.5
+# A signal that was silent for this last share of the history is gone.
+_GONE_SHARE = 0.25
+# Failures are the exception. Intervals that cover more of the history than this say nothing.
+_MOST_COARSE_SHARE = 0.5
+# A model that has lost more of its signals than this no longer describes the system.
+_STALE_SHARE = 0.25
+# Two trainings on nearly the same data differ by this much, in ratio and in deviations, without one being
+# worse.
+_ERROR_RATIO, _ERROR_SLACK = 1.25, 0.05
+
+
+class TooLittleHistoryError(InputError):
+    """Not even the baseline can be learnt yet."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    model: Model
+    notes: tuple[str, ...]
+    history: History
+    tested: Floats
+    """Its score at each step of history that it was tested on; NaN at the others."""
+
+
+def train_model(
+    observation: Observation,
+    until: float,
+    settings: PredictSettings,
+    run: Runner,
+    coarse: Sequence[Interval] = (),
+    progress: Callable[[str], None] = lambda message: None,
+    in_detail: Callable[[Frame], Frame] = lambda frame: frame,
+    mapper: Mapper = map,
+) -> Trained:
+    """Reads nothing after `until`. Each `coarse` interval holds a failure, which is kept out of training.
+
+    `in_detail` may fetch the chosen signals again at a finer step.
+    """
+    past = observation.frame.between(-np.inf, until)
+    candidates = _candidates(past)
+    _require_history(past, until)
+    coarse, notes = _exceptional(coarse, past.times)
+    rows = candidates
+    if len(candidates) > settings.signals:
+        progress(f"Choosing among {len(candidates):,} signals")
+        rows = _choose(observation, candidates, ~within(past.times, coarse), settings.signals, mapper)
+        notes.append(f"Watching {len(rows):,} of {len(candidates):,} signals; see predict.signals.")
+    past = in_detail(replace(past.take(rows), notes=()))
+    notes += past.notes
+    _require_history(past, until)
+    history = training.prepare(past.times, past.values, settings.lead)
+    history = replace(history, worse=np.array([_worse(signal) for signal in past.signals], dtype=np.float64))
+    if len(history.grid) * history.step < DAY:
+        history = replace(history, on_demand=_on_demand(past.signals, history.values))
+    if history.on_demand.any():
+        notes.append(
+            "History is under a day long, so traffic, and CPU that follows it, warn only once they triple."
+        )
+    if coarse:
+        history = replace(history, failed=_fine_labels(history, coarse, run, progress))
+    if history.normal.sum() < FEWEST_STEPS:
+        raise TooLittleHistoryError(
+            f"Without its failures and gaps the history has {history.normal.sum()} steps, and prediction "
+            f"needs {FEWEST_STEPS}; give more history."
+        )
+    predictor, tested = run(
+        training.train, history, progress=lambda share: progress(f"Training: {share:.0%}")
+    )
+    forecaster = predictor.forecaster
+    if not forecaster.network:
+        notes.append(
+            f"The forecaster needs {STEPS_FOR_NETWORK} steps of history without long gaps, and this has "
+            f"{history.normal.sum():,}: warnings come from a simple baseline, each signal's range."
+        )
+    if settings.lead and abs(forecaster.lead - settings.lead) > max(forecaster.step, settings.lead / 10):
+        notes.append(
+            f"The lead time is {format_duration(forecaster.lead)}, not {format_duration(settings.lead)}, "
+            "to fit the length and the step of the history."
+        )
+    return Trained(Model(past.signals, predictor), tuple(notes), history, tested)
+
+
+def objection(challenger: Trained, champion: Model, frame: Frame) -> str:
+    """Why the new model validates worse than the one in use; empty if it does not.
+
+    Both are judged on the same steps, which neither has learnt from.
+    """
+    history, old = challenger.history, champion.predictor
+    unseen = ~np.isnan(challenger.tested) & (history.grid > old.trained_until)
+    if not unseen.any():
+        return ""
+    grid, values = steps_for(champion, frame, history.grid[unseen][0], history.grid[-1])
+    if not len(grid) or np.isnan(values[:, -old.forecaster.context :]).all(axis=1).mean() > _STALE_SHARE:
+        return ""
+    nearest = np.minimum(np.searchsorted(history.grid, grid), len(history.grid) - 1)
+    measures = measure(old.forecaster, grid, values)
+    totals = np.where(unseen[nearest], judge(measures, old.limits).total, np.nan)
+    before = validate(old.forecaster, grid, measures, totals, history.failed[nearest])
+    new = challenger.model.predictor.forecaster
+    totals = np.where(unseen, challenger.tested, np.nan)
+    after = validate(new, history.grid, measure(new, history.grid, history.values), totals, history.failed)
+    alike = new.lead == old.forecaster.lead and challenger.model.signals == champion.signals
+    return _worse_than(after, before, compare_forecasts=alike and bool(old.forecaster.network))
+
+
+def _worse_than(new: Validation, old: Validation, *, compare_forecasts: bool) -> str:
+    # A model that warns all the time catches every failure too, which is no reason to keep it.
+    if new.false_seconds < old.false_seconds:
+        return ""
+    if new.false_seconds > old.false_seconds:
+        spans = map(format_duration, (new.false_seconds, old.false_seconds))
+        return "it warns falsely for {}, against {}".format(*spans)
+    if new.warned_failures < old.warned_failures:
+        return f"it warns of {new.warned_failures} failures, against {old.warned_failures}"
+    if compare_forecasts and new.forecast_error > _ERROR_RATIO * old.forecast_error + _ERROR_SLACK:
+        return (
+            f"its forecasts are off by {new.forecast_error:.2f} deviations, against {old.forecast_error:.2f}"
+        )
+    return ""
+
+
+def _candidates(past: Frame) -> Indices:
+    """Signals that are still there and can fail slowly."""
+    if not len(past.times):
+        return np.empty(0, dtype=np.intp)
+    present = np.isfinite(past.values)
+    seen = past.times[present.any(axis=0)]
+    lately = past.times >= (seen[-1] - _GONE_SHARE * (seen[-1] - seen[0]) if len(seen) else np.inf)
+    alive = present[:, lately].any(axis=1)
+    slow = np.array([meaning_of(signal).kind not in _NEVER_SLOW for signal in past.signals], dtype=np.bool_)
+    return np.flatnonzero(alive & slow if (alive & slow).any() else alive)
+
+
+def _require_history(past: Frame, until: float) -> None:
+    steps = training.count_steps(past.times, past.values)
+    if steps < FEWEST_STEPS:
+        step = usual_step(past.times)
+        span = f" ({format_duration(FEWEST_STEPS * step)} at this step)" if step else ""
+        raise TooLittleHistoryError(
+            f"Prediction needs at least {FEWEST_STEPS} steps of history{span}, and there are {steps} up to "
+            f"{format_time(until)}; train until a later time, or give more history."
+        )
+
+
+def _exceptional(coarse: Sequence[Interval], times: Floats) -> tuple[list[Interval], list[str]]:
+    """The intervals that touch the history, the shortest first, for as long as they stay the exception."""
+    inside = [(max(start, times[0]), min(end, times[-1])) for start, end in coarse]
+    inside = sorted(((start, end) for start, end in inside if start <= end), key=lambda one: one[1] - one[0])
+    spacing = np.diff(times, prepend=times[0])
+    covered, kept = np.zeros(len(times), dtype=np.bool_), []
+    for interval in inside:
+        wider = covered | within(times, [interval])
+        if spacing[wider].sum() <= _MOST_COARSE_SHARE * spacing.sum():
+            covered = wider
+            kept.append(interval)
+    note = f"Failures cover over half of the history, so {len(inside) - len(kept)} of them count as normal."
+    return kept, [note] if len(kept) < len(inside) else []
+
+
+def _choose(
+    observation: Observation, candidates: Indices, normal: Mask, limit: int, mapper: Mapper
+) -> Indices:
+    """What can run out and what someone alerts on come first; Algorithm 2 orders them and picks the rest."""
+    from detectors.prolego.selection import select_signals
+
+    frame = observation.frame
+    priority = np.full(len(frame.signals), -1.0)
+    for row in candidates:
+        signal = frame.signals[row]
+        priority[row] = 2 * (meaning_of(signal).kind in _CAN_RUN_OUT) + (signal.id in observation.thresholds)
+    return select_signals(frame.values, normal, limit, priority, mapper)
+
+
+def _worse(signal: Signal) -> int:
+    """Memory that is freed, or latency that falls, announces no failure."""
+    meaning = meaning_of(signal)
+    known = meaning.kind in (*RESOURCES, *SYMPTOMS) and not _EITHER_WAY.search(signal.name or signal.id)
+    return meaning.worse if known else 0
+
+
+def _on_demand(signals: Sequence[Signal], values: Floats) -> Mask:
+    kinds = np.array([meaning_of(signal).kind for signal in signals])
+    traffic, cpu = np.isin(kinds, (Kind.TRAFFIC, Kind.ACTIVITY)), kinds == Kind.CPU
+    with np.errstate(all="ignore"):
+        shapes = standardised(values - centre(values)[:, None])
+    follows: Mask = traffic | (cpu & (shapes @ shapes[traffic].T > _FOLLOWS).any(axis=1))
+    return follows
+
+
+def _fine_labels(
+    history: History, coarse: Sequence[Interval], run: Runner, progress: Callable[[str], None]
+) -> Mask:
+    inside = within(history.grid, coarse, history.step)
+    failures = run(
+        labels.refine,
+        without_daily_cycle(history.grid, history.values, ~inside),
+        # A signal that is missing teaches the predictor nothing either way.
+        np.isnan(history.values),
+        inside,
+        progress=lambda share: progress(f"Labelling {len(runs(inside))} past failures: {share:.0%}"),
+    )
+    failed = np.zeros(len(history.grid), dtype=np.bool_)
+    for failure in failures:
+        failed[failure.steps] = True
+    return failed
