@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.meaning import UNKNOWN, Call, Meaning
+
 Derivation = Literal["raw", "rate", "quantile", "mean", "expression"]
 
 
@@ -27,6 +29,12 @@ class Signal:
     """Seconds of the rate window behind each point, which blurs its onset; 0 for a gauge."""
     component: str = ""
     """What it belongs to. Connectors leave it empty; plugin.signals fills it in."""
+    meaning: Meaning = UNKNOWN
+    """What it measures. Connectors leave it unknown; plugin.catalog fills it in."""
+    call: Call | None = None
+    """Set when it measures calls from one component to another."""
+    replica: str = ""
+    """The pod or instance that it measures, where its component has several."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from connectors.frame import Frame
+from plugin.system.model import System
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,4 @@ class Observation:
     """Ids of the signals that the alerts are about, the first alert's first."""
     topology: tuple[tuple[str, str], ...] = ()
     """(component, what it depends on): a caller and its callee, or a workload and its node."""
+    system: System = field(default_factory=System)

@@ -16,8 +16,8 @@ from plugin.signals.observation import Observation
 from plugin.workflows.analyze.distinguishing_labels import Twins, plainest_first
 from plugin.workflows.analyze.evidence import Inquiry
 from plugin.workflows.analyze.notes import caveats
-from plugin.workflows.analyze.report import Change as Verb
 from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Suspect, Trace, Trca, Verdict
+from plugin.workflows.analyze.report import Movement as Verb
 
 _MOST_SUSPECTS = 10
 _SERIES_PER_SUSPECT = 5

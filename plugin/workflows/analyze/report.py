@@ -7,8 +7,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from connectors.meaning import Kind, Topic
+from plugin.system.model import Change, EdgeKind
+
 Verdict = Literal["clear", "ambiguous", "none"]
-Change = Literal["rose", "fell", "vanished", "appeared", "restarted", "went down"]
+Movement = Literal["rose", "fell", "vanished", "appeared", "restarted", "went down"]
 
 
 class Record(BaseModel):
@@ -23,7 +26,7 @@ class SeriesEvidence(Record):
     before: float | None
     """The typical value before the incident, in the signal's own unit."""
     during: float | None
-    change: Change = "rose"
+    change: Movement = "rose"
     label: str = ""
     """What it measures, in a word or two: `CPU`, `p99 latency`."""
     which: dict[str, str] = {}
@@ -36,17 +39,51 @@ class SeriesEvidence(Record):
     threshold_source: Literal["configuration", "rule", "history"] = "history"
     window: float = 0.0
     """Seconds by which a rate's onset may trail the change behind it; 0 for a gauge."""
+    kind: Kind = "unknown"
+    topic: Topic = ""
+    limit: float | None = None
+    """Where the resource runs out, in the signal's own unit."""
+    replica: str = ""
+
+
+class Term(Record):
+    """One kind of evidence for or against a suspect."""
+
+    name: str
+    reason: str
+    contribution: float
+    """What it adds to the suspect's log-odds; negative when it speaks against."""
 
 
 class Suspect(Record):
     component: str
     score: float
+    """The probability that it is the cause."""
     series: list[SeriesEvidence]
     """The strongest evidence first."""
     reasons: list[str] = []
     """Why it stands where it does, in short phrases."""
     notable: bool = True
     """False when its change is too slight to be worth a line in a page."""
+    terms: list[Term] = []
+    """What counted, the largest first."""
+    replica: str = ""
+    """The pod or instance that differs from its peers, if one does."""
+
+
+class Diagnosis(Record):
+    """What happened to the first suspect."""
+
+    kind: str
+    text: str
+    """In an SRE's words, without the component's name: `errors rose from 0 to 40%, 5 s after its deploy`."""
+    next_step: str = ""
+
+
+class MapEdge(Record):
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    kind: EdgeKind
 
 
 class Trca(Record):
@@ -89,6 +126,13 @@ class Report(Record):
     """The signal that the alert is about."""
     recovered: list[str] = []
     """Components that were roots and have recovered or were marked fixed."""
+    diagnosis: Diagnosis | None = None
+    path: list[str] = []
+    """Components from the cause to the alert, along the map; empty when no way is known."""
+    changes: list[Change] = []
+    """What was done to components just before or during the incident."""
+    map: list[MapEdge] = []
+    """The part of the map around the path and the suspects."""
     traces: list[Trace] = []
     """The symptom, and the signals of the first suspects and of the clusters. Left out of JSON output."""
 
