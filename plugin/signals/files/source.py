@@ -17,6 +17,8 @@ from plugin.signals.files.legends import with_legend_components, with_panel_name
 from plugin.signals.observation import Observation
 from plugin.system.components import assign_components, layout_of
 from plugin.system.hints import configured_topology
+from plugin.system.model import Edge
+from plugin.system.survey import survey
 
 
 def read_options(settings: Settings) -> ReadOptions:
@@ -66,7 +68,8 @@ def observe_documents(
     frame = with_components(frame, settings.group_by, reading.frame.signals)
     frame = replace(frame, signals=with_panel_names(frame.signals, reading.panels))
     topology = configured_topology(frame.signals, settings.signals)
-    return replace(observation, frame=frame.noting(*notes), topology=topology)
+    frame, system = survey(frame, (Edge(*pair) for pair in topology))
+    return replace(observation, frame=frame.noting(*notes), topology=topology, system=system)
 
 
 def watch(

@@ -22,6 +22,8 @@ from plugin.signals.prometheus.topology import topology_of
 from plugin.signals.prometheus.watches import Watch
 from plugin.signals.thresholds import threshold_of, tighter
 from plugin.system import components
+from plugin.system.model import Edge
+from plugin.system.survey import survey
 
 MAX_SYMPTOMS_PER_ALERT = 3
 MAX_ALERTS = 20
@@ -57,7 +59,10 @@ def held_observation(
             if threshold := tighter(thresholds.get(signal.id), watch.threshold):
                 thresholds[signal.id] = threshold
     frame = frame.noting(*coverage_notes(plan, history))
-    return Observation(frame, thresholds, (), topology_of(frame.signals, plan.cluster, plan.hints))
+    topology = topology_of(frame.signals, plan.cluster, plan.hints)
+    edges = (Edge(a, b, "runs_on" if b.startswith("node/") else "calls") for a, b in topology)
+    frame, system = survey(frame, edges)
+    return Observation(frame, thresholds, (), topology, system)
 
 
 @dataclass
