@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from detectors.arrays import Floats
 from detectors.exstream.cnf import Clause, Predicate
-from detectors.exstream.features import Feature, Floats, Mask, Series
+from detectors.exstream.features import Feature, Mask, Series
 
 # The `for` durations that are tried, in steps.
 _WAITS = (1, 2, 3, 4, 6, 10, 20)

@@ -16,7 +16,7 @@ import promql_parser as ast
 
 from alert_rules.expressions import parsed
 from connectors.promql import Matcher, selector
-from detectors.exstream.features import Floats
+from detectors.arrays import Floats
 
 _AGGREGATIONS = ("sum", "max", "min", "avg", "topk", "bottomk", "quantile")
 _OVER_TIME = tuple(f"{name}_over_time" for name in ("last", "avg", "min", "max"))

@@ -11,7 +11,8 @@ import numpy as np
 from alert_rules.raw_series import UnsupportedError, raw_series
 from alert_rules.writers import AlertingRule, to_yaml
 from connectors.times import format_duration, parse_duration
-from detectors.exstream.features import Feature, Floats
+from detectors.arrays import Floats
+from detectors.exstream.features import Feature
 
 # As many samples in the shortest range as a well-configured scrape gives.
 _SAMPLES_PER_RANGE = 4

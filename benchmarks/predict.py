@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks import common, predict_peers
 from connectors.errors import InputError
 from connectors.files import read_intervals
-from detectors.prolego.arrays import Floats, Mask, runs
+from detectors.arrays import Floats
+from detectors.prolego.arrays import Mask, runs
 from detectors.prolego.model import DAY, Forecaster
 from detectors.prolego.training import within
 from plugin.compute.subprocess import ONE_THREAD, in_this_process

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.prolego.arrays import Floats, Mask, standardise, window_starts
+from detectors.arrays import Floats
+from detectors.prolego.arrays import Mask, standardise, window_starts
 from detectors.prolego.model import Forecaster
 from detectors.prolego.runtime import run_network
 from detectors.prolego.scoring import sample_scores

@@ -10,11 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from benchmarks.root_cause_simulations import Incident
-
-Floats = NDArray[np.float64]
+from detectors.arrays import Floats
 
 
 def n_sigma(incident: Incident) -> list[str]:

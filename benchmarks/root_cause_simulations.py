@@ -8,13 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from connectors.frame import Frame, Signal
+from detectors.arrays import Floats
 from plugin.signals.observation import Observation
-
-Floats = NDArray[np.float64]
 
 CPU, MEMORY, LATENCY = "cpu_usage_cores", "memory_bytes", "request_latency_seconds"
 TRAFFIC, ERRORS, UP = "requests_per_second", "error_ratio", "up"

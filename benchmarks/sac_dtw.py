@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from benchmarks.common import parser, print_table
 from benchmarks.dtw_speed import with_dtaidistance
+from detectors.arrays import Floats
 from detectors.sac_dtw import kalman
 from detectors.sac_dtw.clusters import find_clusters
-from detectors.sac_dtw.kalman import Floats
 from detectors.sac_dtw.medoids import assign, k_medoids
 from detectors.sac_dtw.options import Options
 from detectors.sac_dtw.states import discretise

@@ -9,8 +9,9 @@ import numpy as np
 
 from benchmarks.common import parser, print_table
 from benchmarks.trca_systems import LinearSystem, ShopSystem, System, ThresholdSystem, related, unrelated
+from detectors.arrays import Floats
 from detectors.trca import Graph, appearance_times, cross, find_roots, learn_graph, run_agent
-from detectors.trca.crossings import Floats, unpack
+from detectors.trca.crossings import unpack
 
 SYSTEMS = 50
 ONLINE_LENGTHS = (10, 20, 50, 100, 200)

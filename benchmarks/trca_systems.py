@@ -13,8 +13,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.arrays import Flags, Floats, Indices
 from detectors.trca import quantile_thresholds
-from detectors.trca.crossings import Flags, Floats, Indices
 
 HISTORY_STEPS = 20_000
 # The paper's figures for its threshold-based system.

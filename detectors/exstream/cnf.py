@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.exstream.features import Feature, Floats, Mask
+from detectors.arrays import Floats
+from detectors.exstream.features import Feature, Mask
 
 Operator = Literal["<", ">"]
 

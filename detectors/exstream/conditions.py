@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from detectors.arrays import Floats, Indices
 from detectors.exstream.cnf import Clause, Range, abnormal_ranges, clauses_of, within
-from detectors.exstream.features import WINDOW_SIZES, Feature, Floats, Indices, Mask, Series
+from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series
 from detectors.exstream.intervals import Intervals
 from detectors.exstream.partitions import Candidate
 from detectors.exstream.reward import leap, rewards

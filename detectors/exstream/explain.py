@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
 from detectors.exstream.cnf import Clause
 from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, Condition, choose_conditions
-from detectors.exstream.features import WINDOW_SIZES, Feature, Floats, Indices, Mask, Series, feature_space
+from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series, feature_space
 from detectors.exstream.intervals import Intervals, annotated, earlier_periods
 from detectors.exstream.lead_in import without_lead_in
 from detectors.exstream.partitions import (

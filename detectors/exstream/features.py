@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from detectors.arrays import Floats, Indices
+
 Mask = NDArray[np.bool_]
 
 WINDOW_SIZES = (3, 10, 30)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from detectors.exstream.features import Floats, Indices
+from detectors.arrays import Floats, Indices
 
 REFERENCE_POINTS = 60
 """An inferred reference: long enough to show the noise, short enough to share the time of day."""

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.exstream.features import Floats
+from detectors.arrays import Floats
 from detectors.exstream.reward import rewards
 
 _SAMPLE_POINTS = 8

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.exstream.features import Feature, Floats, Mask, Series
+from detectors.arrays import Floats
+from detectors.exstream.features import Feature, Mask, Series
 from detectors.exstream.intervals import REFERENCE_POINTS, Intervals
 from detectors.exstream.strength import highest, lowest, noise_floor
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.exstream.features import Feature, Floats, Indices, Mask, Series
+from detectors.arrays import Floats, Indices
+from detectors.exstream.features import Feature, Mask, Series
 from detectors.exstream.intervals import Intervals
 from detectors.exstream.labelling import Interval, Label, label
 from detectors.exstream.strength import centre

@@ -6,7 +6,8 @@ fills part of its interval. Distances tell those cases apart.
 
 import numpy as np
 
-from detectors.exstream.features import Feature, Floats, Indices
+from detectors.arrays import Floats, Indices
+from detectors.exstream.features import Feature
 
 # Shares of a signal's range and of its level that count as noise, or a flat line's twitch would be infinite.
 _NOISE_OF_RANGE = 0.003

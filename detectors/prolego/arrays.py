@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from detectors.arrays import Floats, Indices
+
 Singles = NDArray[np.float32]
 Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 Progress = Callable[[float], None]
 """Told the share of the work that is done, from 0 to 1."""
 

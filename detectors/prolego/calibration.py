@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.prolego.arrays import SMALLEST_SCALE, Floats, Indices, Mask, Singles, runs
+from detectors.arrays import Floats, Indices
+from detectors.prolego.arrays import SMALLEST_SCALE, Mask, Singles, runs
 from detectors.prolego.episodes import episodes
 from detectors.prolego.forward_chaining import Split
 from detectors.prolego.model import DAY, HOURS, Forecaster, Limits, Validation

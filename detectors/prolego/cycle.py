@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from detectors.prolego.arrays import Floats, Mask
+from detectors.arrays import Floats
+from detectors.prolego.arrays import Mask
 from detectors.prolego.model import DAY
 
 # The median of fewer days would carry one day's accidents into the others.

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.prolego.arrays import Floats
+from detectors.arrays import Floats
 from detectors.prolego.model import Predictor
 from detectors.prolego.scoring import measure_one
 

@@ -6,17 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.prolego.arrays import (
-    SMALLEST_SCALE,
-    Floats,
-    Indices,
-    Mask,
-    Progress,
-    Singles,
-    quietly,
-    runs,
-    standardise,
-)
+from detectors.arrays import Floats, Indices
+from detectors.prolego.arrays import SMALLEST_SCALE, Mask, Progress, Singles, quietly, runs, standardise
 
 WINDOW = 16
 PENALTY = 1.7

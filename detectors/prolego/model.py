@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from detectors.prolego.arrays import Floats
+from detectors.arrays import Floats
 
 DAY = 86_400.0
 HOURS = 24

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from detectors.prolego.arrays import Floats, Singles
+from detectors.arrays import Floats
+from detectors.prolego.arrays import Singles
 from detectors.prolego.model import DAY, Forecaster
 
 # In median moves over the length of the history. Four hold 99% of walks, and the best of many lags makes a

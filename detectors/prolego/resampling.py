@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.prolego.arrays import Floats, Mask
+from detectors.arrays import Floats
+from detectors.prolego.arrays import Mask
 
 Density = Literal["dense", "medium", "sparse"]
 

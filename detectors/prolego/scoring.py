@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.prolego.arrays import Floats, Indices, Mask, Singles, standardise
+from detectors.arrays import Floats, Indices
+from detectors.prolego.arrays import Mask, Singles, standardise
 from detectors.prolego.model import DAY, HOURS, LONG_VIEW, Forecaster, Limits, Predictor
 from detectors.prolego.runtime import run_network
 

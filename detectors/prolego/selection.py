@@ -9,9 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from detectors.arrays import Floats, Indices
 from detectors.jit import kernel
 from detectors.parallel import Mapper
-from detectors.prolego.arrays import Floats, Indices, Mask, runs
+from detectors.prolego.arrays import Mask, runs
 
 # COV explodes near a zero mean. With the mean floored at this share of the deviation, it ends at 10.
 _MEAN_FLOOR = 0.1

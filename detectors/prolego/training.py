@@ -6,15 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors.prolego.arrays import (
-    SMALLEST_SCALE,
-    Floats,
-    Mask,
-    Progress,
-    quietly,
-    standardise,
-    window_starts,
-)
+from detectors.arrays import Floats
+from detectors.prolego.arrays import SMALLEST_SCALE, Mask, Progress, quietly, standardise, window_starts
 from detectors.prolego.calibration import SLOW_CHANGE, chain_limits, validate
 from detectors.prolego.forward_chaining import forward_chain
 from detectors.prolego.model import DAY, Forecaster, Predictor

@@ -6,7 +6,7 @@ A caller sees the cause's slowness diluted by its own work. And requests that wa
 
 import numpy as np
 
-from detectors.baselines import Flags, Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.ranking.kinds import SYMPTOMS, Kind
 from detectors.ranking.scene import Scene
 from detectors.ranking.traffic import traffic

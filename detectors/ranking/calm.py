@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.baselines import SIGMAS, Flags, Floats, quantiles, robust_limits
+from detectors.arrays import Flags, Floats, quantiles
+from detectors.baselines import SIGMAS, robust_limits
 from detectors.ranking.signals import Traits
 
 ROBUST_TO = 0.2

@@ -10,18 +10,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.baselines import (
-    LARGEST,
-    SIGMAS,
-    Flags,
-    Floats,
-    Indices,
-    floored,
-    median,
-    quantile,
-    quantiles,
-    spread,
-)
+from detectors.arrays import Flags, Floats, Indices, median, quantile, quantiles
+from detectors.baselines import LARGEST, SIGMAS, floored, spread
 from detectors.ranking.calm import ROBUST_TO, calm_times
 from detectors.ranking.kinds import EVENTS, Kind
 from detectors.ranking.runs import densest, preceding, reach_back, within

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.baselines import Flags, Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.ranking.kinds import Kind
 from detectors.ranking.scene import Scene, explains
 from detectors.ranking.strength import SUBSTANTIAL, Strengths

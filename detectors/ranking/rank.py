@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.baselines import Flags, Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.ranking.kinds import CAUSES, RESOURCES, SYMPTOMS, Kind
 from detectors.ranking.order import Forerunner, find_forerunner, moved_after
 from detectors.ranking.scene import Scene, discount, explains, largest

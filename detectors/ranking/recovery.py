@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.baselines import Flags
+from detectors.arrays import Flags
 from detectors.ranking.kinds import SYMPTOMS, Kind
 from detectors.ranking.rank import Ranking
 from detectors.ranking.scene import Scene

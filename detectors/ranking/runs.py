@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.baselines import Flags, Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 
 # A stretch bridges a lull of up to twice the points on its shorter side.
 _LULL_COST = 0.5

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from detectors.baselines import Flags, Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.ranking.departures import Change, Departures, measure
 from detectors.ranking.kinds import CAUSES, EVENTS, SYMPTOMS, Kind
 from detectors.ranking.signals import Traits

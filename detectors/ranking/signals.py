@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from detectors.baselines import RELATIVE_FLOOR, Flags, Floats, Indices, Limits
+from detectors.arrays import Flags, Floats, Indices
+from detectors.baselines import RELATIVE_FLOOR, Limits
 from detectors.ranking.kinds import EVENTS, Kind
 
 # A disk that fills and a success rate that slips move by a small share of their level.

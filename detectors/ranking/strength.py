@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from detectors.baselines import LARGEST, Floats, Indices
+from detectors.arrays import Floats, Indices
+from detectors.baselines import LARGEST
 from detectors.ranking.calls import along_calls, beyond_waiting, unfelt
 from detectors.ranking.departures import Change
 from detectors.ranking.kinds import CAUSES, EVENTS, RESOURCES, SYMPTOMS, Kind

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from detectors.baselines import LARGEST, Floats, quantile, quantiles
+from detectors.arrays import Floats, quantile, quantiles
+from detectors.baselines import LARGEST
 from detectors.ranking.kinds import EVENTS, SYMPTOMS, Kind
 from detectors.ranking.scene import Scene
 

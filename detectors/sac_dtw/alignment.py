@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.arrays import Floats
 from detectors.sac_dtw.dtw import Costs
-from detectors.sac_dtw.kalman import Floats
 from detectors.sac_dtw.states import UNIT
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detectors.arrays import Floats, Indices
 from detectors.parallel import Mapper
 from detectors.sac_dtw.alignment import Alignment, align
 from detectors.sac_dtw.dtw import shifted_distances
-from detectors.sac_dtw.kalman import Floats
-from detectors.sac_dtw.medoids import Indices, partition
+from detectors.sac_dtw.medoids import partition
 from detectors.sac_dtw.options import Options
 from detectors.sac_dtw.residuals import residuals
 from detectors.sac_dtw.states import ANOMALOUS, NORMAL, UNIT, WARNING, States, discretise

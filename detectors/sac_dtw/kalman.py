@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from detectors.arrays import Floats
 
 # The grid runs from white noise to nearly a random walk, evenly in the logarithm of the memory.
 _TRANSITIONS = (0.5, 0.8, 0.9, 0.97, 0.99)

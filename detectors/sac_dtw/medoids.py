@@ -7,9 +7,7 @@ is always the largest. Here the start is greedy, and the silhouette chooses. Tie
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.sac_dtw.kalman import Floats
-
-Indices = NDArray[np.intp]
+from detectors.arrays import Floats, Indices
 
 # By the usual reading of a mean silhouette, this or less shows no structure.
 _NO_STRUCTURE = 0.25

@@ -8,8 +8,8 @@ import warnings
 
 import numpy as np
 
+from detectors.arrays import Floats
 from detectors.sac_dtw import kalman
-from detectors.sac_dtw.kalman import Floats
 from detectors.sac_dtw.options import Options
 
 # Enough to know a deviation within about 5%. Older samples only add cost, and other regimes.

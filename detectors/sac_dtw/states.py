@@ -7,7 +7,7 @@ so that warping runs in narrow lanes; `graded` also uses the values between the 
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.sac_dtw.kalman import Floats
+from detectors.arrays import Floats
 from detectors.sac_dtw.options import Discretiser
 
 States = NDArray[np.uint8]

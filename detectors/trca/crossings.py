@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from detectors.arrays import Flags, Floats, Indices
+
 Bits = NDArray[np.uint64]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 WORD = 64
 # Rows handled at once, so that temporary arrays stay small beside the input.

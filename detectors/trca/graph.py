@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.trca.crossings import Flags, Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 
 # With fewer past episodes than this, many of a signal's edges are missed, so that lacking one proves little.
 MIN_EPISODES = 5

@@ -19,8 +19,9 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from detectors.arrays import Flags, Floats, Indices
 from detectors.jit import kernel
-from detectors.trca.crossings import Bits, Flags, Floats, Indices
+from detectors.trca.crossings import Bits
 
 # The entries' words, the entries' masks, and where each stratum's entries end.
 Strata = tuple[NDArray[np.uint32], Bits, NDArray[np.uint32]]

@@ -9,9 +9,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from detectors.arrays import Floats, Indices
 from detectors.parallel import Mapper
 from detectors.trca import pcmci, tigramite_engine
-from detectors.trca.crossings import Bits, Crossings, Floats, Indices, blocks, count, delay, pack, to_bits
+from detectors.trca.crossings import Bits, Crossings, blocks, count, delay, pack, to_bits
 from detectors.trca.graph import Graph
 from detectors.trca.pcmci import Links, Problem
 

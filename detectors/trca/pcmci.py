@@ -8,8 +8,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from detectors.arrays import Floats, Indices
 from detectors.parallel import Mapper
-from detectors.trca.crossings import Bits, Crossings, Floats, Indices, delay
+from detectors.trca.crossings import Bits, Crossings, delay
 
 # In a storm everything correlates, and PC's later rounds cost far more a pair than its first. So
 # the pruned engine takes a target's candidates in batches of this size, and only so many batches.

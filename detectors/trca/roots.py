@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.trca.crossings import Indices
+from detectors.arrays import Indices
 from detectors.trca.graph import Graph
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from detectors.baselines import Limits, quantile, quantile_limits, robust_limits, spread
+from detectors.arrays import quantile
+from detectors.baselines import Limits, quantile_limits, robust_limits, spread
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.8, 1])

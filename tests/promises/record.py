@@ -12,12 +12,12 @@ import time
 from pathlib import Path
 
 import yaml
+from tests.grafana_standin import GrafanaStandIn
 
 from plugin.config import Settings
 from plugin.config.loading import setting_names, variable_of
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT, running_shop
-from tests.grafana_standin import GrafanaStandIn
 from tests.helm.chart import CHART, FULL, render
 from tests.promises import surface
 from tests.promises.service import SETTINGS, copy_stored, serving, until

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from detectors import trca
-from detectors.baselines import SIGMAS, Flags
+from detectors.arrays import Flags
+from detectors.baselines import SIGMAS
 from detectors.ranking.departures import Change
 from detectors.ranking.kinds import EVENTS, RESOURCES, Kind
 from detectors.ranking.rank import Ranking

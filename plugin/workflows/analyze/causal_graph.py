@@ -8,16 +8,8 @@ from pydantic import BaseModel
 
 from connectors.errors import InputError
 from detectors import trca
-from detectors.baselines import (
-    Floats,
-    Indices,
-    Limits,
-    median,
-    quantile_limits,
-    robust_limits,
-    thinned,
-    usable,
-)
+from detectors.arrays import Floats, Indices, median
+from detectors.baselines import Limits, quantile_limits, robust_limits, thinned, usable
 from detectors.parallel import Mapper
 from detectors.ranking.kinds import Kind
 from detectors.ranking.signals import Traits

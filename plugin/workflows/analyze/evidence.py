@@ -6,7 +6,8 @@ import numpy as np
 
 from connectors.frame import Frame
 from detectors import trca
-from detectors.baselines import Flags, Floats, Indices, usable
+from detectors.arrays import Flags, Floats, Indices
+from detectors.baselines import usable
 from detectors.parallel import Mapper
 from detectors.ranking.departures import RECENT, Change
 from detectors.ranking.rank import Links, Ranking, rank

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.baselines import Floats, median, quantile
+from detectors.arrays import Floats, median, quantile
 from detectors.ranking.departures import RECENT
 from detectors.ranking.kinds import Kind
 from plugin.workflows.analyze.ranking_input import Described

@@ -8,7 +8,7 @@ import numpy as np
 from connectors.errors import InputError
 from connectors.frame import Frame
 from connectors.times import format_time
-from detectors.baselines import Indices, median
+from detectors.arrays import Indices, median
 from detectors.ranking.scene import Scene
 from detectors.ranking.signals import Traits
 

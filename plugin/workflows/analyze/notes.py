@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from detectors import trca
-from detectors.baselines import median
+from detectors.arrays import median
 from detectors.ranking.kinds import CAUSES
 from detectors.ranking.rank import Ranking
 from detectors.ranking.strength import SUBSTANTIAL

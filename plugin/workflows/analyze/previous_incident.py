@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.baselines import SIGMAS, Flags, Floats, floored, median, quantile, spread, usable
+from detectors.arrays import Flags, Floats, median, quantile
+from detectors.baselines import SIGMAS, floored, spread, usable
 from plugin.signals.observation import Observation
 
 _BASELINE_POINTS = 30

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.baselines import Indices
+from detectors.arrays import Indices
 from detectors.ranking.kinds import Kind
 from detectors.ranking.signals import Traits
 from plugin.signals.observation import Observation

@@ -8,8 +8,9 @@ import numpy as np
 
 from alert_rules import backtest
 from connectors.frame import Frame
+from detectors.arrays import Floats, Indices
 from detectors.exstream import cnf
-from detectors.exstream.features import Feature, Floats, Indices, Mask, Series
+from detectors.exstream.features import Feature, Mask, Series
 from plugin.workflows.explain.report import Backtest, Condition, Curve, Firing, Predicate
 from plugin.workflows.explain.selectors import lasting_query, replicas_of
 

@@ -10,8 +10,7 @@ from pydantic import Field
 from connectors.errors import InputError
 from connectors.frame import Frame
 from connectors.times import format_time
-from detectors.baselines import median
-from detectors.prolego.arrays import Floats
+from detectors.arrays import Floats, median
 from detectors.prolego.departure import Aspect, departure
 from detectors.prolego.episodes import MOST_SIGNALS, RELEASE, Episode, advance, episodes, is_over
 from detectors.prolego.model import DAY

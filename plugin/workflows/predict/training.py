@@ -9,10 +9,11 @@ import numpy as np
 from connectors.errors import InputError
 from connectors.frame import Frame, Signal
 from connectors.times import format_duration, format_time
+from detectors.arrays import Floats, Indices
 from detectors.exstream.strength import centre, standardised
 from detectors.parallel import Mapper
 from detectors.prolego import labels, training
-from detectors.prolego.arrays import Floats, Indices, Mask, runs
+from detectors.prolego.arrays import Mask, runs
 from detectors.prolego.calibration import validate
 from detectors.prolego.cycle import without_daily_cycle
 from detectors.prolego.model import DAY, Validation
