@@ -3,12 +3,12 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 # The servers of the acceptance tests: default, current (Prometheus 3) or victoriametrics.
 export STACK
-# The folder of labelled cases (rca/, explain/, predict/); without it, only simulations run.
+# The folder of labelled cases (rca/, explain/, predict/, recorded/); without it, only simulations run.
 CASES ?= $(wildcard ../shared/cases)
 # Acceptance tests mostly wait for servers, so there are more workers than cores.
 WORKERS ?= 4
 
-.PHONY: setup demo test lint soak bench lock
+.PHONY: setup demo test lint soak bench fit lab lock
 
 setup: $(INSTALLED)
 
@@ -37,6 +37,13 @@ lint: setup
 
 bench: setup
 	$(BIN)/python -m benchmarks $(if $(CASES),--cases $(CASES)) $(ONLY)
+
+fit: setup
+	$(BIN)/python -m benchmarks.fit $(if $(CASES),--cases $(CASES)) $(ARGS)
+
+# Records real software under faults into recordings/: see docs/lab.md.
+lab: setup
+	$(BIN)/python -m benchmarks.lab $(ARGS)
 
 lock:
 	uv pip compile --universal --python-version 3.11 --all-extras --group dev --no-header --no-annotate \
