@@ -35,6 +35,8 @@ class Signal:
     """Set when it measures calls from one component to another."""
     replica: str = ""
     """The pod or instance that it measures, where its component has several."""
+    definition: str = ""
+    """Where it reads recorded series: its PromQL with their recording rules written out."""
 
 
 @dataclass(frozen=True, eq=False)

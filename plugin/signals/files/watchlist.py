@@ -16,9 +16,9 @@ from connectors.errors import InputError
 from connectors.files.series import shown, some
 from connectors.frame import Signal
 from connectors.prometheus.ranges import one_series_of
+from connectors.promql import Expression
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
-from plugin.signals.expressions import Expression
 from plugin.signals.files.columns import Column, Columns
 from plugin.signals.files.promql.evaluate import Evaluator
 from plugin.signals.files.promql.operators import COMPARISONS, Result, UnsupportedError

@@ -7,10 +7,9 @@ from functools import cached_property
 from connectors import promql
 from connectors.frame import Signal
 from connectors.prometheus.ranges import one_series_of
-from connectors.promql import Matcher
+from connectors.promql import Expression, Matcher
 from plugin.catalog import metric_types
 from plugin.catalog.metric_types import Kind
-from plugin.signals.expressions import Expression
 from plugin.system.components import POD_LABELS, POD_PATTERN, first_of, pod_family, subject_of
 
 PODS = "foreshock_pods"

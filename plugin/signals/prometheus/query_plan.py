@@ -11,10 +11,10 @@ from connectors import promql
 from connectors.frame import Signal
 from connectors.prometheus import OverBudgetError
 from connectors.prometheus.ranges import warnings_of
+from connectors.promql import Expression
 from plugin.catalog.metric_types import is_own
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
-from plugin.signals.expressions import Expression
 from plugin.signals.prometheus import core_signals, grid
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.fetching import Fetcher

@@ -1,7 +1,6 @@
 import pytest
 
-from connectors.promql import Matcher
-from plugin.signals.expressions import Expression
+from connectors.promql import Expression, Matcher
 
 SERVICE = [Matcher("service", "=", "a")]
 
