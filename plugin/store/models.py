@@ -40,7 +40,7 @@ def save_model(model: Model, path: Path) -> None:
         "trained_until": predictor.trained_until,
         "false_warnings_per_day": predictor.validation.false_warnings_per_day,
         "validation": asdict(predictor.validation),
-        "signals": [{**vars(signal), "labels": dict(signal.labels)} for signal in model.signals],
+        "signals": _SIGNALS.dump_python(model.signals, mode="json"),
         "forecaster": _plain(predictor.forecaster),
         "limits": _plain(predictor.limits),
     }
