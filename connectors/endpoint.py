@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 from urllib.parse import unquote, urlsplit
 
 from connectors.errors import InputError
@@ -19,6 +20,11 @@ _PAGE = {
 }
 # Kubernetes' API server, `kubectl proxy` and Rancher put an /api/v1 of their own before the root.
 _KUBERNETES_PROXY = re.compile(r".*?/api/v1/namespaces/[^/]+/(services|pods)/[^/]+/proxy")
+_MANAGED_HOSTS = {
+    "sigv4": r"(^|\.)aps-workspaces(-fips)?\.(?P<region>[a-z0-9-]+)\.(vpce\.)?(amazonaws\.com|api\.aws)",
+    "google": r"^monitoring\.googleapis\.com$",
+    "azure": r"\.prometheus\.monitor\.azure\.\w+$",
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,19 @@ class Secret:
 
 
 @dataclass(frozen=True)
+class CloudAuth:
+    """How to get credentials that expire, or that sign each request."""
+
+    method: Literal["sigv4", "google", "azure", "oauth2"]
+    region: str = ""
+    scopes: tuple[str, ...] = ()
+    token_url: str = ""
+    client_id: str = ""
+    client_secret: Secret = Secret()
+    ca_file: Path | None = None
+
+
+@dataclass(frozen=True)
 class Endpoint:
     kind: str
     """`Prometheus`, `Alertmanager` or `Grafana`, for messages."""
@@ -57,6 +76,7 @@ class Endpoint:
     headers: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
     params: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
     timeout: float = 30.0
+    cloud_auth: CloudAuth | None = None
 
     def __str__(self) -> str:
         return f"{self.kind} at {self.url}"
@@ -74,6 +94,17 @@ class Endpoint:
             if not re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII) or re.search(r"[^\t -~]", value):
                 raise InputError(f"The header {name!r} for {self.kind} holds characters that HTTP forbids.")
         return {name: value.strip() for name, value in headers.items()}
+
+
+def cloud_of(url: str) -> str:
+    """The `CloudAuth.method` of the managed service at this URL; empty for any other host."""
+    host = urlsplit(url).hostname or ""
+    return next((method for method, hosts in _MANAGED_HOSTS.items() if re.search(hosts, host)), "")
+
+
+def aws_region_of(url: str) -> str:
+    found = re.search(_MANAGED_HOSTS["sigv4"], urlsplit(url).hostname or "")
+    return found["region"] if found else ""
 
 
 def is_loopback(host: str) -> bool:

@@ -8,17 +8,38 @@ class InputError(Exception):
 class ServerError(Exception):
     """A server failed us."""
 
+    status = 0
+    """The HTTP status of its answer; 0 without one."""
+    retry_after = 0.0
+    """The seconds for which it asked to be left alone."""
+
 
 class UnavailableError(ServerError):
     """The server is down, slow or overloaded: try again later."""
+
+
+class TimedOutError(UnavailableError):
+    """The answer took longer than we, or the server itself, would wait."""
 
 
 class RefusedError(ServerError):
     """The server wants other credentials, or is not the kind of server we took it for."""
 
 
+class ForbiddenError(RefusedError):
+    """The server knows the account, which lacks the right."""
+
+
 class RejectedError(ServerError):
     """The server does not accept this request or does not offer this API: skip it."""
+
+
+class BadQueryError(RejectedError):
+    """The server cannot parse the query."""
+
+
+class NotFoundError(RejectedError):
+    """The server has no such API or object."""
 
 
 class TooExpensiveError(ServerError):

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import requests
 
 from connectors.endpoint import Endpoint
-from connectors.errors import RefusedError, RejectedError, TooExpensiveError
+from connectors.errors import ForbiddenError, NotFoundError, RefusedError, ServerError, TooExpensiveError
 from connectors.http import Session, parse_json
 
 # Far more than anyone can read in one time range. Grafana cannot page a search.
@@ -41,14 +41,6 @@ class Site:
     """Where Grafana believes that people reach it; `http://localhost:3000` unless it was told."""
 
 
-class NotFoundError(RejectedError):
-    """Grafana has no such thing."""
-
-
-class ForbiddenError(RefusedError):
-    """Grafana knows the account, which lacks the right."""
-
-
 class Grafana:
     """Every failure is a ServerError. Nothing is retried, and a write that failed may have landed."""
 
@@ -59,8 +51,8 @@ class Grafana:
         self._api = cast(Any, GrafanaApi(timeout=endpoint.timeout))
         # The library's own session follows redirects, and has no deadline on a whole answer.
         self._api.client.s.close()
-        self._api.client.s = _Transport(endpoint, org_id)
-        self._api.client.url = "/api"
+        self._api.client.s = GrafanaSession(endpoint, org_id)
+        self._api.client.url = f"{endpoint.url}/api"
 
     def site(self) -> Site:
         return self._read(
@@ -158,32 +150,30 @@ class Grafana:
             ) from None
 
 
-class _Transport:
-    """Stands in for the library's session, and lets only whole JSON answers through."""
+class GrafanaSession(Session):
+    """The session that grafana-client sends with. It returns only answers that are whole JSON."""
 
     def __init__(self, endpoint: Endpoint, org_id: int | None) -> None:
-        self._session = Session(endpoint)
-        self._session.headers["Accept"] = "application/json"
+        super().__init__(endpoint)
+        self.headers["Accept"] = "application/json"
         if org_id:
-            self._session.headers["X-Grafana-Org-Id"] = str(org_id)
+            self.headers["X-Grafana-Org-Id"] = str(org_id)
 
-    def request(self, method: str, path: str, *, json: Any, params: Any, **_unused: Any) -> requests.Response:
-        statuses: list[int] = []
-        hooks = {"response": lambda response, **_: statuses.append(response.status_code)}
-        try:
-            response = self._session.request(method, path, json=json, params=params, hooks=hooks)
-        except (RefusedError, RejectedError) as error:
-            if statuses == [403] and "answered 403" in str(error):
-                said = str(error).rpartition(";")[0]
-                raise ForbiddenError(f"{said}; give the account the Editor role.") from None
-            if statuses == [404]:
-                # Every Grafana has /api/NAME, and only what lies below it can be missing.
-                remedy = "; check the sub-path in grafana.url" if path.count("/") == 2 else ""
-                raise NotFoundError(f"{str(error).rstrip('.')}{remedy}.") from None
-            raise
-        parse_json(self._session.endpoint, response)
+    def request(self, method: Any, url: Any, **options: Any) -> requests.Response:  # type: ignore[override]
+        response = super().request(method, url, **options)
+        parse_json(self.endpoint, response)
+        # The library would return JSON that a proxy has labelled as text unparsed.
         response.headers["Content-Type"], response.encoding = "application/json", "utf-8"
         return response
+
+    def error_for(self, response: requests.Response) -> ServerError:
+        error = super().error_for(response)
+        if isinstance(error, ForbiddenError):
+            return ForbiddenError(f"{self.describe(response)}; give the account the Editor role.")
+        # Every Grafana has /api/NAME, and only what lies below it can be missing.
+        if isinstance(error, NotFoundError) and urlsplit(response.url).path.split("/")[-2] == "api":
+            return NotFoundError(f"{self.describe(response)}; check the sub-path in grafana.url.")
+        return error
 
 
 def _missing_on_dashboard(answer: Any) -> list[str] | None:
@@ -215,6 +205,7 @@ def _content(annotation: Annotation) -> dict[str, Any]:
 
 
 def _annotations(items: Any) -> list[Annotation]:
+    """Each once: Grafana reads in pages, and one that is written meanwhile can be in two."""
     # Taking another server's `{}` for "none yet" would create them twice.
     if not isinstance(items, list):
         raise TypeError
@@ -228,5 +219,5 @@ def _annotations(items: Any) -> list[Annotation]:
             panel_id=int(item.get("panelId") or 0),
             id=int(item["id"]),
         )
-        for item in items
+        for item in {item["id"]: item for item in items}.values()
     ]

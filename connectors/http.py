@@ -1,9 +1,12 @@
 """One HTTP session for every server: credentials, a deadline on the whole answer, and errors in words."""
 
+import io
 import os
 import re
+import socket
 import ssl
 import time
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote_plus, urljoin, urlsplit
 
@@ -11,8 +14,18 @@ import orjson
 import requests
 import urllib3
 
-from connectors.endpoint import Endpoint, is_loopback
-from connectors.errors import RefusedError, RejectedError, TooExpensiveError, UnavailableError
+from connectors.cloud_auth import authenticator
+from connectors.endpoint import Endpoint, cloud_of, is_loopback
+from connectors.errors import (
+    ForbiddenError,
+    NotFoundError,
+    RefusedError,
+    RejectedError,
+    ServerError,
+    TimedOutError,
+    TooExpensiveError,
+    UnavailableError,
+)
 
 CONNECT_TIMEOUT = 5.0
 # Several times the largest answer that the query budget allows.
@@ -43,7 +56,7 @@ class Session(requests.Session):
         self.trust_env = not is_loopback(urlsplit(endpoint.url).hostname or "")
         self.headers["User-Agent"] = "foreshock"
         # Any callable keeps requests from replacing our credentials with those of ~/.netrc.
-        self.auth = lambda request: request
+        self.auth = authenticator(endpoint.cloud_auth) if endpoint.cloud_auth else lambda request: request
 
     def request(self, method: Any, url: Any, **options: Any) -> requests.Response:  # type: ignore[override]
         endpoint = self.endpoint
@@ -60,12 +73,47 @@ class Session(requests.Session):
         )
         try:
             response = super().request(method, endpoint.url + url if url.startswith("/") else url, **options)
-            with response:
-                response._content = self._read(response, deadline)
+            try:
+                body = self._read(response, deadline)
+            except BaseException:
+                response.close()
+                raise
         except (OSError, urllib3.exceptions.HTTPError) as error:
             raise _transport_error(endpoint, error, timeout) from None
-        _raise_for_status(endpoint, response)
+        response.raw.release_conn()
+        response.raw = io.BytesIO(body)
+        if response.status_code >= 300:
+            failure = self.error_for(response)
+            seconds = response.headers.get("Retry-After", "")
+            failure.status = response.status_code
+            failure.retry_after = float(seconds) if seconds.isdecimal() else 0.0
+            raise failure
         return response
+
+    def error_for(self, response: requests.Response) -> ServerError:
+        """What a status of 300 or more means. A subclass adds what its server's API says."""
+        endpoint, status = self.endpoint, response.status_code
+        if status < 400:
+            return _redirected(endpoint, response)
+        answered = self.describe(response)
+        if status in (408, 504):
+            return TimedOutError(f"{answered}.")
+        if status == 429 or status >= 500:
+            return UnavailableError(f"{answered}.")
+        if b"messageId" in response.content and endpoint.kind != "Grafana":
+            return _wrong_server(endpoint, "grafana")
+        if _is_page(response) and (status in (401, 403) or "grafana" in response.text.lower()):
+            return _wrong_server(endpoint, response.text + " login")
+        if status in (401, 403):
+            return (ForbiddenError if status == 403 else RefusedError)(
+                f"{answered}; {_login_advice(endpoint)}."
+            )
+        return {404: NotFoundError, 413: TooExpensiveError}.get(status, RejectedError)(f"{answered}.")
+
+    def describe(self, response: requests.Response) -> str:
+        """The start of a message: who answered with which status, and its reason without our secrets."""
+        reason = reason_in(self.endpoint, response)[:_SHOWN_CHARACTERS].rstrip(".")
+        return f"{self.endpoint} answered {response.status_code}" + (f" ({reason})" if reason else "")
 
     def resolve_redirects(self, *_args: Any, **_options: Any) -> Any:
         # requests would read a redirect's body here, beyond our deadline and cap.
@@ -85,7 +133,6 @@ class Session(requests.Session):
                 )
             if time.monotonic() > deadline:
                 raise TimeoutError
-        response._content_consumed = True  # type: ignore[attr-defined]
         return b"".join(chunks)
 
 
@@ -122,28 +169,13 @@ def _wrong_server(endpoint: Endpoint, page: str) -> RefusedError:
     return RefusedError(f"{endpoint.url} answers with a web page, not {endpoint.kind}'s API; check the path.")
 
 
-def _raise_for_status(endpoint: Endpoint, response: requests.Response) -> None:
-    status = response.status_code
-    if status < 300:
-        return
-    if status < 400:
-        raise _redirected(endpoint, response)
-    reason = _reason(endpoint, response)
-    answered = f"{endpoint} answered {status}{reason}"
-    if status in (408, 429) or status >= 500:
-        raise UnavailableError(f"{answered}.")
-    if b"messageId" in response.content and endpoint.kind != "Grafana":
-        raise _wrong_server(endpoint, "grafana")
-    if _is_page(response) and (status in (401, 403) or "grafana" in response.text.lower()):
-        raise _wrong_server(endpoint, response.text + " login")
-    if status in (401, 403):
-        section = endpoint.kind.lower()
-        raise RefusedError(f"{answered}; check {section}.bearer_token, or {section}.username and password.")
-    # A failed join quotes its series, and `kube_pod_container_resource_limits` says nothing of cost.
-    words = re.sub(r"\{[^}]*", "", reason)
-    if status == 413 or re.search(r"too many|exceed|limit|too large", words, re.IGNORECASE):
-        raise TooExpensiveError(f"{answered}.")
-    raise RejectedError(f"{answered}.")
+def _login_advice(endpoint: Endpoint) -> str:
+    section = endpoint.kind.lower()
+    if endpoint.cloud_auth:
+        return f"check that the identity behind {section}.auth may use it"
+    if method := cloud_of(endpoint.url):
+        return f"set {section}.auth to {method}"
+    return f"check {section}.bearer_token, or {section}.username and password"
 
 
 def _redirected(endpoint: Endpoint, response: requests.Response) -> RefusedError:
@@ -160,7 +192,8 @@ def _redirected(endpoint: Endpoint, response: requests.Response) -> RefusedError
     return RefusedError(f"{endpoint} redirects to {shown}; redirects are not followed, so give that URL.")
 
 
-def _reason(endpoint: Endpoint, response: requests.Response) -> str:
+def reason_in(endpoint: Endpoint, response: requests.Response) -> str:
+    """The server's own words for a failure, on one line and without our secrets."""
     try:
         body = orjson.loads(response.content)
         text = str(body.get("error") or body.get("message") or "") if isinstance(body, dict) else str(body)
@@ -168,28 +201,39 @@ def _reason(endpoint: Endpoint, response: requests.Response) -> str:
         text = "" if _is_page(response) else response.text
     # Some proxies echo the request in their error. Cutting first would leave the start of a long token.
     credentials = str(response.request.headers.get("Authorization", "")).partition(" ")[2]
-    others = (endpoint.password.read(), *endpoint.headers.values(), *endpoint.params.values())
+    aws_token = str(response.request.headers.get("X-Amz-Security-Token", ""))
+    others = (endpoint.password.read(), aws_token, *endpoint.headers.values(), *endpoint.params.values())
     for secret in filter(None, (credentials, *(one for one in others if len(one) >= _SHORTEST_SECRET))):
         text = text.replace(secret, "<hidden>").replace(quote_plus(secret), "<hidden>")
-    text = " ".join(text.split())[:_SHOWN_CHARACTERS].rstrip(".")
-    return f" ({text})" if text else ""
+    return " ".join(text.split())
 
 
-def _transport_error(endpoint: Endpoint, error: Exception, timeout: float) -> UnavailableError | RefusedError:
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """The error, and those that requests and urllib3 have wrapped in it, outermost first."""
+    while error:
+        yield error
+        wrapped = (getattr(error, "reason", None), *error.args, error.__cause__)
+        error = next((one for one in wrapped if isinstance(one, BaseException)), None)
+
+
+def _transport_error(endpoint: Endpoint, error: Exception, timeout: float) -> ServerError:
     """The libraries' own text holds the full URL with its parameters, so only the cause is kept."""
-    text, section = str(error), endpoint.kind.lower()
-    if "CERTIFICATE_VERIFY_FAILED" in text:
+    causes, section = list(_causes(error)), endpoint.kind.lower()
+
+    def caused_by(*kinds: type[BaseException]) -> bool:
+        return any(isinstance(cause, kinds) for cause in causes)
+
+    if caused_by(ssl.SSLCertVerificationError):
         return RefusedError(f"The certificate of {endpoint} is not trusted; set {section}.ca_file.")
     # A server that restarts hangs up in mid-handshake, which says nothing about our settings.
-    broken = isinstance(error, requests.exceptions.SSLError) and "EOF" not in text
-    if broken or "CERTIFICATE_REQUIRED" in text:
+    if caused_by(ssl.SSLError) and not caused_by(ssl.SSLEOFError, ssl.SSLZeroReturnError):
         return RefusedError(
             f"TLS with {endpoint} failed; check the scheme, {section}.cert_file and key_file."
         )
-    if isinstance(error, TimeoutError | requests.Timeout) or "timed out" in text:
-        return UnavailableError(f"{endpoint} did not answer within {timeout:.3g} s.")
-    if "refused" in text:
+    if caused_by(ConnectionRefusedError):
         return UnavailableError(f"Cannot reach {endpoint}: connection refused.")
-    if re.search("resolve|not known|name resolution", text):
+    if caused_by(socket.gaierror, urllib3.exceptions.NameResolutionError):
         return UnavailableError(f"Cannot reach {endpoint}: no such host.")
+    if caused_by(TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+        return TimedOutError(f"{endpoint} did not answer within {timeout:.3g} s.")
     return UnavailableError(f"The connection to {endpoint} failed or broke off.")

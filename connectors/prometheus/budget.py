@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from connectors.errors import ServerError, TooExpensiveError, UnavailableError
+from connectors.errors import ServerError, TimedOutError, TooExpensiveError
 
 MINUTE = 60.0
 MAX_FAILURES = 3
@@ -154,7 +154,7 @@ class Account:
         if len(failures) >= MAX_FAILURES or (failures and self.seconds_left <= 0):
             raise type(failures[-1])(*failures[-1].args)
         if self.seconds_left <= 0:
-            raise UnavailableError("Prometheus answered too slowly for everything to be read in time.")
+            raise TimedOutError("Prometheus answered too slowly for everything to be read in time.")
 
     def reserve(self, samples: int) -> Charge:
         """Raises OverBudgetError. Every charge is then settled."""
@@ -179,6 +179,15 @@ class Account:
             self.cost += cost - Cost(samples=charge.samples)
             budget._totals[self.urgent] += cost
             charge.samples = cost.samples
+
+    def correct(self, samples: int) -> None:
+        """Adds to, or takes from, what a settled request was charged, once its true cost is known."""
+        budget = self.budget
+        with budget._changed:
+            budget._charges[self.urgent].append(Charge(budget._clock(), samples))
+            budget._recent[self.urgent] += samples
+            budget._totals[self.urgent] += Cost(samples=samples)
+            self.cost += Cost(samples=samples)
 
     @contextmanager
     def slot(self) -> Iterator[None]:

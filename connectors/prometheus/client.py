@@ -2,32 +2,40 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import yaml
 from numpy.typing import NDArray
+from prometheus_api_client.prometheus_connect import PrometheusConnect
 
 from connectors import promql
 from connectors.alert import Alert
 from connectors.endpoint import Endpoint
-from connectors.errors import RefusedError, RejectedError, UnavailableError
+from connectors.errors import ForbiddenError, RefusedError, RejectedError, ServerError, UnavailableError
 from connectors.frame import Frame
-from connectors.http import Session
-from connectors.prometheus import responses
-from connectors.prometheus.budget import Account, Budget, Cost
-from connectors.prometheus.freshness import Freshness
+from connectors.prometheus import query_shape, responses
+from connectors.prometheus.backend import PROMETHEUS, Backend, identify
+from connectors.prometheus.budget import MINUTE, Account, Budget, Cost
+from connectors.prometheus.clock import ServerClock
+from connectors.prometheus.exact_names import name_by_name, restore_name
 from connectors.prometheus.ranges import fetch_range
-from connectors.prometheus.request import Exchange
+from connectors.prometheus.request import Answer, Request
 from connectors.prometheus.responses import Matrix, Rule, Sample
+from connectors.prometheus.session import PrometheusSession
+from connectors.prometheus.time_grid import TimeGrid
 
 POLL_SECONDS = 5.0
 """A poll that takes longer has been overtaken by the next ones."""
+_CLOCK_SECONDS = 1.0
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -40,13 +48,24 @@ class HeadStatus:
 
 
 class Prometheus:
-    """Safe to share between threads. Failures are ServerErrors."""
+    """Safe to share between threads. Failures are ServerErrors.
+
+    What a backend lacks is learnt from its first refusal, and done another way from then on.
+    """
 
     def __init__(self, endpoint: Endpoint, budget: Budget | None = None) -> None:
         self.endpoint = endpoint
         self.budget = budget or Budget()
-        self._session = Session(endpoint)
-        self._freshness = Freshness()
+        self.clock = ServerClock()
+        self.lacks: set[str] = set()
+        """What it has been seen to lack: `name patterns`, `label values`, `index filters`, `statistics`."""
+        self._session = PrometheusSession(endpoint)
+        # The library's own retries would bypass the budget.
+        self._api: Any = PrometheusConnect(endpoint.url, session=self._session, method="POST", retry=0)
+        self._grid = TimeGrid()
+        self._backend: Backend | None = None
+        self._whole_lists: dict[str, list[str]] = {}
+        self._last_partial = (-math.inf, "")
         # Polls read no samples and must not queue behind queries.
         self._polls = Budget(concurrency=2 * self.budget.concurrency + 2)
 
@@ -58,26 +77,71 @@ class Prometheus:
     def close(self) -> None:
         self._session.close()
 
+    def now(self, *, ask: bool = False) -> float:
+        """The server's time. With `ask`, it is measured anew if that is due and the server answers."""
+        if ask and self.clock.is_due:
+            with suppress(ServerError):
+                self.probe(_CLOCK_SECONDS)
+        return self.clock.now()
+
+    def problems(self) -> dict[str, str]:
+        """What is wrong although the server answers: `clock` and `partial_answers`, each as a sentence."""
+        found = {"clock": self.clock.problem()}
+        at, warning = self._last_partial
+        if time.monotonic() - at < MINUTE:
+            found["partial_answers"] = f"{self.endpoint} gives partial answers ({warning.rstrip('.')})."
+        return {name: text for name, text in found.items() if text}
+
     def probe(self, seconds: float = POLL_SECONDS, *, retry: bool = False) -> None:
-        """Raises unless the server answers queries. Its root page proves nothing: Mimir has none."""
-        with self._exchange(self._polls.account(seconds=seconds), retry=retry) as exchange:
-            responses.samples_of(exchange.client.custom_query("vector(1)"))
+        """Raises unless the server answers queries, and reads its clock. Mimir has no root page to ask."""
+
+        def call() -> None:
+            asked_at = self.clock.asking()
+            for series in self._api.custom_query("vector(1)"):
+                self.clock.told(float(series["value"][0]), asked_at)
+
+        Request(self._session, self._polls.account(seconds=seconds), retry=retry).send(call)
+
+    def backend(self, *, account: Account | None = None) -> Backend:
+        if self._backend is None:
+            build = self._optional(account, lambda: dict(self._get("status/buildinfo") or {}))
+            self._backend = identify(self.endpoint, build)
+        return self._backend
 
     def query(
         self, query: str, at: float | None = None, *, account: Account | None = None, estimate: int = 1
     ) -> list[Sample]:
         """An instant query. `estimate` is the samples that it will read."""
-        with self._exchange(account, estimate) as exchange:
-            params = {} if at is None else {"time": _time(at)}
-            return responses.samples_of(exchange.client.custom_query(query, params))
+        account = account or self.budget.account()
+        params = {} if at is None else {"time": _time(at)}
+
+        def ask(query: str, share: float) -> list[Sample]:
+            reserved = math.ceil(estimate * share)
+            answer = self._send(
+                account, reserved, lambda: responses.samples_of(self._api.custom_query(query, params))
+            )
+            if answer.samples is None:
+                values = np.array([sample.value for sample in answer.value])
+                read = self._count_samples(query, values, self.now() if at is None else at, 1.0, 1, account)
+                account.correct(read - reserved)
+            return [replace(sample, labels=restore_name(dict(sample.labels))) for sample in answer.value]
+
+        return [sample for samples in self._by_exact_names(query, ask) for sample in samples]
 
     def raw(
         self, selector: str, at: float, seconds: float, *, account: Account | None = None
     ) -> list[tuple[dict[str, str], NDArray[np.float64]]]:
         """Each series' labels and stored (time, value) rows of the `seconds` up to `at`."""
-        with self._exchange(account, 1) as exchange:
-            result = exchange.client.custom_query(f"{selector}[{math.ceil(seconds)}s]", {"time": _time(at)})
+        account = account or self.budget.account()
+
+        def call() -> list[tuple[dict[str, str], NDArray[np.float64]]]:
+            result = self._api.custom_query(f"{selector}[{math.ceil(seconds)}s]", {"time": _time(at)})
             return [(responses.labels_of(series), responses.points_of(series)) for series in result]
+
+        answer = self._send(account, 1, call)
+        if answer.samples is None:
+            account.correct(sum(len(points) for _, points in answer.value) - 1)
+        return answer.value
 
     def query_range(
         self, query: str, start: float, end: float, step: float, *, account: Account | None = None
@@ -86,69 +150,192 @@ class Prometheus:
 
         Points that the budget or a failure cut off are unknown, with a note. It raises when nothing came.
         """
-        return fetch_range(self, query, start, end, step, account or self.budget.account())
+        return fetch_range(self.matrix, query, start, end, step, account or self.budget.account())
 
     def matrix(
-        self, query: str, start: float, step: float, count: int, *, account: Account, estimate: int
+        self,
+        query: str,
+        start: float,
+        step: float,
+        count: int,
+        *,
+        account: Account,
+        estimate: int,
+        sized: bool = False,
     ) -> Matrix:
-        """One range request, for callers that have sized it."""
-        read = partial(self._matrix, account=account)
-        asked_step, asked = self._freshness.widened(start, step, count, time.time(), read)
-        found = read(query, start, asked_step, asked, estimate=estimate * asked // count)
+        """A range that is small enough for one request. `estimate` is the samples that it will read.
+
+        Where the server reports no statistics, the estimate is charged if the caller has `sized` the query
+        from counts of its series. Otherwise the samples are counted.
+        """
+        probe = partial(self._range, account=account, estimate=0, sized=True)
+        if self._grid.needs_single_points(start, step, count, probe):
+            point = partial(self.matrix, account=account, estimate=estimate // count, sized=sized)
+            return responses.side_by_side([point(query, start + at * step, 1.0, 1) for at in range(count)])
+        asked_step, asked = self._grid.widened(start, step, count, self.now(), probe)
+
+        def ask(query: str, share: float) -> Matrix:
+            reserved = math.ceil(estimate * asked // count * share)
+            return self._range(
+                query, start, asked_step, asked, account=account, estimate=reserved, sized=sized
+            )
+
+        parts = self._by_exact_names(query, ask)
+        found = parts[0] if len(parts) == 1 else responses.stacked(parts)
         return replace(found, values=found.values[:, :count], samples=found.samples * count // asked)
 
-    def _matrix(
-        self, query: str, start: float, step: float, count: int, *, account: Account, estimate: int = 0
+    def _range(
+        self,
+        query: str,
+        start: float,
+        step: float,
+        count: int,
+        *,
+        account: Account,
+        estimate: int,
+        sized: bool,
     ) -> Matrix:
-        params = {"start": _time(start), "end": _time(start + step * (count - 1))}
+        end = start + step * (count - 1)
+        # The library rounds both times to seconds, and lets parameters override them.
+        params = {"start": _time(start), "end": _time(end)} if start % 1 or end % 1 else {}
         if start % step:
             # VictoriaMetrics moves such a grid to suit its cache.
             params["nocache"] = "1"
-        # The library rounds these to seconds, so `params` overrides them.
-        unused = datetime.fromtimestamp(0, UTC)
-        with self._exchange(account, estimate) as exchange:
-            result = exchange.client.custom_query_range(query, unused, unused, _time(step), params)
-            return responses.matrix_of(result, start, step, count, exchange.samples)
+
+        def call() -> Matrix:
+            first, last = datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(end, UTC)
+            result = self._api.custom_query_range(query, first, last, _time(step), params)
+            return responses.matrix_of(result, start, step, count)
+
+        answer = self._send(account, estimate, call)
+        found, samples = answer.value, answer.samples
+        if samples is None:
+            self.lacks.add("statistics")
+            if sized:
+                samples = estimate if found.labels else 0
+            else:
+                samples = self._count_samples(query, found.values, start, step, count, account)
+            account.correct(samples - estimate)
+        return Matrix(list(map(restore_name, found.labels)), found.values, samples, answer.partial)
+
+    def _count_samples(
+        self, query: str, values: NDArray[np.float64], start: float, step: float, count: int, account: Account
+    ) -> int:
+        """The samples that a query has read to yield `values`, for a server that does not say."""
+        points = int(np.isfinite(values).sum())
+        if promql.parse_selector(query):
+            return points
+        if query_shape.counts_its_samples(query):
+            return int(np.nansum(values))
+        samples = 0.0
+        for counting, repeats in query_shape.sample_counts(query).items():
+            with suppress(ServerError):
+                samples += (
+                    repeats * self.matrix(counting, start, step, count, account=account, estimate=1).samples
+                )
+        return max(points, round(samples))
+
+    def _by_exact_names(self, query: str, ask: Callable[[str, float], T]) -> list[T]:
+        """`ask(query, 1)`, or `ask(part, its share)` for each part where names are matched only exactly."""
+        if "name patterns" not in self.lacks or not name_by_name(query):
+            try:
+                return [ask(query, 1.0)]
+            except RejectedError:
+                if not name_by_name(query):
+                    raise
+        parts = name_by_name(query)
+        answers = [ask(part, 1 / len(parts)) for part in parts]
+        self.lacks.add("name patterns")
+        return answers
 
     def label_names(
         self, start: float, end: float, match: str = "", *, account: Account | None = None
     ) -> list[str]:
-        with self._exchange(account) as exchange:
-            return _strings(exchange.client.get_label_names(_span(start, end, match)))
+        """From the index. Where that cannot be filtered by `match`, they are those of all series."""
+        if match:
+            with suppress(RejectedError):
+                return self._listed("", start, end, match, account)
+        return self._listed("", start, end, "", account)
 
     def label_values(
         self, label: str, start: float, end: float, match: str = "", *, account: Account | None = None
     ) -> list[str]:
-        """From the index, which reads no samples and may add values from hours around the interval."""
-        with self._exchange(account) as exchange:
-            return _strings(exchange.client.get_label_values(_in_path(label), _span(start, end, match)))
+        """From the index, which reads no samples and may add values from hours around the interval.
+
+        Where the index cannot be filtered, metrics are picked by their names alone. Where it lists no other
+        label, the values are those at `end` of the series that `match` selects, by default of `up`.
+        """
+        feature = "index filters" if label == "__name__" else "label values"
+        if label == "__name__" and not match:
+            return self._listed(label, start, end, "", account)
+        if feature not in self.lacks:
+            with suppress(RejectedError):
+                return self._listed(label, start, end, match, account)
+        if label == "__name__":
+            name, matchers = promql.parse_selector(match) or ("", ())
+            wanted = [matcher for matcher in matchers if matcher.label == label]
+            listed = self._listed(label, start, end, "", account)
+            values = [
+                one for one in listed if name in ("", one) and all(m.matches({label: one}) for m in wanted)
+            ]
+        else:
+            query = f"count by (__name__, {promql.label_name(label)}) ({match or 'up'})"
+            values = sorted(
+                {one.labels.get(label, "") for one in self.query(query, end, account=account)} - {""}
+            )
+        self.lacks.add(feature)
+        return values
+
+    def _listed(self, label: str, start: float, end: float, match: str, account: Account | None) -> list[str]:
+        """A label's values, or without one the labels' names."""
+        span = {"start": str(max(0, math.floor(start))), "end": str(max(0, math.ceil(end)))}
+        params = {**span, "match[]": match} if match else span
+        call = partial(self._api.get_label_values, _in_path(label)) if label else self._api.get_label_names
+        optional = bool(match) or label not in ("", "__name__")
+        answer = self._send(account, 0, lambda: _strings(call(params)), optional=optional)
+        if optional:
+            return answer.value
+        # Discovery would drop the history of the metrics that a failed store holds.
+        if answer.partial:
+            return sorted({*answer.value, *self._whole_lists.get(label, ())})
+        self._whole_lists[label] = answer.value
+        return answer.value
 
     def metric_types(self, *, account: Account | None = None) -> dict[str, str]:
         """By family. Recorded and backfilled series have none, nor has a family that targets disagree on."""
-        with self._optional(account) as exchange:
-            declared = exchange.get("/api/v1/metadata") or {}
-            types = {name: {entry["type"] for entry in entries} for name, entries in declared.items()}
-            return {name: str(min(found)) for name, found in types.items() if len(found) == 1}
-        return {}
+        types = defaultdict(set)
+        for entry in self._optional(account, lambda: self._api.get_metric_metadata("")) or ():
+            types[entry["metric_name"]].add(str(entry["type"]))
+        return {name: min(found) for name, found in types.items() if len(found) == 1}
 
     def head_status(self, *, account: Account | None = None) -> HeadStatus | None:
-        """None for any server but Prometheus itself."""
-        with self._optional(account) as exchange:
-            status = exchange.get("/api/v1/status/tsdb") or {}
-            if "headStats" in status:
-                largest = {row["name"]: int(row["value"]) for row in status["seriesCountByMetricName"] or ()}
-                return HeadStatus(int(status["headStats"]["numSeries"]), largest)
-        return None
+        """None for any server but Prometheus itself. Thanos has this API too, for its receivers alone."""
+
+        def call() -> HeadStatus | None:
+            status = self._get("status/tsdb") or {}
+            if "headStats" not in status:
+                return None
+            largest = {row["name"]: int(row["value"]) for row in status["seriesCountByMetricName"] or ()}
+            return HeadStatus(int(status["headStats"]["numSeries"]), largest)
+
+        return (
+            self._optional(account, call) if self.backend(account=account).name in (PROMETHEUS, "") else None
+        )
 
     def external_labels(self, *, account: Account | None = None) -> dict[str, str]:
         """What the server adds to the alerts that it sends, and no local series has."""
-        with self._optional(account or self._polls.account(seconds=POLL_SECONDS)) as exchange:
-            text = exchange.get("/api/v1/status/config")["yaml"]
+
+        def call() -> dict[str, str]:
             # Prometheus prints `global` first; the scrape configurations after it can run to megabytes.
-            section = text.partition("\nscrape_configs:")[0]
-            labels = ((yaml.load(section, yaml.BaseLoader) or {}).get("global") or {}).get("external_labels")
-            return {str(name): str(value) for name, value in (labels or {}).items()}
-        return {}
+            section = self._get("status/config")["yaml"].partition("\nscrape_configs:")[0]
+            try:
+                config = yaml.load(section, yaml.BaseLoader) or {}
+            except yaml.YAMLError as error:
+                raise ValueError from error
+            labels = (config.get("global") or {}).get("external_labels") or {}
+            return {str(name): str(value) for name, value in labels.items()}
+
+        return self._optional(account or self._polls.account(seconds=POLL_SECONDS), call) or {}
 
     def rules(self, *, account: Account | None = None) -> list[Rule]:
         """The alerting rules; none where that API is missing, or fails and an `account` takes the note.
@@ -156,20 +343,24 @@ class Prometheus:
         Behind Thanos, Mimir and VictoriaMetrics they come from another process, which can be down alone.
         """
         try:
-            with self._optional(account) as exchange:
-                return responses.rules_of(exchange.get("/api/v1/rules", type="alert") or {})
+            return self._optional(account, self._read_rules) or []
         except UnavailableError as error:
-            if account is None or exchange.status < 500:
+            if account is None or error.status < 400:
                 raise
             account.note(f"The alerting rules could not be read, so they set no thresholds. {error}")
         return []
 
     def active_alerts(self) -> list[Alert]:
-        """Pending and firing, without external labels. One attempt, for a caller that polls."""
+        """Pending and firing, without external labels. One attempt, for a caller that polls.
+
+        It also keeps `now` in step with the server.
+        """
+        self.now(ask=True)
+        request = Request(
+            self._session, self._polls.account(seconds=POLL_SECONDS), retry=False, optional=True
+        )
         try:
-            with self._exchange(self._polls.account(seconds=POLL_SECONDS), retry=False) as exchange:
-                exchange.optional = True
-                rules = responses.rules_of(exchange.get("/api/v1/rules", type="alert") or {})
+            rules = request.send(self._read_rules).value
         except RejectedError:
             return []
         except RefusedError:
@@ -181,28 +372,35 @@ class Prometheus:
     def reload(self) -> None:
         """Makes the server read its rule files again."""
         try:
-            self._session.request("POST", "/-/reload")
-        except RefusedError as error:
+            self._session.reload()
+        except ForbiddenError as error:
             if "Lifecycle" not in str(error):
                 raise
             raise RefusedError(f"{self.endpoint} reloads only with --web.enable-lifecycle.") from None
 
-    @contextmanager
-    def _exchange(self, account: Account | None, estimate: int = 0, retry: bool = True) -> Iterator[Exchange]:
-        try:
-            yield Exchange(self._session, account or self.budget.account(), estimate, retry=retry)
-        except (LookupError, TypeError, ValueError, AttributeError, yaml.YAMLError):
-            raise UnavailableError(f"{self.endpoint} sent an answer of an unexpected form.") from None
+    def _read_rules(self) -> list[Rule]:
+        return responses.rules_of(self._get("rules", type="alert") or {})
 
-    @contextmanager
-    def _optional(self, account: Account | None) -> Iterator[Exchange]:
-        """For APIs that other servers lack, or that a proxy forbids: the block is then left early."""
+    def _get(self, api: str, **params: str) -> Any:
+        """The `data` of an API that the library lacks."""
+        return self._session.get(f"/api/v1/{api}", params=params).json()["data"]
+
+    def _send(
+        self, account: Account | None, estimate: int, call: Callable[[], T], *, optional: bool = False
+    ) -> Answer[T]:
+        answer = Request(self._session, account or self.budget.account(), estimate, optional=optional).send(
+            call
+        )
+        if answer.partial:
+            self._last_partial = (time.monotonic(), answer.partial)
+        return answer
+
+    def _optional(self, account: Account | None, call: Callable[[], T]) -> T | None:
+        """None where the server lacks the API, or a proxy forbids it."""
         try:
-            with self._exchange(account) as exchange:
-                exchange.optional = True
-                yield exchange
+            return self._send(account, 0, call, optional=True).value
         except (RejectedError, RefusedError):
-            return
+            return None
 
 
 def _time(seconds: float) -> str:
@@ -210,12 +408,7 @@ def _time(seconds: float) -> str:
     return promql.number(round(seconds, 3))
 
 
-def _span(start: float, end: float, match: str) -> dict[str, str]:
-    span = {"start": str(max(0, math.floor(start))), "end": str(max(0, math.ceil(end)))}
-    return {**span, "match[]": match} if match else span
-
-
-def _strings(values: Any) -> list[str]:
+def _strings(values: Sequence[Any] | None) -> list[str]:
     if not isinstance(values, list | None):
         raise TypeError("not a list")
     return sorted(str(value) for value in values or ())

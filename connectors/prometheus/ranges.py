@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,9 @@ from connectors import promql
 from connectors.errors import InputError, ServerError, TooExpensiveError
 from connectors.frame import Frame, Signal
 from connectors.prometheus.budget import Account, OverBudgetError
+from connectors.prometheus.query_shape import combines_series
 from connectors.prometheus.responses import Matrix
 from connectors.times import format_time
-
-if TYPE_CHECKING:
-    from connectors.prometheus.client import Prometheus
 
 MAX_STEPS = 10_000
 """Prometheus refuses more than 11,000."""
@@ -30,6 +28,20 @@ _PROBES = 5
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+
+
+class ReadMatrix(Protocol):
+    def __call__(
+        self,
+        query: str,
+        start: float,
+        step: float,
+        count: int,
+        *,
+        account: Account,
+        estimate: int,
+        sized: bool,
+    ) -> Matrix: ...
 
 
 def steps_per_request(series: float, samples_per_step: float) -> int:
@@ -69,7 +81,7 @@ def warnings_of(account: Account) -> list[str]:
 
 
 def fetch_range(
-    prometheus: "Prometheus", query: str, start: float, end: float, step: float, account: Account
+    matrix: ReadMatrix, query: str, start: float, end: float, step: float, account: Account
 ) -> Frame:
     if not step >= 0.001 or not 0 <= (end - start) / step < MAX_FRAME_POINTS:
         raise InputError(f"A range of {end - start:g} s cannot be read in steps of {step:g} s.")
@@ -79,7 +91,7 @@ def fetch_range(
     probes = min(_PROBES, len(times))
     stride = max(1, (len(times) - 1) // max(1, probes - 1))
     first = float(times[-1 - stride * (probes - 1)])
-    probe = prometheus.matrix(query, first, step * stride, probes, account=account, estimate=1)
+    probe = matrix(query, first, step * stride, probes, account=account, estimate=1, sized=False)
     if probes == len(times):
         return _frame(query, times, [(0, probe)], warnings_of(account))
     per_step = max(1.0, probe.samples / max(1, int(np.isfinite(probe.values).any(axis=0).sum()) or probes))
@@ -89,7 +101,7 @@ def fetch_range(
 
     def fetch(first: int, count: int) -> Matrix:
         estimate = math.floor(per_step * count)
-        return prometheus.matrix(query, float(times[first]), step, count, account=account, estimate=estimate)
+        return matrix(query, float(times[first]), step, count, account=account, estimate=estimate, sized=True)
 
     def read(stop: int) -> list[tuple[int, Matrix]] | ServerError:
         first = max(oldest, stop - size)
@@ -118,8 +130,9 @@ def _frame(
     unknown = np.ones(values.shape, dtype=np.bool_)
     for (first, matrix), part in zip(parts, keys, strict=True):
         columns = slice(first, first + matrix.values.shape[1])
-        values[[rows[key] for key in part], columns] = matrix.values
-        unknown[:, columns] = False
+        if not (matrix.partial and combines_series(query)):
+            values[[rows[key] for key in part], columns] = matrix.values
+        unknown[:, columns] = np.isnan(values[:, columns]) if matrix.partial else False
     signals = tuple(_signal(query, dict(key), alone=len(rows) == 1) for key in rows)
     return Frame(times, signals, values, unknown, tuple(notes))
 

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -34,6 +34,8 @@ class Matrix:
     values: NDArray[np.float64]
     samples: int = 0
     """What the server read for it."""
+    partial: str = ""
+    """The server's warning, if some of its stores did not answer. Missing points are then unknown."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def labels_of(series: Mapping[str, Any]) -> dict[str, str]:
     return labels
 
 
-def matrix_of(result: list[Any], start: float, step: float, count: int, samples: int) -> Matrix:
+def matrix_of(result: list[Any], start: float, step: float, count: int) -> Matrix:
     """If the server shifted the grid, each point goes to our next time, never before it was known."""
     values = np.full((len(result), count), np.nan)
     for row, series in zip(values, result, strict=True):
@@ -115,7 +117,27 @@ def matrix_of(result: list[Any], start: float, step: float, count: int, samples:
         inside = (columns >= 0) & (columns < count)
         row[columns[inside].astype(np.intp)] = points[inside, 1]
     values[np.isinf(values)] = np.nan
-    return Matrix([labels_of(series) for series in result], values, samples)
+    return Matrix([labels_of(series) for series in result], values)
+
+
+def side_by_side(parts: Sequence[Matrix]) -> Matrix:
+    """Consecutive stretches of one query, as one."""
+    keys = [[tuple(sorted(labels.items())) for labels in part.labels] for part in parts]
+    rows = {key: row for row, key in enumerate(sorted({key for found in keys for key in found}))}
+    blocks = [np.full((len(rows), part.values.shape[1]), np.nan) for part in parts]
+    for block, part, found in zip(blocks, parts, keys, strict=True):
+        block[[rows[key] for key in found]] = part.values
+    return _united([dict(key) for key in rows], np.hstack(blocks), parts)
+
+
+def stacked(parts: Sequence[Matrix]) -> Matrix:
+    """Different series on one grid, as one."""
+    labels = [labels for part in parts for labels in part.labels]
+    return _united(labels, np.vstack([part.values for part in parts]), parts)
+
+
+def _united(labels: list[dict[str, str]], values: NDArray[np.float64], parts: Sequence[Matrix]) -> Matrix:
+    return Matrix(labels, values, sum(part.samples for part in parts), max(part.partial for part in parts))
 
 
 def samples_of(result: list[Any]) -> list[Sample]:

@@ -126,7 +126,9 @@ def _explain(error: ValidationError) -> str:
         message = problem["msg"].removeprefix("Value error, ")
         value = problem["input"]
         # A lone value where a section belongs may be anything, as in `api: TOKEN`.
-        secret = problem["type"] == "model_type" or re.search(r"(token|password|urls?)$|headers|params", name)
+        secret = problem["type"] == "model_type" or re.search(
+            r"(token|password|secret|urls?)$|headers|params", name
+        )
         shown = isinstance(value, str | int | float) and not secret and str(value) not in message
         problems.append(
             f"{name}: {message[:1].lower()}{message[1:]}" + (f" (got {value!r})" if shown else "")

@@ -1,10 +1,11 @@
 """How to reach Prometheus and Alertmanager."""
 
-from typing import ClassVar, Self
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 
-from connectors.endpoint import Endpoint, Secret, split_url
+from connectors.endpoint import CloudAuth, Endpoint, Secret, aws_region_of, split_url
 from connectors.errors import InputError
 from plugin.config.base import Duration, Names, Section
 
@@ -85,6 +86,60 @@ class Access(Section):
         )
 
 
+class CloudAccess(Access):
+    """Adds the ways into a managed service."""
+
+    auth: Literal["sigv4", "google", "azure", "oauth2"] | None = None
+    """`sigv4`, `google` or `azure` for that cloud's managed service, with the credentials that its own
+    library finds; `oauth2` for client credentials."""
+    sigv4_region: str = Field(default="", pattern=r"^[a-z0-9-]*$")
+    """The AWS region. By default the one in the URL."""
+    oauth2_token_url: str = Field(default="", pattern=r"^(https?://[^@\s]+)?$")
+    """Where `oauth2` gets its tokens."""
+    oauth2_client_id: str = ""
+    """For `oauth2`."""
+    oauth2_client_secret: SecretStr = SecretStr("")
+    """For `oauth2`."""
+    oauth2_client_secret_file: FilePath | None = None
+    """A file that holds the client secret."""
+    oauth2_scopes: Names = ()
+    """The scopes of a token. For `google` and `azure`, by default that of reading metrics."""
+
+    @model_validator(mode="after")
+    def _complete_auth(self) -> Self:
+        secrets = bool(self.oauth2_client_secret) + bool(self.oauth2_client_secret_file)
+        if self.auth and (self.bearer_token or self.bearer_token_file or self.username):
+            raise ValueError("give auth, a bearer token or a username, not two of them")
+        if self.auth == "oauth2" and not (self.oauth2_token_url and self.oauth2_client_id and secrets == 1):
+            raise ValueError(
+                "oauth2 needs oauth2_token_url, oauth2_client_id, and oauth2_client_secret or its file"
+            )
+        if self.auth != "oauth2" and (self.oauth2_token_url or self.oauth2_client_id or secrets):
+            raise ValueError("an OAuth2 client needs `auth: oauth2`")
+        if self.auth != "sigv4" and self.sigv4_region:
+            raise ValueError("sigv4_region needs `auth: sigv4`")
+        return self
+
+    def endpoint_at(self, url: str) -> Endpoint:
+        endpoint = super().endpoint_at(url)
+        if not self.auth:
+            return endpoint
+        region = self.sigv4_region or aws_region_of(endpoint.url)
+        if self.auth == "sigv4" and not region:
+            raise InputError(f"{endpoint.url} names no AWS region; set {self.kind.lower()}.sigv4_region.")
+        secret = Secret(self.oauth2_client_secret.get_secret_value(), self.oauth2_client_secret_file)
+        auth = CloudAuth(
+            self.auth,
+            region,
+            self.oauth2_scopes,
+            self.oauth2_token_url,
+            self.oauth2_client_id,
+            secret,
+            self.ca_file,
+        )
+        return replace(endpoint, cloud_auth=auth)
+
+
 class OneServer(Access):
     url: str = Field(default="", repr=False)
     """The server's root, with its sub-path if it has one."""
@@ -104,13 +159,13 @@ class OneServer(Access):
         return self.endpoint_at(url or self.url)
 
 
-class PrometheusSettings(OneServer):
-    """Prometheus, or a server with its API: Thanos, Mimir, VictoriaMetrics."""
+class PrometheusSettings(CloudAccess, OneServer):
+    """Prometheus, or a server with its API: Thanos, Mimir, VictoriaMetrics or a managed service."""
 
     kind = "Prometheus"
 
 
-class AlertmanagerSettings(Access):
+class AlertmanagerSettings(CloudAccess):
     """The Alertmanager replicas whose alerts are enriched."""
 
     kind = "Alertmanager"

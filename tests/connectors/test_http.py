@@ -9,8 +9,16 @@ import pytest
 import trustme
 
 from connectors.endpoint import Endpoint, Secret, split_url
-from connectors.errors import InputError, RefusedError, RejectedError, TooExpensiveError, UnavailableError
+from connectors.errors import (
+    InputError,
+    RefusedError,
+    RejectedError,
+    TimedOutError,
+    TooExpensiveError,
+    UnavailableError,
+)
 from connectors.http import Session
+from plugin.demo.harness.loopback import free_port
 
 
 def reply(status=200, body=b"{}", *headers, length=None):
@@ -69,10 +77,30 @@ def test_a_proxy_in_the_environment_is_not_used_for_this_machine(monkeypatch):
     )
 
 
-def test_a_series_named_for_limits_does_not_make_a_failed_join_too_expensive():
-    body = b'{"error": "found duplicate series for the match group: [{__name__=\\"resource_limits\\"}]"}'
-    with server(reply(422, body)) as (url, _), pytest.raises(RejectedError, match="duplicate series"):
-        ask(url)
+def test_network_errors_are_told_apart_whatever_words_the_url_holds(monkeypatch):
+    with pytest.raises(UnavailableError, match="connection refused"):
+        ask(f"http://127.0.0.1:{free_port()}/timed out/CERTIFICATE_VERIFY_FAILED")
+    with server(b"") as (url, _), pytest.raises(UnavailableError, match="broke off"):
+        ask(f"{url}/refused/resolve")
+    with server(b"", reply(), pause=30) as (url, _), pytest.raises(TimedOutError):
+        ask(url, timeout=0.1)
+    with socket.create_server(("127.0.0.1", 0)) as plain:
+
+        def answer_in_plain_http():
+            with plain.accept()[0] as connection:
+                connection.recv(65_536)
+                connection.sendall(reply(400))
+
+        threading.Thread(target=answer_in_plain_http, daemon=True).start()
+        with pytest.raises(RefusedError, match="check the scheme"):
+            ask(f"https://127.0.0.1:{plain.getsockname()[1]}")
+
+    def no_such_host(*_args, **_options):
+        raise socket.gaierror(socket.EAI_NONAME, "in another language")
+
+    monkeypatch.setattr(socket, "getaddrinfo", no_such_host)
+    with pytest.raises(UnavailableError, match="no such host"):
+        ask("http://localhost:1")
 
 
 def test_basic_auth():
@@ -100,7 +128,8 @@ def test_no_redirect_is_followed():
         (reply(502, b"<html>bad gateway</html>"), UnavailableError, "answered 502."),
         (reply(401, b"bad token s3cret"), RefusedError, "check prometheus.bearer_token"),
         (reply(400, b'{"error": "parse error"}'), RejectedError, "parse error"),
-        (reply(422, b'{"error": "would load too many samples"}'), TooExpensiveError, "too many samples"),
+        (reply(413, b"too large"), TooExpensiveError, "too large"),
+        (reply(504), TimedOutError, "504"),
         (reply(200, b"<html><title>Grafana</title>"), RefusedError, "a page of Grafana"),
         (reply(200, b"<html>Sign in"), RefusedError, "login page"),
         (reply(302, b"", "Location: /login"), RefusedError, "login page"),
@@ -130,11 +159,6 @@ def test_a_secret_that_the_server_echoes_is_hidden(options):
     assert "s3cret" not in str(raised.value)
 
 
-def test_a_word_in_the_url_does_not_make_a_query_too_expensive():
-    with server(reply(400, b'{"error": "parse error"}')) as (url, _), pytest.raises(RejectedError):
-        ask(f"{url}/unlimited")
-
-
 def test_the_systems_authorities_are_trusted(tmp_path, monkeypatch):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
@@ -160,7 +184,7 @@ def test_a_server_that_hangs_up_during_the_handshake_is_only_unavailable():
 
 def test_the_deadline_covers_an_answer_that_trickles():
     trickle = (reply(200, b"", length=10_000), *[b" "] * 10_000)
-    with server(*trickle, pause=0.05) as (url, _), pytest.raises(UnavailableError, match=r"within 0\.3 s"):
+    with server(*trickle, pause=0.05) as (url, _), pytest.raises(TimedOutError, match=r"within 0\.3 s"):
         ask(url, timeout=0.3)
 
 

@@ -19,7 +19,7 @@ def answer(result, separators=(",", ":")):
 
 
 def matrix(body, start=100, step=10, count=6):
-    return matrix_of(parse_answer(body)["data"]["result"], start, step, count, 0)
+    return matrix_of(parse_answer(body)["data"]["result"], start, step, count)
 
 
 TRICKY_TEXT = st.sampled_from(['"values":[[1,"2"]]', "]]", "values", "zürich ☃", "\\"]) | st.text(max_size=5)
