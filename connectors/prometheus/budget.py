@@ -31,6 +31,9 @@ class Cost:
     """As the server reports having read them; our estimate where it does not say."""
     failures: int = 0
 
+    def __str__(self) -> str:
+        return f"{self.queries:,} {'query' if self.queries == 1 else 'queries'}, {self.samples:,} samples"
+
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(
             self.queries + other.queries, self.samples + other.samples, self.failures + other.failures
@@ -106,6 +109,8 @@ class Account:
         self.urgent = urgent
         self.deadline = deadline
         self.cost = Cost()
+        self.on_answer: Callable[[Cost], None] | None = None
+        """Gets the cost so far after each request, to show progress."""
         self._limit, self._spared = limit, spared
         self._warnings: set[str] = set()
         self._notes: set[str] = set()
@@ -179,6 +184,8 @@ class Account:
             self.cost += cost - Cost(samples=charge.samples)
             budget._totals[self.urgent] += cost
             charge.samples = cost.samples
+        if self.on_answer:
+            self.on_answer(self.cost)
 
     def correct(self, samples: int) -> None:
         """Adds to, or takes from, what a settled request was charged, once its true cost is known."""

@@ -223,12 +223,13 @@ class Prometheus:
     ) -> int:
         """The samples that a query has read to yield `values`, for a server that does not say."""
         points = int(np.isfinite(values).sum())
-        if promql.parse_selector(query):
+        expression = promql.Expression(query)
+        if expression.is_selector:
             return points
-        if query_shape.counts_its_samples(query):
+        if query_shape.counts_its_samples(expression.tree):
             return int(np.nansum(values))
         samples = 0.0
-        for counting, repeats in query_shape.sample_counts(query).items():
+        for counting, repeats in query_shape.sample_counts(expression).items():
             with suppress(ServerError):
                 samples += (
                     repeats * self.matrix(counting, start, step, count, account=account, estimate=1).samples

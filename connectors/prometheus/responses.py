@@ -37,6 +37,9 @@ class Matrix:
     partial: str = ""
     """The server's warning, if some of its stores did not answer. Missing points are then unknown."""
 
+    def take(self, rows: list[int]) -> "Matrix":
+        return Matrix([self.labels[row] for row in rows], self.values[rows], partial=self.partial)
+
 
 @dataclass(frozen=True)
 class Rule:

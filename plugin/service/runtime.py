@@ -123,7 +123,7 @@ class Runtime:
         self.ledger.flush()
 
     def problems(self) -> dict[str, str]:
-        return self.tasks.problems() | self.replicas.problems()
+        return self.tasks.problems() | self.replicas.problems() | self.prometheus.problems()
 
     def stop(self) -> None:
         self.stopping = True
@@ -164,7 +164,7 @@ class Runtime:
     def _refresh_history(self) -> None:
         self.precedence.give_way()
         return_freed_memory()
-        self.watcher.refresh(time.time())
+        self.watcher.refresh(self.prometheus.now(ask=True))
         if self.watcher.ready:
             self.metrics.signals.set(self.watcher.summary().signals)
 

@@ -6,17 +6,20 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from connectors import promql
 from connectors.errors import RejectedError, ServerError, TooExpensiveError
 from connectors.prometheus import Account, Matrix, OverBudgetError, Prometheus
 from connectors.prometheus.budget import MINUTE
+from connectors.prometheus.clock import TOLERANCE
+from connectors.prometheus.query_shape import combines_series
 from connectors.prometheus.ranges import MAX_POINTS, MAX_SAMPLES, halving, in_parallel, steps_per_request
 from connectors.promql import Matcher
 from plugin.signals.prometheus import grid
 from plugin.signals.prometheus.families import Family, MetricFamily
 from plugin.signals.prometheus.grid import Times
-from plugin.signals.prometheus.history import NEVER, Block, History
+from plugin.signals.prometheus.history import NEVER, Block, History, is_partial
 from plugin.signals.prometheus.inventory import PART, Census, joined, names_matcher
 from plugin.signals.prometheus.watches import Watch
 
@@ -27,6 +30,9 @@ MAX_JOINED_POINTS = 1_000
 """Joining queries saves requests but costs the server a little for each point. This is about even."""
 MAX_JOINED_NAMES = 200
 SHARDS = 8
+LONGEST_PARTIAL_WAIT = 300.0
+"""The background asks again for a point of a partial answer after half the point's age, or after this."""
+_NEAR_THE_PRESENT = 3600.0
 _SHARD_LABELS = ("namespace", "service", "job", "instance")
 _MIN_SPARSE_POINTS = 5
 
@@ -76,16 +82,16 @@ class Fetcher:
         times: Times,
         *,
         spare: float = 0.0,
-        progress: Callable[[int], None] = lambda _: None,
+        progress: Callable[[float], None] = lambda _: None,
     ) -> None:
         """For all but the newest minute, it leaves `spare` samples unspent above the floor.
 
-        `progress` gets the number of points done after each round.
+        `progress` gets the share of the points that is done, after each answer.
         """
+        times = self._up_to_now(history, times)
         history.hold(times)
         watches = [watch for watch in watches if not watch.refused]
-        asked = history.asked_at([watch.key for watch in watches], times)
-        wanted = (asked == NEVER) | ((asked < times + self.settle) & (asked + self.pause < self.now))
+        wanted = self._wanted(history, watches, times)
         columns = np.flatnonzero(wanted.any(axis=0))[::-1]
         done = 0
         while done < len(columns) and not self._has_given_up():
@@ -105,10 +111,27 @@ class Fetcher:
                 for run in grid.runs(times[now[np.frombuffer(lacks, dtype=np.bool_)]])
                 for request in _requests(group, run)
             ]
-            self._run(history, requests)
+            for answered in self._run(history, requests):
+                progress((done + len(now) * answered / len(requests)) / len(columns))
             self._reread_sparse(history, watches, times[now])
             done += len(now)
-            progress(done)
+
+    def _up_to_now(self, history: History, times: Times) -> Times:
+        """The times that have come by the server's clock. A later point would stay absent for good."""
+        recent = times.max(initial=0.0) > self.prometheus.now() - _NEAR_THE_PRESENT
+        present = self.prometheus.now(ask=recent)
+        self.now = min(self.now, present)
+        history.forget_after(present + 2 * TOLERANCE)
+        return times[times <= present + 0.001]
+
+    def _wanted(self, history: History, watches: Sequence[Watch], times: Times) -> NDArray[np.bool_]:
+        """For each watch and time, whether it is new, was not yet final, or came in a partial answer."""
+        asked = history.asked_at([watch.key for watch in watches], times)
+        wanted = (asked == NEVER) | ((asked < times + self.settle) & (np.abs(asked) + self.pause < self.now))
+        if not self.account.urgent and (partial := is_partial(asked)).any():
+            wait = np.minimum((-asked - times) / 2, LONGEST_PARTIAL_WAIT)
+            wanted &= ~partial | (-asked + wait < self.now)
+        return wanted
 
     def _has_given_up(self) -> bool:
         try:
@@ -118,16 +141,22 @@ class Fetcher:
             return True
         return False
 
-    def _run(self, history: History, requests: Sequence[_Request]) -> None:
+    def _run(self, history: History, requests: Sequence[_Request]) -> Iterator[int]:
+        """Asks and stores, and yields the number of requests that are done after each."""
+        answered = zip(requests, in_parallel(self._answer, requests, self.account), strict=True)
         # Answers are stored in the order asked, so which signals find room does not depend on timing.
-        for request, answers in zip(requests, in_parallel(self._answer, requests, self.account), strict=True):
+        for done, (request, answers) in enumerate(answered, 1):
             for watch, parts in answers.items():
+                partial = max(matrix.partial for _, matrix in parts)
+                # A sum over the stores that answered is not a smaller part of the truth, but a false fall.
+                usable = [] if partial and combines_series(watch.family.query) else parts
                 blocks = [
-                    Block([watch.signal(labels) for labels in m.labels], at, m.values) for at, m in parts
+                    Block([watch.signal(labels) for labels in m.labels], at, m.values) for at, m in usable
                 ]
-                answer = (watch.key, request.times, blocks, self.now, watch.family.operator == "min")
+                answer = (watch.key, request.times, blocks, self.now, watch.family.operator == "min", partial)
                 if not history.put(*answer) and self.overflow is not None and self.overflow is not history:
                     self.overflow.put(*answer)
+            yield done
 
     def _answer(self, request: _Request) -> dict[Watch, list[tuple[int, Matrix]]]:
         watches = request.watches
@@ -150,7 +179,7 @@ class Fetcher:
         estimate = math.floor(sum(watch.samples for watch in watches) * len(times) * share)
         step = float(times[1] - times[0]) if len(times) > 1 else 1.0
         matrix = self.prometheus.matrix(
-            query, float(times[0]), step, len(times), account=self.account, estimate=estimate
+            query, float(times[0]), step, len(times), account=self.account, estimate=estimate, sized=True
         )
         if matrix.samples > estimate > 0:
             for watch in watches:
@@ -171,8 +200,7 @@ class Fetcher:
         for row, labels in enumerate(matrix.labels):
             rows[labels.pop(label, "")].append(row)
         return {
-            watch: [(0, Matrix([matrix.labels[row] for row in rows[key]], matrix.values[rows[key]]))]
-            for key, watch in zip(keys, request.watches, strict=True)
+            watch: [(0, matrix.take(rows[key]))] for key, watch in zip(keys, request.watches, strict=True)
         }
 
     def _ask_one(self, request: _Request) -> list[tuple[int, Matrix]]:
@@ -231,7 +259,8 @@ class Fetcher:
             return
         scrape = max(found.values(), default=0.0)
         sparse = [w for w in then if isinstance(w.family, MetricFamily) and w.family.window < 3 * scrape]
-        self._run(history, [replace(r, scrape=scrape) for run in stretches for r in _requests(sparse, run)])
+        requests = [replace(r, scrape=scrape) for run in stretches for r in _requests(sparse, run)]
+        list(self._run(history, requests))
 
 
 def _shared_matchers(watch: Watch) -> tuple[Matcher, ...] | None:

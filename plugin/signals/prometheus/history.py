@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.frame import Frame, Signal
+from connectors.times import format_time
 from plugin.signals.prometheus.grid import Times
 
 Values = NDArray[np.float64]
@@ -34,6 +35,7 @@ class Track:
 
     values: Values
     asked_at: Values
+    """NEVER, or when each column was last asked for; negated if that answer was partial."""
     signals: list[Signal] = field(default_factory=list)
     since: list[float] = field(default_factory=list)
     """For each row, the time before which it was seen but not kept."""
@@ -66,6 +68,8 @@ class History:
         self._free: list[int] = []
         self._cut: Collection[str] = ()
         self._size = 0
+        self._latest = NEVER
+        self._warning = ""
 
     def __len__(self) -> int:
         return self._size
@@ -100,6 +104,19 @@ class History:
                 track.values[:, freed] = np.nan
                 track.asked_at[freed] = NEVER
 
+    def forget_after(self, now: float) -> None:
+        """Drops what was asked for later than `now`, before the clock stepped back."""
+        with self.lock:
+            if self._latest <= now:
+                return
+            for track in self.tracks.values():
+                future = np.abs(track.asked_at) > now
+                track.values[:, future] = np.nan
+                track.asked_at[future] = NEVER
+            times = self.times
+            self.release(times[times > now])
+            self._latest = now
+
     def restrict(self, keys: Collection[str], capacity: int, cut: Collection[str] = ()) -> None:
         """Drops other families, the signals in `cut`, and those of which no point is left.
 
@@ -131,7 +148,7 @@ class History:
             self._size = len(alive)
 
     def asked_at(self, keys: Sequence[str], times: Times) -> Values:
-        """For each family and time; NEVER where nothing is known."""
+        """For each family and time; NEVER where nothing is known, and negated after a partial answer."""
         result = np.full((len(keys), len(times)), NEVER)
         with self.lock:
             held, slots = self._find(times)
@@ -147,17 +164,24 @@ class History:
             held, slots = self._find(times)
             asked, present = np.zeros((2, len(slots)), dtype=np.bool_)
             for track in filter(None, map(self.tracks.get, keys)):
-                asked |= track.asked_at[slots] > NEVER
+                asked |= track.asked_at[slots] >= 0
                 present |= ~np.isnan(track.values[:, slots]).all(axis=0)
             blank[held] = asked & ~present
         return blank
 
     def put(
-        self, key: str, times: Times, blocks: Iterable[Block], asked_at: float, lowest: bool = False
+        self,
+        key: str,
+        times: Times,
+        blocks: Iterable[Block],
+        asked_at: float,
+        lowest: bool = False,
+        partial: str = "",
     ) -> bool:
         """Stores a family's whole answer for these times, and says whether all its signals have room.
 
-        Of several rows for one signal, the highest counts, or the `lowest`.
+        Of several rows for one signal, the highest counts, or the `lowest`. `partial` is the server's
+        warning that the answer may lack series: it then erases nothing, and what is missing stays unknown.
         """
         merge = np.fmin if lowest else np.fmax
         with self.lock:
@@ -180,8 +204,13 @@ class History:
                 else:
                     for row, values in zip(rows[taken], block.values[taken], strict=True):
                         merge(view[row], values, out=view[row])
-            track.values[:, slots] = fresh[:, held]
-            track.asked_at[slots] = asked_at
+            fresh = fresh[:, held]
+            if partial:
+                self._warning = partial
+                fresh = np.where(np.isnan(fresh), track.values[:, slots], fresh)
+            track.values[:, slots] = fresh
+            track.asked_at[slots] = -asked_at if partial else asked_at
+            self._latest = max(self._latest, asked_at)
             return not track.turned_away
 
     def read(
@@ -202,15 +231,27 @@ class History:
             values = np.full((len(place), len(times)), np.nan)
             unknown = np.ones(values.shape, dtype=np.bool_)
             held, slots = self._find(times)
+            partial = np.zeros(len(slots), dtype=np.bool_)
             for track in tracks:
                 _copy(track, place, times, held, slots, values, unknown)
+                partial |= is_partial(track.asked_at[slots])
         if extra:
             _, columns, own = np.intersect1d(times, extra.times, return_indices=True)
             rows = np.array([place[signal.id] for signal in extra.signals], dtype=np.intp)
             cells = np.ix_(rows, columns)
             values[cells] = np.where(unknown[cells], extra.values[:, own], values[cells])
             unknown[cells] &= extra.unknown[:, own]
-        return Frame(times, tuple(signals[id_] for id_ in place), values, unknown)
+        notes = (*self._partial_notes(times[held][partial]), *(extra.notes if extra else ()))
+        return Frame(times, tuple(signals[id_] for id_ in place), values, unknown, notes[:1])
+
+    def _partial_notes(self, times: Times) -> list[str]:
+        if not len(times):
+            return []
+        warning = f" It warned: {self._warning.rstrip('.')}." if self._warning else ""
+        return [
+            f"Prometheus gave partial answers for {format_time(times[0])} to {format_time(times[-1])}, "
+            f"so what they may lack counts as unknown.{warning}"
+        ]
 
     def restore(self, times: Times, tracks: Mapping[str, Track]) -> None:
         """Replaces all that is held. The tracks' columns are in the order of `times`."""
@@ -218,6 +259,7 @@ class History:
             self.slots, self._free = {time: slot for slot, time in enumerate(times.tolist())}, []
             self.tracks = dict(tracks)
             self._size = sum(len(track.signals) for track in tracks.values())
+            self._latest = np.inf
 
     @property
     def _width(self) -> int:
@@ -262,6 +304,10 @@ class History:
         return rows
 
 
+def is_partial(asked_at: Values) -> NDArray[np.bool_]:
+    return (asked_at < 0) & (asked_at > NEVER)
+
+
 def _last_seen(track: Track, slot_times: Times) -> list[float]:
     present = ~np.isnan(track.values)
     seen: list[float] = (
@@ -285,12 +331,13 @@ def _copy(
     columns[held] = slots
     if not len(rows) or not len(slots):
         return
-    asked = held & (track.asked_at[columns] > NEVER)
+    whole = held & (track.asked_at[columns] >= 0)
     block = track.values.take(columns, axis=1)
     block[:, ~held] = np.nan
-    missing = np.broadcast_to(~asked, block.shape)
+    missing = np.broadcast_to(~whole, block.shape)
     if max(track.since) > NEVER:
-        missing = missing | (np.isnan(block) & (times < np.array(track.since)[:, None]))
+        missing = missing | (times < np.array(track.since)[:, None])
+    missing = missing & np.isnan(block)
     earlier = unknown[rows]
     values[rows] = block if earlier.all() else np.where(earlier, block, values[rows])
     unknown[rows] = earlier & missing

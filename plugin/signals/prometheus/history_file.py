@@ -1,18 +1,19 @@
 """History on disk: one NumPy archive, written whole and then renamed into place."""
 
 import zipfile
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import orjson
+from pydantic import TypeAdapter
 
 from connectors.atomic_write import replacing
 from connectors.frame import Signal
 from plugin.signals.prometheus.history import NEVER, History, Track
 
 VERSION = 1
+_SIGNALS = TypeAdapter(list[Signal])
 
 
 def save_history(history: History, path: Path, fingerprint: str) -> None:
@@ -32,7 +33,7 @@ def save_history(history: History, path: Path, fingerprint: str) -> None:
             for key, t in history.tracks.items()
         ]
     index = [
-        {"key": key, "signals": [asdict(s) for s in signals], "since": since, "missed": missed}
+        {"key": key, "signals": _SIGNALS.dump_python(signals, mode="json"), "since": since, "missed": missed}
         for key, signals, since, missed, _, _ in tracks
     ]
     header = orjson.dumps({"version": VERSION, "fingerprint": fingerprint, "tracks": index})
@@ -55,7 +56,7 @@ def load_history(history: History, path: Path, fingerprint: str) -> str:
                 return "it is from another server or other settings"
             times, tracks = archive["times"], {}
             for at, entry in enumerate(header["tracks"]):
-                signals = [Signal(**fields) for fields in entry["signals"]]
+                signals = _SIGNALS.validate_python(entry["signals"])
                 tracks[entry["key"]] = Track(
                     archive[f"values{at}"].reshape(len(signals), len(times)),
                     archive[f"asked{at}"].reshape(len(times)),

@@ -18,6 +18,7 @@ from plugin.signals.prometheus.grid import Times
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Plan
+from plugin.signals.prometheus.scrape_gaps import mark_scrape_gaps
 from plugin.signals.prometheus.topology import topology_of
 from plugin.signals.prometheus.watches import Watch
 from plugin.signals.thresholds import threshold_of, tighter
@@ -107,7 +108,8 @@ class Incident:
             known = thresholds.get(id_) or limits.get(id_)
             if threshold := known if known and known.source == "configuration" else own or known:
                 thresholds[id_] = threshold
-        frame = observation.frame.noting(*self._notes(examined, len(extra.signals)))
+        frame = mark_scrape_gaps(observation.frame, self.fetcher, self.start)
+        frame = frame.noting(*self._notes(examined, len(extra.signals)))
         return replace(observation, frame=frame, thresholds=thresholds, symptoms=tuple(chosen))
 
     def _read(self, watches: Sequence[Watch], spare: float = 0.0) -> None:

@@ -1,6 +1,5 @@
 """One look at a server, for any interval of the past."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -66,14 +65,15 @@ def observe_prometheus(
     share: float = 0.5,
 ) -> Observation:
     """As `observe_server`, on a shared connection: it uses a `share` of the samples, alerts the rest."""
-    now = time.time()
+    progress(f"Asking {prometheus.endpoint} what it holds")
+    prometheus.probe(prometheus.endpoint.timeout, retry=True)
+    now = prometheus.now()
     if start > now:
         raise InputError(f"{format_time(start)} lies in the future; check its time zone.")
     end = max(start, min(end, now))
     from_files = read_rule_files(settings.rules)
-    progress(f"Asking {prometheus.endpoint} what it holds")
-    prometheus.probe(prometheus.endpoint.timeout, retry=True)
     account = prometheus.budget.account(share=share)
+    account.on_answer = lambda cost: progress(f"Finding signals: {cost}")
     # With much less than its share, the answer would be worse than the same request's a minute later.
     if account.left < share * prometheus.budget.analysis_samples / 2:
         raise UnavailableError("Other analyses have used this minute's budget; try again in a minute.")
@@ -88,11 +88,12 @@ def observe_prometheus(
     drill = Drill()
     fetcher = Fetcher(prometheus, account, now, overflow=drill.holding(short_times(times, start), now))
 
-    def report(done: int) -> None:
-        progress(f"Fetching {len(history):,} signals: {done:,} of {len(times):,} points")
+    def report(done: float) -> None:
+        progress(f"Fetching: {done:.0%} done, {len(history):,} signals so far")
 
-    report(0)
+    account.on_answer = None
     fetcher.fill(history, plan.watches, times, spare=account.left * plan.drill_share, progress=report)
+    account.on_answer = lambda cost: progress(f"Looking closer at the suspects: {cost}")
     if refused := next((w.refused for w in plan.watches if w.refused and w.role == "symptom"), ""):
         raise InputError(f"--alert cannot be evaluated: {refused}")
     incident = Incident(plan, history, drill, fetcher, times, start, settings.budget.signals)

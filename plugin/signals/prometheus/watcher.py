@@ -4,7 +4,6 @@ import hashlib
 import logging
 import math
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -115,7 +114,7 @@ class Watcher:
             return
         schedule = self._schedule
         try:
-            self._now = max(self._now, now)
+            self._now = now = min(now, self._prometheus.now(ask=True))
             if schedule.failure and schedule.failed_at <= now < schedule.failed_at + schedule.backoff:
                 raise type(schedule.failure)(*schedule.failure.args)
             try:
@@ -153,8 +152,8 @@ class Watcher:
 
         It reads only what it lacks. If Prometheus fails, that stays unknown, with a note.
         """
-        # A point in the future would be stored as absent for good.
-        end = min(end, time.time())
+        present = self._prometheus.now(ask=True)
+        self._now, end = min(self._now, present), min(end, present)
         account = self._prometheus.budget.account(seconds=OBSERVE_SECONDS)
         try:
             return self._observe(account, alerts, min(start, end), end, suspects)
@@ -184,7 +183,7 @@ class Watcher:
 
     def summary(self) -> Summary:
         """Free after a refresh. Before one, it discovers and reads one point, and may raise ServerError."""
-        plan = self._plan or self._preview(time.time())
+        plan = self._plan or self._preview(self._prometheus.now(ask=True))
         signals = {signal.id: signal.component for signal in self._history.signals()}
         budget = self._settings.budget
         crowded = self._history.turned_away()
@@ -258,7 +257,8 @@ class Watcher:
 
     def _is_discovery_due(self, plan: Plan, account: Account, now: float) -> bool:
         schedule = self._schedule
-        age = now - schedule.discovered
+        # The age is negative after the clock has stepped back.
+        age = abs(now - schedule.discovered)
         if (
             age
             < schedule.discovery_samples / (self._settings.budget.background_samples * DISCOVERY_SHARE) * 60
