@@ -1,0 +1,1 @@
+"""A lab of real software: stacks on loopback, faults in seeded order, and recordings of both."""
