@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from plugin.render.values import format_value
+from plugin.wording.values import format_value
 from plugin.workflows.analyze.report import Report, SeriesEvidence
 
 # Finer than any screen, and enough for a small change in a large value.

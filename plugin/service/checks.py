@@ -16,7 +16,7 @@ from plugin.publish.links import incident_url
 from plugin.service.jobs.alertmanager import replica_endpoints
 from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.watcher import Summary, Watcher
-from plugin.workflows.wording import counted
+from plugin.wording.counts import counted
 
 # An analysis takes a few seconds on a large server.
 _COMFORTABLE_WAIT = 10.0

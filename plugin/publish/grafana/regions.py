@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from plugin.publish.grafana.annotations import Region
 from plugin.publish.grafana.incident_summary import Story, plain
 from plugin.render.incident.headline import cause_line
-from plugin.render.values import format_span
+from plugin.wording.counts import counted
+from plugin.wording.values import format_span
 from plugin.workflows.analyze.report import Cluster, Report
-from plugin.workflows.wording import counted
 
 MOST_REGIONS = 5
 # A growing region is lengthened by this much at a time, and so costs two requests this often.

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from connectors.times import format_duration, format_time
 from plugin.render.incident.headline import short
-from plugin.render.values import format_pair, format_span, format_value
+from plugin.wording.counts import counted
+from plugin.wording.values import format_pair, format_span, format_value
 from plugin.workflows.explain.report import Backtest, Condition, Explanation, Firing
-from plugin.workflows.wording import counted
 
 _DAY = 86_400
 _SERIES_SHOWN = 10

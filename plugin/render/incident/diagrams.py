@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from plugin.render.values import format_span
+from plugin.wording.values import format_span
 from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Trace
 
 # More than this is not read at a glance. The rest are counted, or listed on request.

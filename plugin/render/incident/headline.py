@@ -1,8 +1,8 @@
 """The few words that go into a page: the cause in one line, and the evidence in a few."""
 
-from plugin.render.values import format_clock, format_pair, format_span, format_value
+from plugin.wording.counts import counted
+from plugin.wording.values import format_clock, format_pair, format_span, format_value
 from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect
-from plugin.workflows.wording import counted
 
 SHOWN_SUSPECTS = 3
 # Pagers cut long texts, and a label can be of any length.

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from plugin.render import plots, values
+from plugin.render import plots
 from plugin.render.incident import diagrams, headline
 from plugin.render.incident.shortlist import shortlist_of
 from plugin.render.names import Names
+from plugin.wording import values
+from plugin.wording.counts import counted
 from plugin.workflows.analyze.report import Report
-from plugin.workflows.wording import counted
 
 _HERE = Path(__file__).parents[1]
 _STYLES = ("uplot/uPlot.min.css", "page.css")

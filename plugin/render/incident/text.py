@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from connectors.times import format_time
 from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, describe, has_changed, short
-from plugin.render.values import format_span
+from plugin.wording.counts import counted
+from plugin.wording.values import format_span
 from plugin.workflows.analyze.report import Report, Suspect
-from plugin.workflows.wording import counted
 
 _SERIES_SHOWN = 2
 

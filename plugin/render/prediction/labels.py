@@ -4,7 +4,7 @@ import json
 
 from connectors.times import format_time
 from plugin.render.incident.headline import short
-from plugin.render.values import format_span
+from plugin.wording.values import format_span
 from plugin.workflows.predict.label import Labels
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from connectors.times import format_time
 from plugin.render.incident.headline import short
-from plugin.render.values import format_number, format_pair, format_span, format_value
+from plugin.wording.counts import counted
+from plugin.wording.values import format_number, format_pair, format_span, format_value
 from plugin.workflows.predict.scoring import Drift, EarlyWarning, ModelSummary, Prediction
-from plugin.workflows.wording import counted
 
 # Longer spans read better in days.
 _LONGEST_IN_HOURS = 2 * 86_400

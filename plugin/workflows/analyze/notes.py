@@ -11,8 +11,8 @@ from detectors.ranking.rank import Ranking
 from detectors.ranking.strength import SUBSTANTIAL
 from detectors.ranking.traffic import failing_instead, load_factors
 from plugin.signals.observation import Observation
+from plugin.wording.counts import counted
 from plugin.workflows.analyze.evidence import Inquiry
-from plugin.workflows.wording import counted
 
 _SHORT_HISTORY = 10
 # Traffic is said to have swung when that of most components changed by this factor.

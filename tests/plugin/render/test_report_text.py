@@ -9,7 +9,7 @@ from connectors.frame import Frame
 from plugin.render.incident.headline import cause_line, evidence_text, has_changed
 from plugin.render.incident.text import render_text
 from plugin.render.json_output import render_json
-from plugin.render.values import format_pair, format_span, format_value
+from plugin.wording.values import format_pair, format_span, format_value
 from tests.support.golden import assert_golden
 from tests.support.observations import CPU, LATENCY, Shop
 

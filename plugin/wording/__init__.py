@@ -1,0 +1,1 @@
+"""Values, times and counts as people read them."""
