@@ -1,7 +1,7 @@
 """What a signal measures, as typed data. The catalogue fills it in, and it travels with the signal."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Kind = Literal["outage", "saturation", "latency", "errors", "traffic", "change", "bookkeeping", "unknown"]
 
@@ -42,6 +42,17 @@ Topic = Literal[
     "scaling",
 ]
 """What exactly within the kind. `in_flight` is what waiting requests occupy: threads, goroutines, sockets."""
+
+_TOPICS: dict[Kind, tuple[Topic, ...]] = {
+    "outage": ("up", "ready", "failed", "restarts", "oom", "consumers"),
+    "traffic": ("requests", "produced", "consumed", "bytes"),
+    "change": ("deploy", "reload", "scaling"),
+}
+KIND_OF_TOPIC: dict[Topic, Kind] = {
+    topic: next((kind for kind, topics in _TOPICS.items() if topic in topics), "saturation")
+    for topic in get_args(Topic)
+    if topic
+}
 
 
 @dataclass(frozen=True)

@@ -7,51 +7,49 @@ from typing import Literal
 from connectors import promql
 from connectors.frame import Derivation, Signal
 from connectors.times import format_duration
+from plugin.catalog.lookup import RESTARTS as RESTARTS
+from plugin.catalog.lookup import Catalog, load
+from plugin.catalog.meanings import QUANTILE as QUANTILE
 
 Kind = Literal[
-    "gauge", "counter", "bucket", "sum", "native_histogram", "native_count", "start_time", "left_out"
+    "gauge",
+    "counter",
+    "bucket",
+    "sum",
+    "native_histogram",
+    "native_count",
+    "start_time",
+    "uptime",
+    "left_out",
 ]
-"""`bucket` becomes a quantile, `sum` (with its `_count`) a mean, and `start_time` a count of restarts.
-A native histogram becomes a quantile and, as `native_count`, a rate of observations."""
+"""`bucket` becomes a quantile, `sum` (with its `_count`) a mean, and `start_time` or `uptime` a count of
+restarts. A native histogram becomes a quantile and, as `native_count`, a rate of observations."""
 
-QUANTILE = 0.95
 SCRAPES_PER_WINDOW = 4
 """The shortest window that keeps two samples through a failed scrape. A longer one hides who moved first."""
-RESTARTS = "process_restarts"
-"""The name of the signal made from a start time, so that nothing takes it for a clock or a duration."""
+START_TIME_JITTER = 10
+"""Seconds. A start time that is computed from an uptime wavers as the clock is adjusted."""
 
-_OWN = re.compile(
-    r"ALERTS(_FOR_STATE)?$|GRAFANA_ALERTS$|foreshock[_:]|prometheus_(engine|http|notifications|template)_"
-    r"|alertmanager_(alerts|notification|http|dispatcher|marked|nflog|silences_query)|net_conntrack_"
-    r"|prometheus_rule_group_last_evaluation_samples"
-)
-_INFO = re.compile(
-    r"[_.]info$|^kube_\w+_(labels|annotations|owner|resource_version)$|:kube_pod_(owner|info):|^kube_replicaset_"
-    r"|^scrape_(series_added|samples_\w+|duration_seconds|(body|response)_size_bytes|timeout_seconds)$"
-)
+_PROCESS_START = "process_start_time_seconds"
+_INFO = re.compile(r"[_.]info$|:kube_pod_(owner|info):")
+_UPTIME = re.compile(r"(^|[_.])up_?time(_in)?_(seconds|milliseconds|ms)(_total)?$")
 _CLOCK = re.compile(
     r"""(^|[_.])(
         up_?time | timestamp | unixtime | epoch_seconds | last_seen | not_(after|before) | expir(y|ation)
         | (start|boot|creation|completion|schedule|scheduled|ready|initialized|current|renew|expire)[_.]time
         | last_(\w+_)?(success|successful|gc|run|update|reload|sync|seen|scrape|save)_time
         | mtime | state_started | checksum_last_failure
-    )(_(milli)?seconds|_ms|_in_seconds)?(_total)?$
-    | ^node_time_seconds$ | ^prometheus_tsdb_head_(min|max)_time | ^kube_\w+_created$""",
+    )(_(milli)?seconds|_ms|_in_seconds)?(_total)?$""",
     re.VERBOSE,
 )
-# Counters that their exporters neither declare nor name as such.
-_UNDECLARED_COUNTER = re.compile(
-    r"""node_vmstat_(pg|pswp|oom_kill) | node_netstat_(?!\w+_(CurrEstab|Forwarding|MaxConn|Rto))
-    | pg_stat_database_(
-        sessions | checksum_failures | xact_ | blks_ | tup_ | deadlocks | conflicts | temp_ | \w+_time$
-    )
-    | pg_stat_user_tables_(seq_ | idx_ | n_tup_) | envoy_\w+_(up|down)stream_rq(_xx|_timeout|_retry)?$
-    | mysql_global_status_(
-        questions | queries | slow_queries | connections | aborted_ | bytes_ | created_ | select_ | sort_
-        | table_locks_ | opened_ | threads_created | innodb_(data_(read|writ|fsync)|row_lock_(waits|time$))
-    )""",
-    re.VERBOSE,
-)
+_KINDS: dict[str, Kind] = {
+    "gauge": "gauge",
+    "counter": "counter",
+    "start_time": "start_time",
+    "uptime": "uptime",
+    "clock": "left_out",
+    "info": "left_out",
+}
 _DERIVATIONS: dict[Kind, Derivation] = {
     "counter": "rate",
     "bucket": "quantile",
@@ -59,12 +57,14 @@ _DERIVATIONS: dict[Kind, Derivation] = {
     "native_count": "rate",
     "sum": "mean",
     "start_time": "expression",
+    "uptime": "expression",
 }
 
 
 def is_own(name: str) -> bool:
     """Our own metrics, and the traces of alerts and of our queries. They follow trouble, never cause it."""
-    return bool(_OWN.match(name))
+    entry = load().entry(name)
+    return entry.reporter and entry.type == "clock"
 
 
 def kind_of(
@@ -73,6 +73,7 @@ def kind_of(
     *,
     names: Container[str] = (),
     types: Mapping[str, str] | None = None,
+    catalog: Catalog | None = None,
 ) -> Kind:
     """How to read a series.
 
@@ -80,11 +81,14 @@ def kind_of(
     the metadata (`# TYPE`), by family. Without `labels`, the answer is for the metric as a whole.
     """
     types = types or {}
-    if is_own(name) or _INFO.search(name):
-        return "left_out"
-    if name.replace(".", "_").endswith("process_start_time_seconds"):
+    known = (catalog or load()).known(name)
+    if known and known.entry.type:
+        return _KINDS[known.entry.type]
+    if _is_process_start(name):
         return "start_time"
-    if _CLOCK.search(name):
+    if _UPTIME.search(name) and not known and not (name.startswith("process_") and _PROCESS_START in names):
+        return "uptime"
+    if _INFO.search(name) or _CLOCK.search(name):
         return "left_out"
     family, _, suffix = name.rpartition("_")
     if suffix == "created" and any(family + part in names for part in ("_total", "_count")):
@@ -120,7 +124,11 @@ def _kind_by_suffix(
         or types.get(family) in ("histogram", "summary")
     ):
         return "counter"
-    return "counter" if name.endswith(("_total", ".total")) or _UNDECLARED_COUNTER.match(name) else "gauge"
+    return "counter" if name.endswith(("_total", ".total")) else "gauge"
+
+
+def _is_process_start(name: str) -> bool:
+    return name.replace(".", "_").endswith(_PROCESS_START)
 
 
 def count_beside(sum_name: str) -> str:
@@ -147,8 +155,12 @@ def expression(
     series and the rounding of its own storage.
     """
     span = f"[{format_duration(window)}]"
+    if kind == "uptime":
+        return combine(f"resets({select(name)}{span})")
     if kind == "start_time":
         window_of = f"{select(name)}{span}"
+        if not _is_process_start(name):
+            return combine(f"sgn(abs(round(delta({window_of}), {START_TIME_JITTER})))")
         return combine(f"sgn(round(delta({window_of})))" if portable else f"changes({window_of})")
     if kind not in _DERIVATIONS:
         return combine(select(name))
@@ -165,9 +177,11 @@ def signal_for(kind: Kind, name: str, labels: Mapping[str, str], window: float, 
     if kind == "bucket":
         labels = {label: value for label, value in labels.items() if label != "le"}
     query = query or expression(kind, name, lambda metric: promql.selector(metric, labels), window)
+    if kind == "start_time" and _is_process_start(name):
+        name = RESTARTS
     return Signal(
         id=query,
-        name={"start_time": RESTARTS, "native_count": f"{name}_count"}.get(kind, name),
+        name=f"{name}_count" if kind == "native_count" else name,
         labels=labels,
         query=query,
         derivation=_DERIVATIONS.get(kind, "raw"),

@@ -16,6 +16,9 @@ class SignalSettings(Section):
     """Signals to watch beside the discovered ones: PromQL, or a metric's name to read it by convention."""
     exclude: tuple[str, ...] = ()
     """Signals to leave out: a pattern for metric names (`go_.*`) or a selector (`{namespace="ci"}`)."""
+    # Left out of dumps while empty, so that the fingerprints in stored histories and incidents still match.
+    catalog: Names = Field(default=(), exclude_if=lambda paths: not paths)
+    """Your own catalogue files, or folders of them. They say what metrics mean, and win over ours."""
     discover: bool = True
     """Whether to find signals on the server. When off, `add`, `thresholds` and the rules give them all."""
     thresholds: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from connectors import promql
 from connectors.files.series import Floats, some
 from connectors.frame import Frame, Signal
-from plugin.catalog import metric_types
+from plugin.catalog import Catalog, load, metric_types
 from plugin.catalog.metric_types import Kind
 from plugin.signals.files.promql import functions
 
@@ -36,6 +36,7 @@ class Columns:
 
     frame: Frame
     types: Mapping[str, str]
+    catalog: Catalog = field(default_factory=load)
     _counters: dict[str, bool] = field(default_factory=dict)
 
     @cached_property
@@ -100,7 +101,9 @@ class _Deriver:
 
     def kind(self, signal: Signal) -> Kind:
         columns = self._columns
-        kind = metric_types.kind_of(signal.name, signal.labels, names=columns.named, types=columns.types)
+        kind = metric_types.kind_of(
+            signal.name, signal.labels, names=columns.named, types=columns.types, catalog=columns.catalog
+        )
         if kind == "gauge" and _is_respelled_counter(signal):
             kind = "counter"
         if kind == "left_out" and "quantile" in signal.labels:
@@ -115,7 +118,9 @@ class _Deriver:
         ):
             return []
         if kind == "start_time":
-            return self._each(kind, rows, functions.count_steps(values, self._starts))
+            return self._each(kind, rows, functions.count_steps(_without_jitter(values), self._starts))
+        if kind == "uptime" and functions.accumulate(values):
+            return self._each(kind, rows, functions.count_steps(values, self._starts, falls_only=True))
         if kind == "bucket":
             return self._quantiles(name, rows)
         if kind == "sum" and self._columns.accumulates(metric_types.count_beside(name)):
@@ -179,6 +184,12 @@ class _Deriver:
                 column = replace(column, signal=replace(column.signal, id=text, query="", window=0.0))
             quantiles.append(column)
         return quantiles
+
+
+def _without_jitter(starts: Floats) -> Floats:
+    """Start times, with those within a few seconds of a series' first one made equal to it."""
+    first = np.take_along_axis(starts, np.isnan(starts).argmin(axis=1)[:, np.newaxis], axis=1)
+    return np.where(np.abs(starts - first) < metric_types.START_TIME_JITTER / 2, first, starts)
 
 
 def _is_respelled_counter(signal: Signal) -> bool:

@@ -11,6 +11,7 @@ from connectors.files.content import Document, load
 from connectors.files.frames import read_documents
 from connectors.files.series import some
 from connectors.frame import Frame, Signal
+from plugin import catalog
 from plugin.config import Settings
 from plugin.signals.files.columns import Column, Columns, derive, may_accumulate
 from plugin.signals.files.legends import with_legend_components, with_panel_names
@@ -56,7 +57,7 @@ def observe_documents(
             f"The times in {some(reading.zoneless)} name no zone and were read as UTC; "
             "if they are local, as in Grafana's formatted export, add --timezone."
         )
-    columns = Columns(reading.frame, reading.types)
+    columns = Columns(reading.frame, reading.types, catalog.load(settings.signals.catalog))
     with np.errstate(all="ignore"):
         derived, notes = derive(columns)
         observation = watch(columns, derived, settings, alert, during)
@@ -67,6 +68,7 @@ def observe_documents(
         )
     frame = with_components(frame, settings.group_by, reading.frame.signals)
     frame = replace(frame, signals=with_panel_names(frame.signals, reading.panels))
+    frame = catalog.with_meanings(frame, columns.catalog)
     topology = configured_topology(frame.signals, settings.signals)
     frame, system = survey(frame, (Edge(*pair) for pair in topology))
     return replace(observation, frame=frame.noting(*notes), topology=topology, system=system)

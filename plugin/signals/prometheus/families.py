@@ -130,7 +130,11 @@ class MetricFamily:
         return f"{self.operator} {clause} ({series})"
 
     def _combine_one(self, series: str) -> str:
-        if self.replicas and not self.operator and self.kind in ("gauge", "counter", "sum", "start_time"):
+        if (
+            self.replicas
+            and not self.operator
+            and self.kind in ("gauge", "counter", "sum", "start_time", "uptime")
+        ):
             return f"max({series})"
         series = self._one_copy(series)
         if not self.operator:

@@ -10,6 +10,7 @@ from connectors.errors import ServerError
 from connectors.frame import Frame, Signal
 from connectors.prometheus.ranges import warnings_of
 from connectors.times import format_time
+from plugin.catalog import with_meanings
 from plugin.signals.observation import Observation, Threshold
 from plugin.signals.prometheus import drill_down, gaps
 from plugin.signals.prometheus.drill_down import Drill
@@ -52,6 +53,7 @@ def held_observation(
     ids: Collection[str] | None = None,
 ) -> Observation:
     frame = gaps.interpret(history.read(times, extra=extra, ids=ids), start)
+    frame = with_meanings(frame, plan.context.catalog.meanings if plan else None)
     if plan is None:
         return Observation(frame)
     thresholds: dict[str, Threshold] = {}

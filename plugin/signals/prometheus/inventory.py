@@ -14,6 +14,7 @@ from connectors.prometheus import Account, Prometheus
 from connectors.prometheus.client import HeadStatus
 from connectors.prometheus.ranges import in_parallel
 from connectors.promql import Matcher
+from plugin.catalog import lookup
 from plugin.catalog.metric_types import Kind, kind_of
 from plugin.signals.prometheus import grid
 from plugin.system.components import POD_LABELS, SERVICE_LABELS
@@ -64,9 +65,10 @@ class Catalog:
     replicas: tuple[str, ...] = ()
     scrapes: Mapping[str, float] = field(default_factory=dict)
     """Seconds between scrapes, by job."""
+    meanings: lookup.Catalog = field(default_factory=lookup.load)
 
     def kind(self, name: str) -> Kind:
-        return kind_of(name, names=self.names, types=self.types)
+        return kind_of(name, names=self.names, types=self.types, catalog=self.meanings)
 
     def knowing(self, names: Iterable[str]) -> "Catalog":
         return replace(self, names=self.names.union(names))

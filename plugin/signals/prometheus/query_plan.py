@@ -12,6 +12,7 @@ from connectors.frame import Signal
 from connectors.prometheus import OverBudgetError
 from connectors.prometheus.ranges import warnings_of
 from connectors.promql import Expression
+from plugin.catalog import load
 from plugin.catalog.metric_types import is_own
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
@@ -100,7 +101,7 @@ def discover(
 ) -> Plan:
     """Raises ServerError."""
     exclusions, cap = Exclusions(settings.signals.exclude), settings.budget.signals
-    catalog = census.catalog(settings.group_by)
+    catalog = replace(census.catalog(settings.group_by), meanings=load(settings.signals.catalog))
     names = sorted(n for n in catalog.names if catalog.kind(n) != "left_out" and not exclusions.covers(n))
     cluster = read_cluster(census, catalog)
     catalog = replace(catalog, replicas=replica_labels(catalog, cluster.targets))

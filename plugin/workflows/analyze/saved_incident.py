@@ -17,6 +17,8 @@ from connectors.errors import InputError
 from connectors.files.content import Document, load
 from connectors.files.limits import MAX_BYTES
 from connectors.frame import Frame, Signal
+from connectors.meaning import UNKNOWN
+from plugin import catalog
 from plugin.config import Settings
 from plugin.signals.files.columns import Columns
 from plugin.signals.files.source import load_documents, observe_documents, watch, with_components
@@ -171,6 +173,10 @@ def _restored(
         observation = _with_other_alert(observation, alert, during, saved.group_by)
     if settings.group_by not in ((), saved.group_by):
         observation = replace(observation, frame=with_components(observation.frame, settings.group_by))
+    # An incident of an earlier release has no meanings, and a user's catalogue may correct the saved ones.
+    if settings.signals.catalog or any(signal.meaning == UNKNOWN for signal in observation.frame.signals):
+        frame = catalog.with_meanings(observation.frame, catalog.load(settings.signals.catalog))
+        observation = replace(observation, frame=frame)
     return observation
 
 

@@ -4,7 +4,7 @@ from plugin.catalog.metric_types import kind_of, signal_for
 
 LEFT_OUT = """
     ALERTS ALERTS_FOR_STATE foreshock_signals go_info kube_pod_labels jobs_created node_time_seconds
-    node_boot_time_seconds process_uptime_seconds mysql_global_status_uptime container_last_seen
+    redis_start_time_seconds haproxy_process_uptime_seconds container_last_seen
     backup_last_success_timestamp_seconds go_memstats_last_gc_time_seconds prometheus_engine_queries
     scrape_duration_seconds scrape_samples_scraped net_conntrack_dialer_conn_attempted_total
 """
@@ -34,6 +34,10 @@ NAMES = {"rpc_seconds", "rpc_seconds_sum", "rpc_seconds_count", "jobs_total", "j
         ("job:requests:rate5m_total", "gauge"),
         ("http.server.errors.total", "counter"),
         ("process_start_time_seconds", "start_time"),
+        ("node_boot_time_seconds", "start_time"),
+        ("mysql_global_status_uptime", "uptime"),
+        ("billing_uptime_seconds", "uptime"),
+        ("aws_sqs_number_of_messages_sent_sum", "gauge"),
         *((name, "left_out") for name in LEFT_OUT.split()),
     ],
 )

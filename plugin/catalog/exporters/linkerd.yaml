@@ -1,0 +1,14 @@
+title: Linkerd
+checked_against: linkerd/website linkerd.io/content/2-edge/reference/proxy-metrics.md
+metrics:
+  response_total:
+    topic: requests
+    name: traffic
+    core: true
+    call: &call {callee: [dst_deployment, dst_statefulset, dst_daemonset, dst_service], side: caller}
+    when: &outbound
+      - {labels: {direction: outbound}, outbound: true}
+  request_total: {topic: requests, name: traffic, call: *call, when: *outbound}
+  response_latency_ms: {kind: latency, core: true, call: *call, when: *outbound}
+  tcp_{open_total,close_total,read_bytes_total,write_bytes_total}: {topic: bytes, name: network traffic}
+  tcp_open_connections: {topic: in_flight, name: TCP connections}

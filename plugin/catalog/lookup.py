@@ -1,0 +1,168 @@
+"""The catalogue: from a metric's name to its entry, and from a signal to its meaning."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+from connectors import promql
+from connectors.frame import Signal
+from connectors.meaning import Meaning
+from plugin.catalog import fallback, loading
+from plugin.catalog.expressions import Reader
+from plugin.catalog.meanings import Metric
+from plugin.catalog.names import spelled
+from plugin.catalog.schema import Entry, Header, Limit
+
+RESTARTS = "process_restarts"
+"""The name of the signal made from a start time, so that nothing takes it for a clock or a duration."""
+
+_PARTS = re.compile(r"_(bucket|sum|count|max)$")
+# OpenTelemetry's exporters add a unit to the name, or do not, as they are configured.
+_ADDED_UNIT = re.compile(r"_(seconds|milliseconds|ms|bytes|ratio)$")
+_SENSE = ("kind", "topic", "name", "worse", "when", "limit", "next_step")
+_MAX_REMEMBERED = 100_000
+_NOTHING = Entry.model_construct()
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the files say of one metric."""
+
+    entry: Entry
+    source: str
+    """The name of the file that says most of it."""
+    file: Header
+    listed: bool
+    """Whether a key names it, and not only its exporter's prefix."""
+
+
+class Catalog:
+    def __init__(self, own: Sequence[loading.Book] = ()) -> None:
+        """`own` are the user's files. They win over ours, and a later one over an earlier one."""
+        self._own = own
+        self._known: dict[str, Known | None] = {}
+        self._metrics: dict[tuple[str, str], Metric] = {}
+
+    def known(self, name: str) -> Known | None:
+        try:
+            return self._known[name]
+        except KeyError:
+            if len(self._known) > _MAX_REMEMBERED:
+                self._known, self._metrics = {}, {}
+            self._known[name] = found = self._find(name)
+            return found
+
+    def entry(self, name: str) -> Entry:
+        """The metric's entry, which is empty for an unknown one."""
+        found = self.known(name)
+        return found.entry if found else _NOTHING
+
+    def metric(self, name: str, derivation: str = "raw") -> Metric:
+        """The metric as it is read: `raw`, or as a `rate`, `mean`, `quantile` or `count` of events."""
+        try:
+            return self._metrics[name, derivation]
+        except KeyError:
+            found = self.known(name)
+            metric = Metric(name, derivation, self.entry(name), found.source if found else "")
+            self._metrics[name, derivation] = metric
+            return metric
+
+    def meaning(self, signal: Signal) -> Meaning:
+        """What the signal's name, labels and expression say. `with_meanings` adds what a frame shows."""
+        name = signal.name or signal.id.partition("{")[0]
+        if signal.derivation == "expression" and name == RESTARTS:
+            return self.metric(name, "count").meaning(signal.labels)
+        # Where the catalogue knows a recorded series by name, as Sloth's, it need not follow the rule.
+        text = signal.definition if signal.definition and not self._lists(name) else ""
+        if not text and signal.derivation != "expression":
+            return self.metric(name, signal.derivation).meaning(signal.labels)
+        reading = promql.read(text or signal.query or signal.id)
+        if reading is None or not reading.metric or signal.id.startswith("expression of "):
+            return self.metric(name, "count").meaning(signal.labels)
+        return Reader(self.metric, signal.labels).meaning(reading)
+
+    def _lists(self, name: str) -> bool:
+        found = self.known(name)
+        return bool(found and found.listed and (found.entry.kind or found.entry.topic))
+
+    def limits(self, signal: Signal) -> tuple[Limit, ...]:
+        """Where the signal's limit may be read."""
+        return self.metric(signal.name, signal.derivation).limits(signal.labels)
+
+    def _find(self, name: str) -> Known | None:
+        names = _spellings(name)
+        first = re.split("[_:]", names[0], maxsplit=1)[0]
+        ours = _read([file.book for file in loading.built_in_by_first_word().get(first, ())], names)
+        if ours is None and name.count(":") > 1:
+            ours = self._recorded(name)
+        for book in self._own:
+            ours = _read([book], names, ours) or ours
+        return ours
+
+    def _recorded(self, name: str) -> Known | None:
+        """A recording rule named level:metric:operations means what its metric means."""
+        _, metric, operations = name.split(":", 2)
+        found = self.known(metric) if ":" not in metric else None
+        if found is None or not found.listed or found.entry.kind == "bookkeeping":
+            return None
+        is_share = "ratio" in operations
+        fields = {"type": "", "core": False, **({"limit": (), "unit": "ratio"} if is_share else {})}
+        return replace(found, entry=found.entry.model_copy(update=fields), listed=False)
+
+
+def _spellings(name: str) -> list[str]:
+    """The name, then its histogram's, then that without a unit."""
+    exact = spelled(name)
+    family = _PARTS.sub("", exact)
+    return list(dict.fromkeys((exact, family, _ADDED_UNIT.sub("", family))))
+
+
+def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | None = None) -> Known | None:
+    """Lays the most specific file's entries over `base`, each over the less specific ones."""
+    best: tuple[int, loading.Book, list[Entry]] | None = None
+    for book in books:
+        layers = book.matching(names[:2])
+        for at, name in enumerate(names):
+            if exact := book.exact(name):
+                layers += ((10_000 - at, entry) for entry in exact)
+                break
+        entries = [entry for _, entry in layers]
+        owned = names[0].startswith(tuple(map(str.lower, book.header.prefixes)))
+        is_anyones = fallback.is_plain(names[0]) and fallback.guess(names[0], "level").kind != "unknown"
+        rank = layers[-1][0] if layers else 0 if owned and not is_anyones else -1
+        if rank >= 0 and (best is None or rank > best[0]):
+            unlisted = [Entry(kind="bookkeeping")] if owned and not is_anyones and base is None else []
+            best = rank, book, [*unlisted, book.header.defaults, *entries]
+    if best is None:
+        return None
+    rank, book, entries = best
+    fields = _set_fields(base.entry) if base else {}
+    for entry in entries:
+        if entry.kind or entry.topic:
+            fields = {key: value for key, value in fields.items() if key not in _SENSE}
+        elif "worse" in entry.model_fields_set or "name" in entry.model_fields_set:
+            fields.pop("when", None)
+        fields |= _set_fields(entry)
+    header = base.file if base else book.header
+    return Known(Entry.model_construct(**fields), book.name, header, rank > 0 or bool(base and base.listed))
+
+
+def _set_fields(entry: Entry) -> dict[str, Any]:
+    return {key: getattr(entry, key) for key in entry.model_fields_set}
+
+
+@lru_cache(maxsize=8)
+def _load(paths: tuple[str, ...]) -> Catalog:
+    return Catalog(loading.read_books(paths) if paths else ())
+
+
+def load(paths: Iterable[str] = ()) -> Catalog:
+    """Our catalogue with the user's files over it. Each is read once. Raises InputError."""
+    return _load(tuple(map(str, paths)))
+
+
+def programs() -> Mapping[str, tuple[str, ...]]:
+    """For each of our files, the names that its software's processes and containers usually have."""
+    return {file.name: file.book.header.programs for file in loading.built_in()}
