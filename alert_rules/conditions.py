@@ -1,42 +1,21 @@
-"""What an alerting rule watches: the left sides of its comparisons, and their thresholds.
-
-A left side is cut from the rule's own text and not printed from a syntax tree. promql-parser's printer
-loses escapes, quoted label names and a subquery's colon, and its parser refuses some real rules
-(`holt_winters`, MetricsQL), which are read here all the same.
-"""
+"""What an alerting rule watches: the sides of its comparisons, their thresholds, and its guards."""
 
 import math
-import operator
-import re
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, cast
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, cast
 
-import promql_parser
+from connectors import promql
+from connectors.promql import tree
+from connectors.promql.reading import reading_of
+from connectors.promql.tree import Aggregation, Binary, Call, Grouping, Node, constant_of, is_clock
 
 Operator = Literal[">", ">=", "<", "<=", "==", "!=", "absent"]
 
-MAX_TOKENS = 4000
-"""The longest published rules have a few hundred; past this, parsing would overflow the stack."""
-MAX_DEPTH = 64
-
-_TOKEN = re.compile(
-    r"""(?P<gap>(?:\s|\#[^\n]*)*+)
-    (?P<text>"(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*`|[\w:.]+|[<>=!]=|[=!]~|.|\Z)""",
-    re.VERBOSE | re.DOTALL,
-)
-_ENDLESS = re.compile(r"\d{12}|\d{6}[yw]|[\d.]e|0x|inf|nan", re.IGNORECASE)
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
 _MIRRORED = {">": "<", ">=": "<=", "<": ">", "<=": ">=", "==": "==", "!=": "!="}
 _NEGATED = {">": "<=", ">=": "<", "<": ">=", "<=": ">", "==": "!=", "!=": "=="}
-_ARITHMETIC: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "%": math.fmod,
-    "^": math.pow,
-}
+_IS_SET = (("==", 1), (">", 0), ("!=", 0), (">=", 1))
+_ABSENT = ("absent", "absent_over_time")
 
 
 @dataclass(frozen=True)
@@ -44,7 +23,7 @@ class Condition:
     """`left op threshold`, turned round if the rule has the number first."""
 
     left: str
-    """PromQL. For `absent(x)` it is `x`."""
+    """PromQL, in the rule's own spelling. For `absent(x)` it is `x`."""
     op: Operator | None = None
     """None when the rule fires on whatever `left` returns."""
     threshold: float | None = None
@@ -52,178 +31,183 @@ class Condition:
     right: str = ""
     """The other side's PromQL, where that is no number."""
     guard: bool = False
-    """Whether it stands right of `and` or `unless`, where rules say when to look (`and traffic > 1`)."""
+    """Whether, by its form, it only says when to look (`and traffic > 1`). The data may say otherwise."""
+    matching: Grouping = field(default=Grouping(), compare=False)
+    """The labels that pair a series of `left` with one of `right`."""
+    provided: tuple[tuple["Condition", Grouping], ...] = field(default=(), compare=False, repr=False)
+    """What must hold with it for the rule to fire, and the labels that pair their series."""
+
+    def mirrored(self) -> "Condition":
+        """A comparison of two vectors, as a condition on the right one."""
+        return replace(self, left=self.right, op=cast(Operator, _MIRRORED[str(self.op)]), right=self.left)
 
 
 @dataclass(frozen=True)
-class _Piece:
-    """One token, or a bracket with all that it holds."""
-
-    text: str
-    spaced: bool
-    inner: tuple["_Piece", ...] = ()
+class _Part:
+    conditions: Sequence[Condition] = ()
+    all_needed: bool = True
+    """Whether each of them must hold, and not just one of several."""
 
     @property
-    def parenthesised(self) -> bool:
-        return self.text.startswith("(")
+    def compares(self) -> bool:
+        return any(condition.op for condition in self.conditions)
 
 
 def conditions_of(expr: str) -> list[Condition]:
-    """The conditions in the order written. Text that cannot be PromQL gives none."""
+    """The conditions on series, in the order written. Text that cannot be PromQL gives none."""
     try:
-        return list(dict.fromkeys(_conditions(_pieces(expr))))
-    except (ValueError, RecursionError):
+        found = _part(promql.parse_leniently(expr)).conditions
+    except ValueError:
         return []
+    return list(dict.fromkeys(found))
 
 
-def parse(expr: str) -> Any:
-    """promql-parser's tree, for text of any origin. Raises ValueError."""
-    _check_durations(_pieces(expr))
-    try:
-        return promql_parser.parse(expr)
-    except BaseException as error:
-        # A panic of the parser's Rust is no Exception, and its class cannot be imported.
-        if isinstance(error, RecursionError | OverflowError) or type(error).__name__ == "PanicException":
-            raise ValueError(str(error)) from None
-        raise
+def _part(node: Node) -> _Part:
+    """The conditions under which the node has a result."""
+    match node:
+        case _ if not node.selectors:
+            return _Part()
+        case Binary("or", left, right):
+            return _Part((*_part(left).conditions, *_part(right).conditions), all_needed=False)
+        case Binary("and", left, right):
+            return _both(_part(left), _part(right), node.matching)
+        case Binary("unless", left, right):
+            return _both(_part(left), _negated(_part(right)), node.matching)
+        case Binary(op) if op in tree.COMPARISONS:
+            return _comparison(node)
+        case Call(function, (inner,)) if function in _ABSENT:
+            return _absence(inner)
+    inside = _within(node)
+    return inside if inside.compares else _Part([Condition(node.text)])
 
 
-def _check_durations(pieces: Sequence[_Piece], ranged: bool = False) -> None:
-    """The parser panics, with a message of its own on standard error, at a duration that overflows."""
-    timed = ranged
-    for piece in pieces:
-        if piece.inner and not piece.text.startswith("{"):
-            _check_durations(piece.inner, timed or piece.text.startswith("["))
-        elif timed and _ENDLESS.search(piece.text):
-            raise ValueError(f"{piece.text[:40]} is no duration")
-        timed = ranged or piece.text.lower() in ("offset", "@") or (timed and piece.text in ("-", "+"))
+def _within(node: Node) -> _Part:
+    """An aggregation, a function or arithmetic has a result only where its operands have."""
+    parts = [_part(child) for child in node.children if child.selectors]
+    if isinstance(node, Binary) and len(parts) == 2:
+        # `(x > 5) * on (instance) group_left (nodename) node_uname_info` only borrows a label.
+        parts = [part for part in parts if part.compares]
+        if len(parts) == 2:
+            return _both(*parts, matching=node.matching)
+    return parts[0] if parts else _Part()
 
 
-def constant_of(node: Any) -> float | None:
-    """The value of a tree that holds only numbers."""
-    if isinstance(node, promql_parser.NumberLiteral):
-        return node.val
-    if isinstance(node, promql_parser.ParenExpr):
-        return constant_of(node.expr)
-    if isinstance(node, promql_parser.UnaryExpr):
-        return None if (value := constant_of(node.expr)) is None else -value
-    if isinstance(node, promql_parser.Call) and node.func.name in ("vector", "scalar"):
-        return constant_of(node.args[0])
-    if isinstance(node, promql_parser.BinaryExpr) and str(node.op) in _ARITHMETIC:
-        left, right = constant_of(node.lhs), constant_of(node.rhs)
-        try:
-            return None if left is None or right is None else _ARITHMETIC[str(node.op)](left, right)
-        except (ArithmeticError, ValueError):
-            return None
+def _absence(inner: Node) -> _Part:
+    if isinstance(inner, tree.Subquery):
+        inner = inner.inner
+    if isinstance(inner, tree.Selector) and inner.range:
+        return _Part([Condition(inner.text[: inner.text.rindex("[")].rstrip(), "absent")])
+    present = _part(inner)
+    if len(present.conditions) != 1 or not present.compares:
+        return _Part([Condition(inner.text, "absent")])
+    # `absent(up == 1)` fires when the series is 0, as well as when it is gone.
+    gone = Condition(present.conditions[0].left, "absent")
+    return _Part([*_negated(present).conditions, gone], all_needed=False)
+
+
+def _both(first: _Part, second: _Part, matching: Grouping) -> _Part:
+    """Of two parts that must both hold, one is the symptom and the other its guard."""
+
+    def given(part: _Part, other: _Part, guard: bool) -> list[Condition]:
+        needed = [(replace(c, provided=()), matching) for c in other.conditions if other.all_needed]
+        return [replace(c, guard=c.guard or guard, provided=(*c.provided, *needed)) for c in part.conditions]
+
+    turned = not first.conditions or _is_guard_of(first, second)
+    joined = (*given(first, second, turned), *given(second, first, not turned))
+    return _Part(joined, first.all_needed and second.all_needed)
+
+
+def _is_guard_of(first: _Part, second: _Part) -> bool:
+    """Whether what is written first only asks that there is traffic, a target or a limit."""
+    own, other = (next((c for c in part.conditions if not c.guard), None) for part in (first, second))
+    if own is None or other is None or not second.compares:
+        return False
+    reading, measure = promql.read(own.left), promql.read(other.left)
+    if own.op is None or reading is None or measure is None:
+        return own.op is None
+    if (own.op, own.threshold) in _IS_SET and reading.metric == "up":
+        return True
+    if own.op not in (">", ">=", "!="):
+        return False
+    if measure.right and measure.right.metric == reading.metric and reading.form != "ratio":
+        return True
+    is_floor = reading.form in ("rate", "increase") and measure.form not in ("rate", "increase")
+    return is_floor and other.op in (">", ">=", "<", "<=") and (other.op, other.threshold) not in _IS_SET
+
+
+def _negated(part: _Part) -> _Part:
+    def opposite(condition: Condition) -> Condition:
+        op = "absent" if condition.op is None else _NEGATED.get(condition.op)
+        return replace(condition, op=cast(Operator | None, op), provided=())
+
+    return _Part([opposite(one) for one in part.conditions], len(part.conditions) == 1)
+
+
+def _comparison(node: Binary) -> _Part:
+    left, op, right = node.left, node.operator, node.right
+    if not left.selectors:
+        left, op, right = right, _MIRRORED[op], left
+    if age := _age(left, op, right):
+        return _Part([age])
+    limit = constant_of(right)
+    if limit is None or not math.isfinite(limit):
+        return _Part([Condition(left.text, cast(Operator, op), right=right.text, matching=node.matching)])
+    own = Condition(left.text, cast(Operator, op), limit)
+    if isinstance(left, Binary) and left.operator in tree.COMPARISONS and not left.as_number:
+        # `x > 0.9 < 1` compares x twice.
+        first = _comparison(left)
+        return _both(first, _Part([replace(own, left=first.conditions[0].left)]), Grouping())
+    is_set, counted = (op, limit) in _IS_SET, _counted(left)
+    if is_set and (counted or _is_filtered(left)):
+        return counted or _part(left)
+    if counted and isinstance(left, Binary) and left.as_number and (op, limit) == ("==", 0):
+        return _negated(counted)
+    # In `count(up == 0) > 3`, the series that are down say where the trouble is.
+    return _Part([*counted.conditions, own]) if counted and op in (">", ">=") else _Part([own])
+
+
+def _is_filtered(node: Node) -> bool:
+    """Whether it aggregates only series that passed a comparison, as `sum(x > 5)` does."""
+    inner = node.inner if isinstance(node, Aggregation) else None
+    return isinstance(inner, Binary) and inner.operator in tree.COMPARISONS
+
+
+def _counted(node: Node) -> _Part | None:
+    """The conditions of which the node counts how often they hold, or the share of that."""
+    match node:
+        case Binary(op, _, _, True) if op in tree.COMPARISONS:
+            return _comparison(node)
+        case Call(function, _) if function in _ABSENT:
+            return _part(node)
+        case Aggregation("count" | "group", inner) | Call("count_over_time", (tree.Subquery(inner),)):
+            return part if (part := _part(inner)).compares else None
+        case Aggregation(_, inner) | tree.Subquery(inner) | Call(_, (inner,)):
+            return _counted(inner)
+        case Binary("/" | "or", left):
+            return _counted(left)
+        case Binary("*" | "+" as op, left, right):
+            first, second = _counted(left), _counted(right)
+            if first and second:
+                either = _Part((*first.conditions, *second.conditions), all_needed=False)
+                return _both(first, second, node.matching) if op == "*" else either
+            return (first or second) if op == "*" and not (left.selectors and right.selectors) else None
     return None
 
 
-def _pieces(expr: str) -> list[_Piece]:
-    levels: list[list[_Piece]] = [[]]
-    for count, token in enumerate(_TOKEN.finditer(expr)):
-        text, spaced = token["text"], bool(token["gap"])
-        if count > MAX_TOKENS or len(levels) > MAX_DEPTH:
-            raise ValueError("the expression is too long or too deeply nested")
-        if text in ("'", '"', "`"):
-            raise ValueError("a string is not closed")
-        if text in _CLOSING:
-            levels.append([_Piece(text, spaced)])
-        elif text in _CLOSING.values():
-            if len(levels) == 1 or _CLOSING[levels[-1][0].text] != text:
-                raise ValueError(f"unexpected {text!r}")
-            opening, *inner = levels.pop()
-            levels[-1].append(_Piece(opening.text + _text(inner) + text, opening.spaced, tuple(inner)))
-        elif text:
-            levels[-1].append(_Piece(text, spaced))
-    if len(levels) > 1:
-        raise ValueError("a bracket is not closed")
-    return levels[0]
-
-
-def _text(pieces: Sequence[_Piece]) -> str:
-    return "".join(" " * piece.spaced + piece.text for piece in pieces).strip()
-
-
-def _bare(pieces: Sequence[_Piece]) -> Sequence[_Piece]:
-    while len(pieces) == 1 and pieces[0].parenthesised:
-        pieces = pieces[0].inner
-    if not pieces:
-        raise ValueError("an operand is missing")
-    return pieces
-
-
-@dataclass(frozen=True)
-class _Split:
-    left: Sequence[_Piece]
-    op: str
-    right: Sequence[_Piece]
-    modifiers: frozenset[str]
-
-
-def _split(pieces: Sequence[_Piece], operators: Container[str]) -> _Split | None:
-    """At the last of these operators outside brackets, since all of them associate to the left."""
-    at = next((i for i in range(len(pieces) - 1, 0, -1) if pieces[i].text.lower() in operators), None)
-    if at is None:
+def _age(left: Node, op: str, right: Node) -> Condition | None:
+    """`x < time() - 3600` as `time() - x > 3600`, whose left side is a duration and has a threshold."""
+    (stamp, later), (clock, ahead) = _shifted(left), _shifted(right)
+    reading = reading_of(stamp)
+    if not is_clock(clock) or not reading:
         return None
-    right, modifiers = pieces[at + 1 :], set()
-    while right and (word := right[0].text.lower()) in (
-        "bool",
-        "on",
-        "ignoring",
-        "group_left",
-        "group_right",
-    ):
-        modifiers.add(word)
-        has_labels = word != "bool" and len(right) > 2 and right[1].parenthesised
-        right = right[2:] if has_labels else right[1:]
-    return _Split(_bare(pieces[:at]), pieces[at].text.lower(), _bare(right), frozenset(modifiers))
+    operand = f"({stamp.text})" if isinstance(stamp, Binary) else stamp.text
+    if ahead > later:
+        return Condition(f"{operand} - time()", cast(Operator, op), ahead - later)
+    return Condition(f"time() - {operand}", cast(Operator, _MIRRORED[op]), later - ahead)
 
 
-def _conditions(pieces: Sequence[_Piece]) -> list[Condition]:
-    pieces = _bare(pieces)
-    if split := _split(pieces, ("or",)):
-        return _conditions(split.left) + _conditions(split.right)
-    if split := _split(pieces, ("and", "unless")):
-        guards = [replace(condition, guard=True) for condition in _conditions(split.right)]
-        return _conditions(split.left) + (guards if split.op == "and" else [_negated(g) for g in guards])
-    if split := _split(pieces, _MIRRORED):
-        return _comparison(split)
-    if len(pieces) == 2 and pieces[0].text == "absent":
-        return [Condition(_text(_bare(pieces[1:])), "absent")]
-    if len(pieces) == 2 and pieces[0].text == "absent_over_time" and len(pieces[1].inner) > 1:
-        return [Condition(_text(_bare(pieces[1].inner[:-1])), "absent")]
-    # `(x > 5) * on (instance) group_left (nodename) node_uname_info` only borrows a label.
-    split = _split(pieces, ("*", "+"))
-    if split and "group_left" in split.modifiers and (inner := _conditions(split.left)) and inner[0].op:
-        return inner
-    return [] if _number(pieces) is not None else [Condition(_text(pieces))]
-
-
-def _comparison(split: _Split) -> list[Condition]:
-    left, op, right = split.left, split.op, split.right
-    if _number(left) is not None:
-        left, op, right = right, _MIRRORED[op], left
-        if _number(left) is not None:
-            return []
-    threshold = _number(right)
-    if threshold is None or not math.isfinite(threshold):
-        return [Condition(_text(left), cast(Operator, op), right=_text(right))]
-    holds = (op, threshold) in (("==", 1), (">", 0), ("!=", 0), (">=", 1))
-    if holds and len(left) == 2 and left[0].text in ("absent", "absent_over_time"):
-        return _conditions(left)
-    inner = None if _split(left, ("or", "and", "unless")) else _split(left, _MIRRORED)
-    if inner and "bool" in inner.modifiers and (holds or (op, threshold) == ("==", 0)):
-        return [c if holds else _negated(c) for c in _comparison(inner)]
-    return [Condition(_text(left), cast(Operator, op), threshold)]
-
-
-def _negated(condition: Condition) -> Condition:
-    opposite = "absent" if condition.op is None else _NEGATED.get(condition.op)
-    return replace(condition, op=cast(Operator | None, opposite))
-
-
-def _number(pieces: Sequence[_Piece]) -> float | None:
-    try:
-        return constant_of(parse(_text(pieces)))
-    except ValueError:
-        return None
+def _shifted(node: Node) -> tuple[Node, float]:
+    """The node as something plus a number."""
+    if isinstance(node, Binary) and node.operator in "+-" and (by := constant_of(node.right)) is not None:
+        return node.left, by if node.operator == "+" else -by
+    return node, 0.0

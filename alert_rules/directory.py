@@ -5,10 +5,11 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from alert_rules.expressions import parsed
-from alert_rules.writers import AlertingRule, rule_file
+from alert_rules.writers import file_name, rule_file
 from connectors.atomic_write import replacing
 from connectors.errors import InputError, ServerError
+from connectors.promql import is_valid
+from connectors.rules import AlertingRule
 
 _PROMTOOL_DEADLINE = 30
 
@@ -21,8 +22,8 @@ def install(rule: AlertingRule, directory: Path, reload: Callable[[], None], com
     """Validates the rule, renames its file into place, and calls `reload`, which raises unless Prometheus
     took it. A file of the same name is somebody's, perhaps edited, and is never replaced.
     """
-    target, text = directory / rule.file_name, rule_file(rule, comment)
-    if parsed(rule.expression) is None:
+    target, text = directory / file_name(rule), rule_file(rule, comment)
+    if not is_valid(rule.expr):
         raise InstallError(f"{rule.name} is not valid PromQL.")
     try:
         if target.exists():

@@ -2,40 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 
-import promql_parser
-
-from connectors.promql import number
+from connectors.promql import Expression, number, tree
 from connectors.times import format_duration
 from detectors.exstream.cnf import Clause, Predicate
 from detectors.exstream.features import AGGREGATES, Feature
 
-_SELF_CONTAINED = (
-    promql_parser.VectorSelector,
-    promql_parser.Call,
-    promql_parser.AggregateExpr,
-    promql_parser.ParenExpr,
-)
-
-
-def parsed(query: str) -> promql_parser.Expr | None:
-    try:
-        return promql_parser.parse(query)
-    except ValueError:
-        return None
+_SELF_CONTAINED = (tree.Selector, tree.Call, tree.Aggregation)
 
 
 def feature_promql(query: str, feature: Feature, step: float, *, may_be_nan: bool = False) -> str:
     """The feature's twin. Windows are subqueries at the step, so they see the points that we saw, however
     often the series is scraped. `may_be_nan` keeps the NaN of an idle ratio out of a window.
     """
-    tree = parsed(query)
-    operand = query if isinstance(tree, _SELF_CONTAINED) else f"({query})"
+    node = Expression(query).tree
+    operand = query if isinstance(node, _SELF_CONTAINED) else f"({query})"
     window, resolution = format_duration(feature.size * step), format_duration(step)
     if feature.aggregate == "value":
         return operand
     if feature.aggregate == "change":
         # delta() would extrapolate, by an amount that depends on when it is evaluated.
-        if isinstance(tree, promql_parser.VectorSelector) and tree.offset is None:
+        if isinstance(node, tree.Selector) and not node.offset:
             return f"({operand} - {operand} offset {window})"
         return f"({operand} - last_over_time({operand}[{resolution}:{resolution}] offset {window}))"
     if may_be_nan:

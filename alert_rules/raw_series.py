@@ -12,10 +12,9 @@ from itertools import permutations, product
 from typing import Any
 
 import numpy as np
-import promql_parser as ast
 
-from alert_rules.expressions import parsed
-from connectors.promql import Matcher, selector
+from connectors.promql import Expression, Matcher, selector, tree
+from connectors.promql.tree import COMPARISONS, Node
 from detectors.arrays import Floats
 
 _AGGREGATIONS = ("sum", "max", "min", "avg", "topk", "bottomk", "quantile")
@@ -24,16 +23,7 @@ _UNCHANGED_BY = ("label_replace", "scalar", "vector", "predict_linear", *_OVER_T
 _PER_SECOND, _PER_RANGE = ("rate", "irate", "deriv"), ("increase", "delta", "changes")
 _MAY_FALL = ("deriv", "delta")
 _ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
-_FILTERS: dict[str, Any] = {
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    "!=": np.not_equal,
-    "==": np.equal,
-}
 _CLAMPS: dict[str, Any] = {"abs": np.abs, "clamp_min": np.maximum, "clamp_max": np.minimum}
-_OPERATORS = {"Equal": "=", "NotEqual": "!=", "Re": "=~", "NotRe": "!~"}
 _POD_ENDINGS = ("", "7d9f8c6b5-x2x4z", "x2x4z", "0")
 # What the other terms are held at. The larger passes a guard such as `and traffic > 10`.
 _CONSTANTS = (1.0, 1000.0)
@@ -45,7 +35,7 @@ class UnsupportedError(Exception):
 
 @dataclass(frozen=True)
 class _Term:
-    node: ast.Expr
+    node: Node
     summed: bool
     """Whether all that its selector matches is added up."""
 
@@ -63,13 +53,13 @@ class _Raw:
 
 def raw_series(wanted: Sequence[tuple[str, Floats]], times: Floats) -> dict[str, Floats]:
     """The series under which each query has its wanted values at `times`. Raises UnsupportedError."""
-    trees = [(parsed(query), values) for query, values in wanted]
-    known: dict[str, Floats] = {}
+    trees = [(Expression(query).tree, values) for query, values in wanted]
+    known: dict[Node, Floats] = {}
     raw: list[_Raw] = []
     # Traffic, say, is settled before the mean latency that divides by it.
-    for tree, values in sorted(trees, key=lambda pair: len(_terms(pair[0], times))):
-        new = {key: term for key, term in _terms(tree, times).items() if key not in known}
-        known |= _solve(tree, values, new, known, times)
+    for root, values in sorted(trees, key=lambda pair: len(_terms(pair[0], times))):
+        new = {key: term for key, term in _terms(root, times).items() if key not in known}
+        known |= _solve(root, values, new, known, times)
         own = [one for key, term in new.items() for one in _raw(term, known[key], times)]
         raw += _with_shared_labels(own)
     return {
@@ -81,79 +71,77 @@ def raw_series(wanted: Sequence[tuple[str, Floats]], times: Floats) -> dict[str,
 
 
 def _evaluate(
-    node: ast.Expr | None, term: Callable[[_Term], Floats], times: Floats, exact: bool, summed: bool = False
+    node: Node, term: Callable[[_Term], Floats], times: Floats, exact: bool, summed: bool = False
 ) -> Floats:
     """NaN is no result. Unless `exact`, filters and clamps let everything pass."""
 
-    def inner(child: ast.Expr, summed: bool = False) -> Floats:
+    def inner(child: Node, summed: bool = False) -> Floats:
         return _evaluate(child, term, times, exact, summed)
 
-    if isinstance(node, ast.NumberLiteral):
-        return np.full(len(times), node.val)
-    if isinstance(node, ast.VectorSelector):
-        return term(_Term(node, summed))
-    if isinstance(node, ast.MatrixSelector):
-        return inner(node.vector_selector)
-    if isinstance(node, ast.ParenExpr | ast.SubqueryExpr):
-        return inner(node.expr, summed)
-    if isinstance(node, ast.UnaryExpr):
-        return -inner(node.expr)
-    if isinstance(node, ast.AggregateExpr) and (name := str(node.op).split()[0]) in _AGGREGATIONS:
-        return inner(node.expr, name == "sum")
-    if isinstance(node, ast.BinaryExpr):
-        return _combine(node, inner, exact)
-    if not isinstance(node, ast.Call):
-        raise UnsupportedError
-    if node.func.name in (*_PER_SECOND, *_PER_RANGE, "histogram_quantile"):
-        return term(_Term(node, summed))
-    return times if node.func.name == "time" else _apply(node, inner, exact)
+    match node:
+        case tree.Number(value):
+            return np.full(len(times), value)
+        case tree.Selector():
+            return term(_Term(replace(node, range=0.0), summed))
+        case tree.Subquery(child):
+            return inner(child, summed)
+        case tree.Negation(child):
+            return -inner(child)
+        case tree.Aggregation(name, child) if name in _AGGREGATIONS:
+            return inner(child, name == "sum")
+        case tree.Binary():
+            return _combine(node, inner, exact)
+        case tree.Call(name) if name in (*_PER_SECOND, *_PER_RANGE, "histogram_quantile"):
+            return term(_Term(node, summed))
+        case tree.Call(name):
+            return times if name == "time" else _apply(node, inner, exact)
+    raise UnsupportedError
 
 
-def _apply(node: ast.Call, inner: Callable[[ast.Expr], Floats], exact: bool) -> Floats:
-    if node.func.name in _CLAMPS and exact:
-        return np.asarray(_CLAMPS[node.func.name](*map(inner, node.args)))
-    if node.func.name in (*_UNCHANGED_BY, *_CLAMPS):
+def _apply(node: tree.Call, inner: Callable[[Node], Floats], exact: bool) -> Floats:
+    if node.function in _CLAMPS and exact:
+        return np.asarray(_CLAMPS[node.function](*map(inner, node.args)))
+    if node.function in (*_UNCHANGED_BY, *_CLAMPS):
         return inner(node.args[0])
     raise UnsupportedError
 
 
-def _combine(node: ast.BinaryExpr, inner: Callable[[ast.Expr], Floats], exact: bool) -> Floats:
-    operator, left, right = str(node.op), inner(node.lhs), inner(node.rhs)
+def _combine(node: tree.Binary, inner: Callable[[Node], Floats], exact: bool) -> Floats:
+    operator, left, right = node.operator, inner(node.left), inner(node.right)
     if operator in _ARITHMETIC:
         return np.asarray(_ARITHMETIC[operator](left, right))
-    if operator == "or" and isinstance(node.rhs, ast.Call) and node.rhs.func.name == "vector":
+    if operator == "or" and isinstance(node.right, tree.Call) and node.right.function == "vector":
         return left
-    is_bool = node.modifier is not None and node.modifier.return_bool
-    if is_bool or operator not in (*_FILTERS, "and") or isinstance(node.lhs, ast.NumberLiteral):
+    if node.as_number or operator not in (*COMPARISONS, "and") or isinstance(node.left, tree.Number):
         raise UnsupportedError
-    passes = ~np.isnan(right) if operator == "and" else _FILTERS[operator](left, right)
+    passes = ~np.isnan(right) if operator == "and" else COMPARISONS[operator](left, right)
     return np.where(passes | (not exact), left, np.nan)
 
 
-def _terms(tree: ast.Expr | None, times: Floats) -> dict[str, _Term]:
-    found: dict[str, _Term] = {}
+def _terms(root: Node, times: Floats) -> dict[Node, _Term]:
+    found: dict[Node, _Term] = {}
 
     def note(term: _Term) -> Floats:
-        earlier = found.get(str(term.node), term)
-        found[str(term.node)] = replace(term, summed=term.summed and earlier.summed)
+        earlier = found.get(term.node, term)
+        found[term.node] = replace(term, summed=term.summed and earlier.summed)
         return np.ones(len(times))
 
     with np.errstate(all="ignore"):
-        _evaluate(tree, note, times, exact=False)
+        _evaluate(root, note, times, exact=False)
     return found
 
 
 def _solve(
-    tree: ast.Expr | None,
+    root: Node,
     wanted: Floats,
-    new: Mapping[str, _Term],
-    known: Mapping[str, Floats],
+    new: Mapping[Node, _Term],
+    known: Mapping[Node, Floats],
     times: Floats,
-) -> dict[str, Floats]:
+) -> dict[Node, Floats]:
     """In any one term, arithmetic is mostly a ratio of two lines, which three trials determine."""
 
-    def result(values: Mapping[str, Floats], exact: bool = False) -> Floats:
-        return _evaluate(tree, lambda term: {**known, **values}[str(term.node)], times, exact)
+    def result(values: Mapping[Node, Floats], exact: bool = False) -> Floats:
+        return _evaluate(root, lambda term: {**known, **values}[term.node], times, exact)
 
     for free, constant in product(new, _CONSTANTS):
         values = dict.fromkeys(new, np.full(len(times), constant))
@@ -166,7 +154,7 @@ def _solve(
             values[free] = wanted if np.allclose((y1, y2, y3), [[x1], [x2], [x3]]) else solved.round(12)
             reached = np.allclose(result(values, exact=True), wanted, rtol=1e-4, atol=1e-12)
         node = new[free].node
-        may_be_negative = not isinstance(node, ast.Call) or node.func.name in _MAY_FALL
+        may_be_negative = not isinstance(node, tree.Call) or node.function in _MAY_FALL
         if reached and (may_be_negative or values[free].min() >= 0):
             return values
     raise UnsupportedError
@@ -174,26 +162,22 @@ def _solve(
 
 def _raw(term: _Term, values: Floats, times: Floats, le: str = "") -> Iterator[_Raw]:
     node = term.node
-    if isinstance(node, ast.VectorSelector):
+    if isinstance(node, tree.Selector):
         matchers = _matchers(node)
         labels = _matching(matchers, {"le": le} if le else {})
-        if (
-            node.at is not None
-            or not labels.get("__name__")
-            or (le and not labels["__name__"].endswith("bucket"))
-        ):
+        if node.at or not labels.get("__name__") or (le and not labels["__name__"].endswith("bucket")):
             raise UnsupportedError
         yield _Raw((*matchers, Matcher("le", "=", le)) if le else matchers, labels, values, term.summed)
-    elif isinstance(node, ast.Call) and isinstance(first := node.args[0], ast.MatrixSelector):
-        name = node.func.name
-        per_second = values if name in _PER_SECOND else values / first.range.total_seconds()
+    elif isinstance(node, tree.Call) and isinstance(first := node.args[0], tree.Selector):
+        name = node.function
+        per_second = values if name in _PER_SECOND else values / first.range
         total = np.insert(np.cumsum(per_second[1:] * np.diff(times)), 0, 0.0)
         total = np.floor(total * 1.5) if name == "changes" else total
-        yield from _raw(_Term(first.vector_selector, term.summed), total, times, le)
-    elif isinstance(node, ast.Call) and isinstance(first := node.args[0], ast.NumberLiteral):
+        yield from _raw(_Term(first, term.summed), total, times, le)
+    elif isinstance(node, tree.Call) and isinstance(first := node.args[0], tree.Number):
         # Prometheus interpolates within (0, bound], so the share of observations at 0 sets the quantile.
-        bound = 10.0 ** math.ceil(math.log10(max(float(values.max()), 1e-9) / first.val))
-        at_zero = (first.val * bound - values) / (bound - values)
+        bound = 10.0 ** math.ceil(math.log10(max(float(values.max()), 1e-9) / first.value))
+        at_zero = (first.value * bound - values) / (bound - values)
         buckets, *others = _terms(node.args[1], times).values()
         if others:
             raise UnsupportedError
@@ -232,10 +216,9 @@ def _without_overlap(raw: Sequence[_Raw]) -> list[_Raw]:
     return result
 
 
-def _matchers(node: ast.VectorSelector) -> tuple[Matcher, ...]:
+def _matchers(node: tree.Selector) -> tuple[Matcher, ...]:
     named = [Matcher("__name__", "=", node.name)] if node.name else []
-    written = node.matchers.matchers
-    return (*named, *(Matcher(m.name, _OPERATORS[str(m.op).rpartition(".")[2]], m.value) for m in written))
+    return (*named, *node.matchers)
 
 
 def _matching(matchers: Sequence[Matcher], preferred: Mapping[str, str]) -> dict[str, str]:

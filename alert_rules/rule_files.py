@@ -1,89 +1,128 @@
 """Rules from files: plain, PrometheusRule, a ConfigMap, or a saved reply of /api/v1/rules."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from connectors.errors import InputError
-from connectors.files.content import Document, load
+from connectors.files.content import load
 from connectors.files.limits import MAX_RULE_BYTES
+from connectors.files.series import some
 from connectors.files.yaml_documents import yaml_documents
+from connectors.rules import AlertingRule, RecordingRule, Rules
 from connectors.times import parse_duration
 
-_SUFFIXES = (".yml", ".yaml", ".rules", ".json")
+MAX_FOLDER_ENTRIES = 20_000
+_SUFFIXES = (".yml", ".yaml", ".rules", ".rule", ".json")
+_RULE_KEYS = {"alert", "record", "expr", "query", "condition"}
 _RULE_TEXT = re.compile(r'''^"?groups"?:|\A\{\s*"groups"''', re.MULTILINE)
 
 
-@dataclass(frozen=True)
-class AlertingRule:
-    name: str
-    expr: str
-    for_seconds: float = 0.0
-    labels: Mapping[str, str] = field(default_factory=dict, hash=False)
-    records: Mapping[str, str] = field(default_factory=dict, hash=False, compare=False, repr=False)
-    """The PromQL of the recording rules read with it, by name, for data that lacks their series."""
+class _NoRulesError(InputError):
+    pass
 
 
-class RuleFiles(NamedTuple):
-    rules: list[AlertingRule]
-    notes: list[str]
+def read_rule_files(paths: Sequence[str | Path]) -> Rules:
+    """The rules of these files, and of the files at any depth in these folders.
 
-
-def read_rule_files(paths: Sequence[str | Path]) -> RuleFiles:
-    """The alerting rules of these files, or of the rule files in these folders. Raises InputError."""
-    found = RuleFiles([], [])
-    records: dict[str, str] = {}
+    Raises InputError for a named file that is no rule file, and for a folder without one.
+    """
+    rules = Rules()
     for path in paths:
-        for file in _files(str(path)):
-            _read(load(file, max_bytes=MAX_RULE_BYTES), found, records)
-    return found
+        folder = Path(path).expanduser()
+        found = _read_folder(folder) if _is_folder(folder) else _read(str(path))
+        if not found.alerting:
+            found += Rules(notes=[f"{path} holds no alerting rule, so it gives no threshold."])
+        rules += found
+    return rules
 
 
-def _files(path: str) -> list[str]:
+def _is_folder(path: Path) -> bool:
     try:
-        inside = sorted(str(file) for file in Path(path).iterdir() if file.suffix in _SUFFIXES)
+        return path.is_dir()
     except (OSError, ValueError):
-        return [path]
-    return inside or [path]
+        return False
 
 
-def _read(document: Document, found: RuleFiles, records: dict[str, str]) -> None:
+def _read_folder(folder: Path) -> Rules:
+    """One file that cannot be read must not cost the rules of all the others."""
+    read, others, broken = [], [], []
+    for file in _files(folder):
+        try:
+            read.append(_read(str(file)))
+        except _NoRulesError:
+            others.append(str(file))
+        except InputError as error:
+            broken.append(str(error))
+    if not read:
+        raise InputError(broken[0] if broken else f"{folder} holds no rule file ({', '.join(_SUFFIXES)}).")
+    notes = [f"Skipped a file among the rules: {problem}" for problem in broken]
+    if others:
+        notes.append(f"Skipped what is no rule file: {some(others)}.")
+    return sum(read, Rules()) + Rules(notes=notes)
+
+
+def _files(folder: Path) -> list[Path]:
+    """Hidden entries are left out: Kubernetes keeps a second copy of a mounted ConfigMap under `..data`."""
+    files, pending, seen = [], [folder], {folder.resolve()}
+    while pending:
+        try:
+            entries = sorted(pending.pop().iterdir())
+        except OSError as error:
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+        for entry in entries:
+            if entry.name.startswith(".") or not entry.exists() or entry.resolve() in seen:
+                continue
+            seen.add(entry.resolve())
+            if entry.is_dir():
+                pending.append(entry)
+            elif entry.suffix.lower() in _SUFFIXES and entry.is_file():
+                files.append(entry)
+        if len(seen) > MAX_FOLDER_ENTRIES:
+            raise InputError(
+                f"{folder} holds over {MAX_FOLDER_ENTRIES:,} entries; name the rules' own folder."
+            )
+    return sorted(files)
+
+
+def _read(path: str) -> Rules:
+    document = load(path, max_bytes=MAX_RULE_BYTES)
     name = document.name
     trees = yaml_documents(name, document.text)
     groups = [group for tree in trees for group in _groups(name, tree)]
-    if not groups and not any(isinstance(tree, dict) and "groups" in tree for tree in trees):
-        raise InputError(
+    owners = [
+        owner
+        for tree in trees
+        if isinstance(tree, dict)
+        for owner in (tree, tree.get("spec"), tree.get("data"))
+    ]
+    if not groups and not any(isinstance(owner, dict) and "groups" in owner for owner in owners):
+        raise _NoRulesError(
             f"{name} holds no rule groups; give a Prometheus rule file (`groups:`) or a PrometheusRule."
         )
-    before = len(found.rules)
+    alerting, recording, notes = [], [], []
     for group in groups:
         for entry in _list(group.get("rules")):
             rule = entry if isinstance(entry, dict) else {}
             expr = rule.get("expr") or rule.get("query")
             title = rule.get("alert") or rule.get("record") or rule.get("name")
+            labels = _labels(group) | _labels(rule)
             if "condition" in rule and "data" in rule:
-                found.notes.append(f"Grafana's own rules in {name} were skipped; give Prometheus's.")
+                notes.append(f"Grafana's own rules in {name} were skipped; give Prometheus's.")
             elif not isinstance(expr, str) or not isinstance(title, str):
                 which = f"The rule {title}" if isinstance(title, str) else "A rule"
-                found.notes.append(f"{which} in {name} lacks its `alert` or its `expr` and was skipped.")
+                notes.append(f"{which} in {name} lacks its `alert` or its `expr` and was skipped.")
             elif "record" in rule or rule.get("type") == "recording":
-                # One name recorded twice is a union, as its series are on the server.
-                known = records.get(title)
-                records[title] = expr if known in (None, expr) else f"({known}\n) or ({expr}\n)"
+                recording.append(RecordingRule(title, expr.strip(), labels))
             else:
-                labels = _labels(group) | _labels(rule)
-                found.rules.append(
-                    AlertingRule(title, expr.strip(), _hold(name, title, rule), labels, records)
-                )
-    if len(found.rules) == before:
-        found.notes.append(f"{name} holds no alerting rule, so it gives no threshold.")
+                alerting.append(AlertingRule(title, expr.strip(), _hold(name, title, rule), labels))
+    return Rules(tuple(alerting), tuple(recording), tuple(notes))
 
 
 def _groups(name: str, tree: Any, embedded: bool = False) -> Iterator[dict[str, Any]]:
     if isinstance(tree, list):
-        if any(isinstance(item, dict) and "expr" in item for item in tree):
+        if any(isinstance(item, dict) and "expr" in item and {"alert", "record"} & {*item} for item in tree):
             yield {"rules": tree}
         else:
             yield from (group for item in tree for group in _groups(name, item, embedded))
@@ -92,9 +131,10 @@ def _groups(name: str, tree: Any, embedded: bool = False) -> Iterator[dict[str, 
             raise InputError(
                 f"{name} is a saved error reply ({str(tree.get('error'))[:200]}); fetch it again."
             )
-        if isinstance(tree.get("rules"), list):
+        # A ClusterRole and an Ingress have `rules` too.
+        if any(isinstance(rule, dict) and _RULE_KEYS & {*rule} for rule in _list(tree.get("rules"))):
             yield tree
-        elif "alert" in tree and "expr" in tree:
+        elif "expr" in tree and ("alert" in tree or "record" in tree):
             yield {"rules": [tree]}
         else:
             for key, value in tree.items():

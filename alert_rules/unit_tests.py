@@ -1,7 +1,6 @@
 """A promtool test for a generated rule: quiet at the normal values, firing at the incident's."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from alert_rules.raw_series import UnsupportedError, raw_series
-from alert_rules.writers import AlertingRule, to_yaml
-from connectors.times import format_duration, parse_duration
+from alert_rules.writers import file_name, to_yaml
+from connectors.promql import Expression, tree
+from connectors.rules import AlertingRule
+from connectors.times import format_duration
 from detectors.arrays import Floats
 from detectors.exstream.features import Feature
 
 # As many samples in the shortest range as a well-configured scrape gives.
 _SAMPLES_PER_RANGE = 4
-_DURATION = r"(?:\d+(?:ms|[ywdhms]))+"
-_RANGE = re.compile(rf"\[({_DURATION})\]")
-# Subqueries and offsets look further back, each on top of the others.
-_FURTHER_BACK = re.compile(rf"\[({_DURATION}):|offset\s+({_DURATION})")
 
 
 @dataclass(frozen=True)
@@ -34,11 +31,14 @@ class Example:
 
 def promtool_test(rule: AlertingRule, examples: Sequence[Example], step: float) -> str | None:
     """None when a query is of a form that cannot be worked backwards."""
-    ranges = [parse_duration(text) for example in examples for text in _RANGE.findall(example.query)]
+    nodes = [node for example in examples for node in Expression(example.query).tree.walk()]
+    ranges = [node.range for node in nodes if isinstance(node, tree.Selector) and node.range]
     interval = round(min([step, *(seconds / _SAMPLES_PER_RANGE for seconds in ranges)]), 3)
-    further = sum(parse_duration("".join(t)) for one in examples for t in _FURTHER_BACK.findall(one.query))
+    # Subqueries and offsets look further back, each on top of the others.
+    further = sum(node.range for node in nodes if isinstance(node, tree.Subquery))
+    further += sum(node.offset for node in nodes if isinstance(node, tree.Selector | tree.Subquery))
     warm = max(ranges, default=0.0) + further + (max(example.feature.size for example in examples) + 1) * step
-    due = math.ceil((warm + rule.wait + step) / rule.interval) * rule.interval
+    due = math.ceil((warm + rule.for_seconds + step) / rule.interval) * rule.interval
     times = np.arange(math.ceil(due / interval) + 1, dtype=np.float64) * interval
 
     def case(name: str, firing: bool) -> dict[str, Any]:
@@ -60,12 +60,12 @@ def promtool_test(rule: AlertingRule, examples: Sequence[Example], step: float) 
     except UnsupportedError:
         return None
     document = {
-        "rule_files": [rule.file_name],
+        "rule_files": [file_name(rule)],
         "evaluation_interval": format_duration(rule.interval),
         "tests": cases,
     }
     return to_yaml(
-        document, f"Save the rule as {rule.file_name} beside this file; run `promtool test rules`."
+        document, f"Save the rule as {file_name(rule)} beside this file; run `promtool test rules`."
     )
 
 

@@ -2,39 +2,26 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
+from connectors.rules import AlertingRule
 from connectors.times import format_duration
 
 _LONGEST_OBJECT_NAME = 63
 
 
-@dataclass(frozen=True)
-class AlertingRule:
-    name: str
-    expression: str
-    wait: float
-    """Its `for`, in seconds."""
-    interval: float
-    """Seconds between evaluations."""
-    labels: Mapping[str, str]
-    annotations: Mapping[str, str]
-    """Like the labels' values, plain text: nothing in them is expanded."""
+def slug(rule: AlertingRule) -> str:
+    """The name of its group, its file and its Kubernetes object."""
+    words = re.sub(r"[^a-z0-9]+", "-", re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", rule.name).lower())
+    whole = f"foreshock-{words.strip('-')}"
+    # The end of a name is what tells it from its kin.
+    return whole if len(whole) <= _LONGEST_OBJECT_NAME else whole[: _LONGEST_OBJECT_NAME - 8] + whole[-8:]
 
-    @property
-    def slug(self) -> str:
-        """Names its group, its file and its Kubernetes object."""
-        words = re.sub(r"[^a-z0-9]+", "-", re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", self.name).lower())
-        slug = f"foreshock-{words.strip('-')}"
-        # The end of a name is what tells it from its kin.
-        return slug if len(slug) <= _LONGEST_OBJECT_NAME else slug[: _LONGEST_OBJECT_NAME - 8] + slug[-8:]
 
-    @property
-    def file_name(self) -> str:
-        return f"{self.slug}.yml"
+def file_name(rule: AlertingRule) -> str:
+    return f"{slug(rule)}.yml"
 
 
 def rule_file(rule: AlertingRule, comment: str = "") -> str:
@@ -43,7 +30,7 @@ def rule_file(rule: AlertingRule, comment: str = "") -> str:
 
 def prometheus_rule(rule: AlertingRule, namespace: str = "", release: str = "", comment: str = "") -> str:
     """`release` is the label by which kube-prometheus-stack selects its rules."""
-    metadata: dict[str, Any] = {"name": rule.slug}
+    metadata: dict[str, Any] = {"name": slug(rule)}
     if namespace:
         metadata["namespace"] = namespace
     metadata["labels"] = {"app.kubernetes.io/part-of": "foreshock"} | (
@@ -61,12 +48,12 @@ def prometheus_rule(rule: AlertingRule, namespace: str = "", release: str = "", 
 def _group(rule: AlertingRule) -> dict[str, Any]:
     entry = {
         "alert": rule.name,
-        "expr": rule.expression,
-        "for": format_duration(rule.wait),
+        "expr": rule.expr,
+        "for": format_duration(rule.for_seconds),
         "labels": _as_templates(rule.labels),
         "annotations": _as_templates(rule.annotations),
     }
-    return {"name": rule.slug, "interval": format_duration(rule.interval), "rules": [entry]}
+    return {"name": slug(rule), "interval": format_duration(rule.interval), "rules": [entry]}
 
 
 def _as_templates(texts: Mapping[str, str]) -> dict[str, str]:

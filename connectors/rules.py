@@ -34,6 +34,10 @@ class Rules:
     notes: Sequence[str] = ()
     """What was skipped in reading them."""
 
+    @property
+    def expressions(self) -> list[str]:
+        return [rule.expr for rule in self.alerting] + [rule.expr for rule in self.recording]
+
     def __add__(self, other: "Rules") -> "Rules":
         return Rules(
             (*self.alerting, *other.alerting),

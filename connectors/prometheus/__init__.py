@@ -2,6 +2,6 @@
 
 from connectors.prometheus.budget import Account, Budget, Cost, OverBudgetError
 from connectors.prometheus.client import Prometheus
-from connectors.prometheus.responses import Matrix, Rule, Sample
+from connectors.prometheus.responses import Matrix, Sample
 
-__all__ = ["Account", "Budget", "Cost", "Matrix", "OverBudgetError", "Prometheus", "Rule", "Sample"]
+__all__ = ["Account", "Budget", "Cost", "Matrix", "OverBudgetError", "Prometheus", "Sample"]

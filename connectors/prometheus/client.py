@@ -27,9 +27,10 @@ from connectors.prometheus.clock import ServerClock
 from connectors.prometheus.exact_names import name_by_name, restore_name
 from connectors.prometheus.ranges import fetch_range
 from connectors.prometheus.request import Answer, Request
-from connectors.prometheus.responses import Matrix, Rule, Sample
+from connectors.prometheus.responses import Matrix, Sample
 from connectors.prometheus.session import PrometheusSession
 from connectors.prometheus.time_grid import TimeGrid
+from connectors.rules import AlertingRule, Rules
 
 POLL_SECONDS = 5.0
 """A poll that takes longer has been overtaken by the next ones."""
@@ -338,18 +339,23 @@ class Prometheus:
 
         return self._optional(account or self._polls.account(seconds=POLL_SECONDS), call) or {}
 
-    def rules(self, *, account: Account | None = None) -> list[Rule]:
-        """The alerting rules; none where that API is missing, or fails and an `account` takes the note.
+    def rules(self, *, account: Account | None = None) -> Rules:
+        """Its rules; none where that API is missing, or fails and an `account` takes the note.
 
         Behind Thanos, Mimir and VictoriaMetrics they come from another process, which can be down alone.
         """
+
+        def call() -> Rules:
+            data = self._get("rules") or {}
+            return Rules(responses.rules_of(data), responses.recording_rules_of(data))
+
         try:
-            return self._optional(account, self._read_rules) or []
+            return self._optional(account, call) or Rules()
         except UnavailableError as error:
             if account is None or error.status < 400:
                 raise
             account.note(f"The alerting rules could not be read, so they set no thresholds. {error}")
-        return []
+        return Rules()
 
     def active_alerts(self) -> list[Alert]:
         """Pending and firing, without external labels. One attempt, for a caller that polls.
@@ -379,7 +385,7 @@ class Prometheus:
                 raise
             raise RefusedError(f"{self.endpoint} reloads only with --web.enable-lifecycle.") from None
 
-    def _read_rules(self) -> list[Rule]:
+    def _read_rules(self) -> list[AlertingRule]:
         return responses.rules_of(self._get("rules", type="alert") or {})
 
     def _get(self, api: str, **params: str) -> Any:

@@ -12,6 +12,7 @@ import orjson
 from numpy.typing import NDArray
 
 from connectors.alert import Alert
+from connectors.rules import AlertingRule, RecordingRule
 
 _VALUES = b'"values":[['
 # Prometheus keeps milliseconds, so a time on the grid can be off by one.
@@ -39,20 +40,6 @@ class Matrix:
 
     def take(self, rows: list[int]) -> "Matrix":
         return Matrix([self.labels[row] for row in rows], self.values[rows], partial=self.partial)
-
-
-@dataclass(frozen=True)
-class Rule:
-    """An alerting rule on the server."""
-
-    name: str
-    expr: str
-    for_seconds: float = 0.0
-    labels: Mapping[str, str] = field(default_factory=dict, hash=False)
-    alerts: tuple[Alert, ...] = ()
-    """Pending and firing."""
-    interval: float = 0.0
-    """Seconds between its evaluations; 0 where the server does not tell."""
 
 
 def parse_answer(body: bytes) -> Any:
@@ -154,9 +141,9 @@ def samples_of(result: list[Any]) -> list[Sample]:
     ]
 
 
-def rules_of(data: Mapping[str, Any]) -> list[Rule]:
+def rules_of(data: Mapping[str, Any]) -> list[AlertingRule]:
     return [
-        Rule(
+        AlertingRule(
             str(rule["name"]),
             str(rule["query"]),
             float(rule.get("duration") or 0),
@@ -171,6 +158,15 @@ def rules_of(data: Mapping[str, Any]) -> list[Rule]:
         for group in data.get("groups") or ()
         for rule in group.get("rules") or ()
         if rule.get("type", "alerting") == "alerting"
+    ]
+
+
+def recording_rules_of(data: Mapping[str, Any]) -> list[RecordingRule]:
+    return [
+        RecordingRule(str(rule["name"]), str(rule["query"]), dict(rule.get("labels") or {}))
+        for group in data.get("groups") or ()
+        for rule in group.get("rules") or ()
+        if rule.get("type") == "recording"
     ]
 
 

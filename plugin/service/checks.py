@@ -104,7 +104,7 @@ def _alertmanager(settings: Settings) -> Iterator[Finding]:
 
 def _evaluation_intervals(settings: Settings) -> set[float]:
     try:
-        return {rule.interval for rule in connect_prometheus(settings).rules()}
+        return {rule.interval for rule in connect_prometheus(settings).rules().alerting}
     except ServerError:
         return set()
 

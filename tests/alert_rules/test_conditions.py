@@ -1,6 +1,6 @@
 import pytest
 
-from alert_rules.conditions import Condition, conditions_of, parse
+from alert_rules.conditions import Condition, conditions_of
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,31 @@ from alert_rules.conditions import Condition, conditions_of, parse
         ("a > 1 unless b == 1", [Condition("a", ">", 1), Condition("b", "!=", 1, guard=True)]),
         ("a != on (job) group_left b", [Condition("a", "!=", right="b")]),
         ("(a > 5) * on (instance) group_left (nodename) info", [Condition("a", ">", 5)]),
-        ("count(up == 0) > 3", [Condition("count(up == 0)", ">", 3)]),
+        ("count(up == 0) > 3", [Condition("up", "==", 0), Condition("count(up == 0)", ">", 3)]),
+        ("count by (job) (up == 0) > 0", [Condition("up", "==", 0)]),
+        ("count(up == 1) < 2", [Condition("count(up == 1)", "<", 2)]),
+        ("sum(a > 5) > 0", [Condition("a", ">", 5)]),
+        ("sum(a > 0) > 100", [Condition("sum(a > 0)", ">", 100)]),
+        ("max(a > (6 * 0.5)) without (window)", [Condition("a", ">", 3)]),
+        ('label_replace(topk(3, a < 1), "x", "y", "", "")', [Condition("a", "<", 1)]),
+        ("(a > bool 1) * (b > bool 2) == 1", [Condition("a", ">", 1), Condition("b", ">", 2, guard=True)]),
+        (
+            "a / (b > 0) > 0.9 < 1",
+            [Condition("a / (b > 0)", ">", 0.9), Condition("a / (b > 0)", "<", 1, guard=True)],
+        ),
+        (
+            "rate(a[1m]) > 1 and b > 0.5",
+            [Condition("rate(a[1m])", ">", 1, guard=True), Condition("b", ">", 0.5)],
+        ),
+        ("rate(a[1m]) > 1 and b > 0", [Condition("rate(a[1m])", ">", 1), Condition("b", ">", 0, guard=True)]),
+        ("b > 0 and a / b > 0.9", [Condition("b", ">", 0, guard=True), Condition("a / b", ">", 0.9)]),
+        ("up == 1 and a == 0", [Condition("up", "==", 1, guard=True), Condition("a", "==", 0)]),
+        ("wanted unless ready", [Condition("wanted", guard=True), Condition("ready", "absent")]),
+        ("hour() > 8 and on () a > 1 and on () hour() < 18", [Condition("a", ">", 1)]),
+        ("done < time() - 3600", [Condition("time() - done", ">", 3600)]),
+        ("time() > done / 1000 + 60", [Condition("time() - (done / 1000)", ">", 60)]),
+        ("expiry < time() + 86400", [Condition("expiry - time()", "<", 86400)]),
+        ("absent(up == 1)", [Condition("up", "!=", 1), Condition("up", "absent")]),
         ('absent(up{job="a"}) == 1', [Condition('up{job="a"}', "absent")]),
         ("absent_over_time(up[5m])", [Condition("up", "absent")]),
         ("a # was > 1\n  > 2", [Condition("a", ">", 2)]),
@@ -59,12 +83,3 @@ def test_a_left_side_keeps_its_own_spelling_even_where_the_parser_refuses_it(lef
 )
 def test_what_watches_nothing_gives_no_condition(expr):
     assert conditions_of(expr) == []
-
-
-@pytest.mark.parametrize(
-    "expr", [f"rate(a[{'9' * 30}])", "a[1e30]", "a offset -Inf", "a[5m:NaN]", "a @ 1e30"]
-)
-def test_an_endless_duration_is_refused_before_the_parser_panics(expr, capfd):
-    with pytest.raises(ValueError, match="is no duration"):
-        parse(expr)
-    assert capfd.readouterr().err == ""

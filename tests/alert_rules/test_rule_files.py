@@ -3,8 +3,9 @@ import textwrap
 
 import pytest
 
-from alert_rules.rule_files import AlertingRule, read_rule_files
+from alert_rules.rule_files import read_rule_files
 from connectors.errors import InputError
+from connectors.rules import AlertingRule, RecordingRule
 
 GROUPS = """\
 groups:
@@ -53,20 +54,48 @@ def rules_of(tmp_path, text, encoding="utf-8"):
     ids=range(10),
 )
 def test_every_form_gives_the_same_rule(tmp_path, text, encoding):
-    assert rules_of(tmp_path, text, encoding) == ([SLOW], [])
+    rules = rules_of(tmp_path, text, encoding)
+    assert (rules.alerting, rules.notes) == ((SLOW,), ())
 
 
-def test_a_folder_gives_its_rule_files_and_their_recording_rules(tmp_path):
-    (tmp_path / "a.yaml").write_text(GROUPS)
+def test_a_folder_is_read_at_any_depth_and_what_is_no_rule_file_is_noted(tmp_path):
+    (tmp_path / "teams/shop").mkdir(parents=True)
+    (tmp_path / "teams/shop/a.yaml").write_text(GROUPS)
+    (tmp_path / "teams/loop").symlink_to(tmp_path)
+    (tmp_path / "records.yml").write_text("groups: [{rules: [{record: a, expr: b, labels: {c: d}}]}]")
     (tmp_path / "README.md").write_text("Rules: [")
-    (rule,), _ = read_rule_files([tmp_path])
-    assert rule.records == {"job:errors": "sum(errors)"}
+    (tmp_path / "moved.yml").write_text("# now under teams/")
+    (tmp_path / "role.yml").write_text("kind: ClusterRole\nrules: [{verbs: [get]}]")
+    (tmp_path / "chart.yml").write_text("{{- if .Values.rules }}")
+    rules = read_rule_files([tmp_path])
+    assert rules.alerting == (SLOW,)
+    assert rules.recording == (
+        RecordingRule("a", "b", {"c": "d"}),
+        RecordingRule("job:errors", "sum(errors)"),
+    )
+    broken, others = rules.notes
+    assert "chart.yml, line 1, is not valid YAML" in broken
+    assert ("moved.yml" in others, "role.yml" in others) == (True, True)
+
+
+def test_a_mounted_config_map_gives_its_rules_once(tmp_path):
+    (tmp_path / "..2025_03_14").mkdir()
+    (tmp_path / "..2025_03_14/a.yml").write_text(GROUPS)
+    (tmp_path / "..data").symlink_to("..2025_03_14")
+    (tmp_path / "a.yml").symlink_to("..data/a.yml")
+    assert read_rule_files([tmp_path]).alerting == (SLOW,)
+
+
+def test_a_folder_without_a_rule_file_is_refused(tmp_path):
+    (tmp_path / "prometheus.yml").write_text("scrape_configs: []")
+    with pytest.raises(InputError, match="holds no rule file"):
+        read_rule_files([tmp_path])
 
 
 def test_an_incomplete_rule_is_skipped_with_a_note(tmp_path):
-    rules, (note,) = rules_of(tmp_path, GROUPS + "  - alert: Half\n")
-    assert rules == [SLOW]
-    assert "The rule Half" in note
+    rules = rules_of(tmp_path, GROUPS + "  - alert: Half\n")
+    assert rules.alerting == (SLOW,)
+    assert "The rule Half" in rules.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,16 @@ import yaml
 from alert_rules.directory import InstallError, install
 from alert_rules.expressions import feature_promql
 from alert_rules.unit_tests import Example, promtool_test
-from alert_rules.writers import AlertingRule, prometheus_rule, rule_file
+from alert_rules.writers import file_name, prometheus_rule, rule_file
 from connectors.errors import RefusedError
+from connectors.rules import AlertingRule
 from detectors.exstream.features import Feature
 from tests.alert_rules.promtool_kit import run_promtool
 
 HOSTILE = '{{ query "up" }} {{{ $value }}}\n# "it\'s": \u2028\x85\x1b 🔥'
-RULE = AlertingRule("DbCpuHigh_1a2b", "count(cpu > 5)", 30, 15, {"severity": "info"}, {"summary": "CPU"})
+RULE = AlertingRule(
+    "DbCpuHigh_1a2b", "count(cpu > 5)", 30, {"severity": "info"}, interval=15, annotations={"summary": "CPU"}
+)
 PODS = 'pod=~"orders\\\\.v2-[^-]{6,10}-[^-]{5}"'
 QUERIES = (
     'memory{service="zürich",container=""}',
@@ -34,7 +37,10 @@ SHAPES = (
 
 
 def files_of(rule, example):
-    return {rule.file_name: rule_file(rule, HOSTILE), f"{rule.name}.test": promtool_test(rule, [example], 15)}
+    return {
+        file_name(rule): rule_file(rule, HOSTILE),
+        f"{rule.name}.test": promtool_test(rule, [example], 15),
+    }
 
 
 def test_the_generated_test_passes_for_every_shape_of_rule(promtool, tmp_path):
@@ -44,14 +50,14 @@ def test_the_generated_test_passes_for_every_shape_of_rule(promtool, tmp_path):
     ]
     for number, (query, (feature, quiet, op, threshold, firing)) in enumerate(cases):
         expression = f"count({feature_promql(query, feature, 15, may_be_nan=True)} {op} {threshold})"
-        rule = replace(RULE, name=f"R{number}", expression=expression)
+        rule = replace(RULE, name=f"R{number}", expr=expression)
         files |= files_of(rule, Example(query, feature, quiet, firing))
     assert not run_promtool(promtool, tmp_path, files, "test", "rules", *list(files)[1::2])
 
 
 @pytest.mark.parametrize("wrong", ["count(cpu > 0)", "count(cpu > 10)"])
 def test_the_generated_test_fails_a_rule_that_is_always_or_never_on(promtool, tmp_path, wrong):
-    files = files_of(replace(RULE, expression=wrong), Example("cpu", Feature(), 1, 9))
+    files = files_of(replace(RULE, expr=wrong), Example("cpu", Feature(), 1, 9))
     assert "FAILED" in run_promtool(promtool, tmp_path, files, "test", "rules", f"{RULE.name}.test")
 
 
@@ -79,7 +85,7 @@ def test_the_generated_test_passes_for_the_arithmetic_of_usual_alerts(promtool, 
     shapes = ((Feature(), 0.29, ">", 0.3, 0.31), (Feature("change", 3), 0.009, ">", 0.01, 0.011))
     for number, (query, (feature, quiet, op, threshold, firing)) in enumerate(product(ARITHMETIC, shapes)):
         expression = f"count({feature_promql(query, feature, 15)} {op} {threshold})"
-        rule = replace(RULE, name=f"R{number}", expression=expression)
+        rule = replace(RULE, name=f"R{number}", expr=expression)
         files |= files_of(rule, Example(query, feature, quiet, firing))
         assert all(files.values()), query
     assert not run_promtool(promtool, tmp_path, files, "test", "rules", *list(files)[1::2])
@@ -93,10 +99,10 @@ def test_the_generated_test_passes_for_the_arithmetic_of_usual_alerts(promtool, 
     ],
 )
 def test_two_conditions_may_read_the_same_series(promtool, tmp_path, first, second):
-    rule = replace(RULE, expression=f"count({first} > 2) and on() count({second} > 19 < 21)")
+    rule = replace(RULE, expr=f"count({first} > 2) and on() count({second} > 19 < 21)")
     test = promtool_test(rule, [Example(first, Feature(), 1, 3), Example(second, Feature(), 10, 20)], 15)
     assert not run_promtool(
-        promtool, tmp_path, {rule.file_name: rule_file(rule), "t": test}, "test", "rules", "t"
+        promtool, tmp_path, {file_name(rule): rule_file(rule), "t": test}, "test", "rules", "t"
     )
 
 
@@ -150,16 +156,16 @@ def test_a_failed_reload_leaves_nothing_behind(tmp_path):
 def test_an_invalid_rule_never_reaches_the_directory(promtool, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(promtool.parent))
     with pytest.raises(InstallError, match="not valid PromQL"):
-        install(replace(RULE, expression="count("), tmp_path, pytest.fail)
+        install(replace(RULE, expr="count("), tmp_path, pytest.fail)
     with pytest.raises(InstallError, match="promtool refuses"):
         install(replace(RULE, labels={"__name__": "x"}), tmp_path, pytest.fail)
     assert not list(tmp_path.iterdir())
 
 
 def test_somebodys_file_is_not_replaced_and_a_missing_directory_is_named(tmp_path):
-    (tmp_path / RULE.file_name).write_text("edited")
+    (tmp_path / file_name(RULE)).write_text("edited")
     with pytest.raises(InstallError, match="exists already"):
         install(RULE, tmp_path, pytest.fail)
-    assert (tmp_path / RULE.file_name).read_text() == "edited"
+    assert (tmp_path / file_name(RULE)).read_text() == "edited"
     with pytest.raises(InstallError, match=r"explain\.rules_directory"):
         install(RULE, tmp_path / "missing", pytest.fail)

@@ -3,7 +3,8 @@
 from typing import Literal
 
 from alert_rules.unit_tests import Example, promtool_test
-from alert_rules.writers import AlertingRule, prometheus_rule, rule_file
+from alert_rules.writers import prometheus_rule, rule_file
+from connectors.rules import AlertingRule
 from plugin import __version__
 from plugin.config.explain import ExplainSettings
 from plugin.render.explanation.text import backtest_lines, cautions, condition_text, headline, levels_text
@@ -27,7 +28,9 @@ def alerting_rule(explanation: Explanation) -> AlertingRule | None:
         "source_incident": rule.incident,
     }
     interval = min(explanation.step, _LONGEST_INTERVAL)
-    return AlertingRule(rule.name, explanation.promql, rule.wait, interval, rule.labels, annotations)
+    return AlertingRule(
+        rule.name, explanation.promql, rule.wait, rule.labels, interval=interval, annotations=annotations
+    )
 
 
 def file_comment(explanation: Explanation) -> str:

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from alert_rules.directory import InstallError, install
-from alert_rules.writers import AlertingRule
 from connectors.errors import InputError, RejectedError, ServerError, UnavailableError
 from connectors.frame import Frame
 from connectors.grafana import Grafana
 from connectors.prometheus import Prometheus
+from connectors.rules import AlertingRule
 from detectors.parallel import Mapper
 from plugin.config import Settings
 from plugin.incidents.analysis_queue import symptoms
@@ -227,7 +227,7 @@ class Explainer:
         if self._settings.dry_run:
             raise InstallError(f"Dry run: would install {rule.name} in {directory}.")
         try:
-            self._prometheus.query(rule.expression)
+            self._prometheus.query(rule.expr)
         except ServerError as error:
             raise InstallError(
                 f"{rule.name} was not installed, because it cannot be evaluated: {error}"
@@ -236,7 +236,7 @@ class Explainer:
 
     def _reload(self, rule: AlertingRule, directory: Path) -> None:
         self._prometheus.reload()
-        if all(loaded.name != rule.name for loaded in self._prometheus.rules()):
+        if all(loaded.name != rule.name for loaded in self._prometheus.rules().alerting):
             raise RejectedError(f"Prometheus did not load it; add {directory}/*.yml to its rule_files.")
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -61,6 +61,17 @@ class Columns:
 
     def column(self, row: int) -> Column:
         return Column(self.frame.signals[row], self.frame.values[row], self.frame.unknown[row], (row,))
+
+
+def frame_of(source: Frame, watched: Iterable[Column]) -> Frame:
+    columns = list({column.signal.id: column for column in watched}.values())
+    signals = tuple(column.signal for column in columns)
+    if signals == source.signals:
+        return source
+    shape = (len(columns), len(source.times))
+    values = np.array([column.values for column in columns], dtype=np.float64).reshape(shape)
+    unknown = np.array([column.unknown for column in columns], dtype=np.bool_).reshape(shape)
+    return Frame(source.times, signals, values, unknown, source.notes)
 
 
 def may_accumulate(signal: Signal, types: Mapping[str, str], values: Floats) -> bool:

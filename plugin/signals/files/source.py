@@ -13,7 +13,7 @@ from connectors.files.series import some
 from connectors.frame import Frame, Signal
 from plugin import catalog
 from plugin.config import Settings
-from plugin.signals.files.columns import Column, Columns, derive, may_accumulate
+from plugin.signals.files.columns import Column, Columns, derive, frame_of, may_accumulate
 from plugin.signals.files.legends import with_legend_components, with_panel_names
 from plugin.signals.observation import Observation
 from plugin.system.components import assign_components, layout_of
@@ -89,16 +89,17 @@ def watch(
         and signals.discover
         and not (settings.rules or signals.add or signals.exclude or signals.thresholds)
     ):
-        return Observation(_frame(columns.frame, derived), symptoms=() if alert is None else (alert,))
+        return Observation(frame_of(columns.frame, derived), symptoms=() if alert is None else (alert,))
     # Only now, because PromQL and YAML take a while to import.
     from plugin.signals.files.watchlist import Watchlist
+    from plugin.signals.rule_signals import described, merged
 
     watchlist = Watchlist(columns, derived, settings)
     watchlist.add_configured()
-    watchlist.add_rules()
+    watchlist.add_rules(alert)
     symptoms = () if alert is None else watchlist.symptoms(alert, during)
-    frame = _frame(columns.frame, watchlist.watched.values()).noting(*watchlist.notes)
-    return Observation(frame, watchlist.thresholds, symptoms)
+    frame = frame_of(columns.frame, watchlist.watched.values()).noting(*watchlist.notes)
+    return merged(Observation(described(frame, watchlist.rules.recording), watchlist.thresholds, symptoms))
 
 
 def with_components(frame: Frame, group_by: Sequence[str], all_series: Iterable[Signal] = ()) -> Frame:
@@ -122,14 +123,3 @@ def with_components(frame: Frame, group_by: Sequence[str], all_series: Iterable[
             f"the labels are {some(sorted(labels), 6)}."
         )
     return frame
-
-
-def _frame(source: Frame, watched: Iterable[Column]) -> Frame:
-    columns = list({column.signal.id: column for column in watched}.values())
-    signals = tuple(column.signal for column in columns)
-    if signals == source.signals:
-        return source
-    shape = (len(columns), len(source.times))
-    values = np.array([column.values for column in columns], dtype=np.float64).reshape(shape)
-    unknown = np.array([column.unknown for column in columns], dtype=np.bool_).reshape(shape)
-    return Frame(source.times, signals, values, unknown, source.notes)

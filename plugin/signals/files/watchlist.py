@@ -9,20 +9,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from alert_rules.conditions import Condition
-from alert_rules.rule_files import AlertingRule, read_rule_files
+from alert_rules.conditions import Condition, conditions_of
+from alert_rules.rule_files import read_rule_files
 from connectors import promql
 from connectors.errors import InputError
 from connectors.files.series import shown, some
-from connectors.frame import Signal
+from connectors.frame import Frame, Signal
 from connectors.prometheus.ranges import one_series_of
 from connectors.promql import Expression
+from connectors.rules import AlertingRule
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
-from plugin.signals.files.columns import Column, Columns
+from plugin.signals.files.columns import Column, Columns, frame_of
 from plugin.signals.files.promql.evaluate import Evaluator
-from plugin.signals.files.promql.operators import COMPARISONS, Result, UnsupportedError
+from plugin.signals.files.promql.operators import Result, UnsupportedError
 from plugin.signals.observation import Threshold
+from plugin.signals.symptoms import choose
 from plugin.signals.thresholds import threshold_of, tighter, watched_conditions
 
 Span = tuple[float, float]
@@ -35,8 +37,9 @@ _SUGGESTION_POOL = 2000
 class Watchlist:
     def __init__(self, columns: Columns, derived: Sequence[Column], settings: Settings) -> None:
         self._columns, self._settings = columns, settings
-        self._rules, self.notes = read_rule_files(settings.rules)
-        self._evaluator = Evaluator(columns, self._rules[0].records if self._rules else {})
+        self.rules = read_rule_files(settings.rules)
+        self.notes = list(self.rules.notes)
+        self._evaluator = Evaluator(columns, self.rules.recording)
         self._exclusions = Exclusions(settings.signals.exclude)
         self._derived = {row: column for column in derived for row in column.rows}
         kept = derived if settings.signals.discover else ()
@@ -46,17 +49,18 @@ class Watchlist:
     def add_configured(self) -> None:
         signals = self._settings.signals
         for entry in (*signals.add, *signals.thresholds):
-            for condition in _conditions(entry, self._columns):
+            for condition in (one for one in _conditions(entry, self._columns) if not one.guard):
                 try:
                     if not self._watch(condition, configured=True):
                         self.notes.append(f"The setting {shown(entry, 200)} matches no column.")
                 except UnsupportedError as error:
                     self.notes.append(f"The setting {shown(entry, 200)} was skipped: {error}.")
 
-    def add_rules(self) -> None:
+    def add_rules(self, alert: str | None = None) -> None:
+        """`symptoms` deals with the rule that `alert` names, and says what is wrong with it."""
         skipped: defaultdict[str, list[str]] = defaultdict(list)
-        for rule in self._rules:
-            if reason := self._add_rule(rule):
+        for rule in self.rules.alerting:
+            if (reason := self._add_rule(rule)) and rule.name != (alert or "").strip():
                 skipped[reason].append(rule.name)
         self.notes += (
             f"Skipped the rule{'s' * (len(names) > 1)} {some(names)}: {reason}."
@@ -82,40 +86,68 @@ class Watchlist:
     def symptoms(self, alert: str, during: Span | None) -> tuple[str, ...]:
         """The ids that `alert` names, the most alarming first."""
         alert = unicodedata.normalize("NFC", alert.strip())
-        named = (
-            [] if alert in self._columns.frame.row_of else [r.expr for r in self._rules if r.name == alert]
-        )
-        alarms: dict[str, tuple[bool, float]] = {}
-        for expr in named or [alert]:
-            if expr in self.watched:
-                return (expr,)
-            for condition in _conditions(expr, self._columns):
-                try:
-                    found = self._watch(condition)
-                except UnsupportedError as error:
-                    raise self._unmatched(alert, f"cannot be evaluated on a file: {error}") from None
-                alarms |= {column.signal.id: self._alarm(column, condition, during) for column in found}
-        if not alarms:
+        is_header = alert in self._columns.frame.row_of
+        named = [rule.expr for rule in self.rules.alerting if rule.name == alert and not is_header] or [alert]
+        if direct := next((expr for expr in named if expr in self.watched), None):
+            return (direct,)
+        conditions = [self._evaluable(one) for expr in named for one in _conditions(expr, self._columns)]
+        compared = {side for c in conditions if c.op not in (None, "absent") for side in (c.left, c.right)}
+        columns: dict[str, Column] = {}
+
+        def series_of(query: str) -> Frame:
+            try:
+                found = self._evaluated(query, as_it_stands=query in compared)
+            except UnsupportedError:
+                found = []
+            columns.update({column.signal.id: column for column in found})
+            return frame_of(self._columns.frame, found)
+
+        try:
+            for condition in (one for one in conditions if not one.guard):
+                self._watch(condition)
+        except UnsupportedError as error:
+            raise self._unmatched(alert, f"cannot be evaluated on a file: {error}") from None
+        times = self._columns.frame.times
+        choice = choose(conditions, series_of, *(during or (times[len(times) // 2], times[-1])))
+        if not choice.symptoms:
             raise self._unmatched(alert, "matches no column")
-        return tuple(sorted(sorted(alarms), key=alarms.__getitem__, reverse=True))
+        for id_ in choice.guards:
+            self.thresholds.pop(id_, None)
+        for one in choice.symptoms:
+            self._add(columns[one.signal.id], one.threshold)
+        return tuple(dict.fromkeys(one.signal.id for one in choice.symptoms))
+
+    def _evaluable(self, condition: Condition) -> Condition:
+        """An alert that uses what a file cannot give is still about the series that it reads."""
+        try:
+            self._evaluator.vector(condition.left)
+        except UnsupportedError as error:
+            reads = Expression(condition.left).reads
+            if reads and not condition.guard and promql.is_valid(condition.left):
+                self.notes.append(f"The alert's symptom is {shown(reads[0].selector, 200)} itself: {error}.")
+                return Condition(reads[0].selector)
+        return condition
 
     def _excluded(self, signal: Signal) -> bool:
         return self._exclusions.covers(signal.name, signal.labels)
 
     def _watch(self, condition: Condition, configured: bool = False, excluding: bool = False) -> list[Column]:
         threshold = threshold_of(condition, configured)
-        expression = Expression(condition.left)
-        found = []
-        for result in self._evaluator.vector(condition.left):
-            column = self._column(expression, result, as_it_stands=threshold is not None)
-            if np.isnan(column.values).all() and result.row is None:
-                continue
-            found.append(column)
+        found = self._evaluated(condition.left, as_it_stands=condition.op not in (None, "absent"))
+        for column in found:
             if not (excluding and self._excluded(column.signal)):
-                self.watched.setdefault(column.signal.id, column)
-                if limit := tighter(self.thresholds.get(column.signal.id), threshold):
-                    self.thresholds[column.signal.id] = limit
+                self._add(column, threshold)
         return found
+
+    def _add(self, column: Column, threshold: Threshold | None) -> None:
+        self.watched.setdefault(column.signal.id, column)
+        if limit := tighter(self.thresholds.get(column.signal.id), threshold):
+            self.thresholds[column.signal.id] = limit
+
+    def _evaluated(self, query: str, as_it_stands: bool) -> list[Column]:
+        expression, results = Expression(query), self._evaluator.vector(query)
+        found = ((self._column(expression, one, as_it_stands), one.row) for one in results)
+        return [column for column, row in found if row is not None or not np.isnan(column.values).all()]
 
     def _column(self, expression: Expression, result: Result, as_it_stands: bool) -> Column:
         """A bare counter means its rate, unless it is compared with a number."""
@@ -138,22 +170,6 @@ class Watchlist:
             self._columns.gaps | (unseen & np.isnan(values)),
         )
 
-    def _alarm(self, column: Column, condition: Condition, during: Span | None) -> tuple[bool, float]:
-        """Whether it newly meets its condition in the interval, and how far it moved."""
-        times, present = self._columns.frame.times, ~np.isnan(column.values)
-        start, end = during or (times[len(times) // 2], times[-1])
-        before = column.values[present & (times < start)]
-        inside = column.values[present & (times >= start) & (times <= end)]
-        if not len(before) or not len(inside):
-            return condition.op == "absent" and bool(len(before)), 0.0
-        usual = np.median(before)
-        spread = max(np.abs(before - usual).mean(), abs(usual) / 100, np.finfo(float).eps)
-        holds = (
-            condition.threshold is not None
-            and COMPARISONS[str(condition.op)](inside, condition.threshold).any()
-        )
-        return bool(holds), float(np.abs(inside - usual).mean() / spread)
-
     def _unmatched(self, alert: str, problem: str) -> InputError:
         headers = [signal.id for signal in self._columns.frame.signals]
         name = re.split(r"[{\s<>=!]", alert)[0]
@@ -171,5 +187,5 @@ def _conditions(text: str, columns: Columns) -> list[Condition]:
     if text in headers:
         return [Condition(text)]
     if (found := _TRAILING_COMPARISON.fullmatch(text[:1000])) and found[1] in headers:
-        return [replace(one, left=found[1]) for one in watched_conditions(f"x {found[2]} {found[3]}")]
-    return watched_conditions(text)
+        return [replace(one, left=found[1]) for one in conditions_of(f"x {found[2]} {found[3]}")]
+    return conditions_of(text)

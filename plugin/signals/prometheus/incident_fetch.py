@@ -1,6 +1,6 @@
 """From a plan and its history to the observation of one incident: symptoms, drill-down and notes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,7 +22,9 @@ from plugin.signals.prometheus.query_plan import Plan
 from plugin.signals.prometheus.scrape_gaps import mark_scrape_gaps
 from plugin.signals.prometheus.topology import topology_of
 from plugin.signals.prometheus.watches import Watch
-from plugin.signals.thresholds import threshold_of, tighter
+from plugin.signals.rule_signals import described, merged
+from plugin.signals.symptoms import Choice, choose
+from plugin.signals.thresholds import tighter
 from plugin.system import components
 from plugin.system.model import Edge
 from plugin.system.survey import survey
@@ -61,7 +63,7 @@ def held_observation(
         for signal in history.signals(watch.key) if watch.threshold else ():
             if threshold := tighter(thresholds.get(signal.id), watch.threshold):
                 thresholds[signal.id] = threshold
-    frame = frame.noting(*coverage_notes(plan, history))
+    frame = described(frame, plan.rules.recording).noting(*coverage_notes(plan, history))
     topology = topology_of(frame.signals, plan.cluster, plan.hints)
     edges = (Edge(a, b, "runs_on" if b.startswith("node/") else "calls") for a, b in topology)
     frame, system = survey(frame, edges)
@@ -85,6 +87,8 @@ class Incident:
         end = float(self.times[-1]) if len(self.times) else self.start
         self._census = Census(self.fetcher.prometheus, self.fetcher.account, min(self.start, end), end)
         self._watches: list[Watch] = []
+        self._whole: set[str] = set()
+        """The queries of which every series is at hand."""
 
     def observe(self, symptoms: Sequence[Symptom], suspects: Sequence[str] = ()) -> Observation:
         """Never raises ServerError: what failed is unknown, and noted."""
@@ -92,12 +96,17 @@ class Incident:
             return held_observation(self.plan, self.history, self.times)
         symptoms = symptoms[:MAX_ALERTS]
         crowded = self.history.turned_away()
-        self._read_symptoms(symptoms, crowded)
+        self._whole = {watch.key for watch in self.plan.watches} - crowded.keys()
+        self._read_sides(c for symptom in symptoms for c in symptom.conditions if not c.guard)
         rescanned = [watch for watch in self.plan.watches if watch.key in crowded]
         self._read(rescanned, spare=self.fetcher.left * (1 - RESCAN_SHARE))
         chosen: dict[str, tuple[Signal, Threshold | None]] = {}
-        for symptom in symptoms:
-            chosen = chosen | {id_: found for id_, found in self._pick(symptom).items() if id_ not in chosen}
+        choices = [self._choose(symptom) for symptom in symptoms]
+        for choice in choices:
+            for one in [one for one in choice.symptoms if one.met][
+                :MAX_SYMPTOMS_PER_ALERT
+            ] or choice.symptoms[:1]:
+                chosen.setdefault(one.signal.id, (one.signal, one.threshold))
         self._read(self._scoped(symptoms, [signal for signal, _ in chosen.values()], suspects))
         extra, examined = self._movers(chosen)
         observation = held_observation(self.plan, self.history, self.times, extra, self.start)
@@ -112,17 +121,20 @@ class Incident:
                 thresholds[id_] = threshold
         frame = mark_scrape_gaps(observation.frame, self.fetcher, self.start)
         frame = frame.noting(*self._notes(examined, len(extra.signals)))
-        return replace(observation, frame=frame, thresholds=thresholds, symptoms=tuple(chosen))
+        for id_ in {id_ for choice in choices for id_ in choice.guards} - chosen.keys():
+            thresholds.pop(id_, None)
+        return merged(replace(observation, frame=frame, thresholds=thresholds, symptoms=tuple(chosen)))
 
     def _read(self, watches: Sequence[Watch], spare: float = 0.0) -> None:
         if watches:
             self._watches += watches
             self.drill.fill(self.fetcher, watches, self._short, spare)
 
-    def _read_symptoms(self, symptoms: Sequence[Symptom], crowded: Mapping[str, int]) -> None:
-        whole = {watch.key for watch in self.plan.watches} - crowded.keys()
-        lacking = dict.fromkeys(c for symptom in symptoms for c in symptom.conditions if c.left not in whole)
-        for condition in lacking:
+    def _read_sides(self, conditions: Iterable[Condition]) -> None:
+        for condition in conditions:
+            if condition.left in self._whole:
+                continue
+            self._whole.add(condition.left)
             try:
                 watch = self.drill.symptom_watch(self.plan, self._census, condition)
             except ServerError as error:
@@ -130,20 +142,15 @@ class Incident:
                 return
             self._read([watch], spare=self.fetcher.left / 2)
 
-    def _pick(self, symptom: Symptom) -> dict[str, tuple[Signal, Threshold | None]]:
+    def _choose(self, symptom: Symptom) -> Choice:
         """The alert's own series; where its labels leave a choice, those that crossed, or moved most."""
-        ranked = []
-        for condition in symptom.conditions:
-            keys = {condition.left}
-            frame = self.history.read(self._short, keys, self.drill.history.read(self._short, keys))
-            frame = frame.take([row for row, signal in enumerate(frame.signals) if _agrees(signal, symptom)])
-            threshold = threshold_of(condition)
-            crossed = _crossed(frame.between(self.start - self.plan.step, np.inf), threshold)
-            moves = drill_down.movement(frame, self.start)
-            ranked += [(not crossed[r], -moves[r], s.id, s, threshold) for r, s in enumerate(frame.signals)]
-        ranked.sort(key=lambda entry: entry[:3])
-        ranked = [entry for entry in ranked if not entry[0]][:MAX_SYMPTOMS_PER_ALERT] or ranked[:1]
-        return {id_: (signal, threshold) for _, _, id_, signal, threshold in ranked}
+
+        def series_of(query: str) -> Frame:
+            if not self.fetcher.error:
+                self._read_sides([Condition(query)])
+            return self.history.read(self._short, {query}, self.drill.history.read(self._short, {query}))
+
+        return choose(symptom.conditions, series_of, self.start, np.inf, lambda one: _agrees(one, symptom))
 
     def _scoped(
         self, symptoms: Sequence[Symptom], signals: Sequence[Signal], suspects: Sequence[str]
@@ -199,15 +206,6 @@ def _agrees(signal: Signal, symptom: Symptom) -> bool:
         for label, value in signal.labels.items()
         if label not in symptom.static
     )
-
-
-def _crossed(frame: Frame, threshold: Threshold | None) -> list[bool]:
-    crossed = np.zeros(frame.values.shape, dtype=np.bool_)
-    if threshold:
-        for limit, beyond in ((threshold.above, np.greater), (threshold.below, np.less)):
-            if limit is not None:
-                crossed |= beyond(frame.values, limit) | (threshold.inclusive & (frame.values == limit))
-    return [bool(row.any()) for row in crossed]
 
 
 def coverage_notes(plan: Plan, history: History) -> list[str]:

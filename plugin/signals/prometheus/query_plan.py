@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from connectors.prometheus import OverBudgetError
 from connectors.prometheus.ranges import warnings_of
 from connectors.promql import Expression
 from plugin.catalog import load
+from connectors.rules import Rules
 from plugin.catalog.metric_types import is_own
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
@@ -47,15 +48,6 @@ _OWN_MARKS = ("foreshock_prometheus_queries_total",)
 _SERVER_MARKS = ("prometheus_build_info", "alertmanager_build_info")
 
 
-class AlertingRule(Protocol):
-    @property
-    def name(self) -> str: ...
-    @property
-    def expr(self) -> str: ...
-    @property
-    def labels(self) -> Mapping[str, str]: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Plan:
     mode: Mode
@@ -70,7 +62,7 @@ class Plan:
     context: Context
     cluster: Cluster
     hints: Sequence[Edge]
-    rules: Sequence[AlertingRule]
+    rules: Rules
     notes: Sequence[str]
     discovers: bool
     groups: Sequence[Group]
@@ -93,7 +85,7 @@ class Plan:
 def discover(
     census: Census,
     settings: Settings,
-    rules: Sequence[AlertingRule],
+    rules: Rules,
     *,
     symptoms: Sequence[Condition] = (),
     previous: Plan | None = None,
@@ -274,22 +266,20 @@ def _configured(
     return watches
 
 
-def _names_in(
-    rules: Sequence[AlertingRule], symptoms: Sequence[Condition], settings: Settings, catalog: Catalog
-) -> list[str]:
+def _names_in(rules: Rules, symptoms: Sequence[Condition], settings: Settings, catalog: Catalog) -> list[str]:
     texts = [
         *settings.signals.add,
         *settings.signals.thresholds,
-        *(r.expr for r in rules),
+        *(r.expr for r in rules.alerting),
         *(c.left for c in symptoms),
     ]
     return sorted({Expression(text).name for text in texts} & catalog.names)[:10]
 
 
-def _rule_conditions(context: Context, rules: Sequence[AlertingRule]) -> list[Condition]:
+def _rule_conditions(context: Context, rules: Rules) -> list[Condition]:
     """Without those that read our own metrics or other alerts, or nothing that this server has."""
     conditions = []
-    for condition in (condition for rule in rules for condition in watched_conditions(rule.expr)):
+    for condition in (condition for rule in rules.alerting for condition in watched_conditions(rule.expr)):
         names = [read.name for read in Expression(condition.left).reads]
         left_out = any(is_own(name) or context.exclusions.covers(name) for name in names if name)
         if not left_out and any(not name or name in context.catalog.names for name in names):

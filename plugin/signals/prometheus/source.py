@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from alert_rules.conditions import Condition
+from alert_rules.conditions import Condition, conditions_of
 from alert_rules.rule_files import read_rule_files
 from connectors.errors import InputError, RejectedError, UnavailableError
 from connectors.prometheus import Prometheus
+from connectors.rules import AlertingRule
 from connectors.times import format_time
 from plugin.config import Settings
 from plugin.signals.observation import Observation
@@ -19,8 +20,7 @@ from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.incident_fetch import Incident, Symptom
 from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import AlertingRule, Plan, discover
-from plugin.signals.thresholds import watched_conditions
+from plugin.signals.prometheus.query_plan import Plan, discover
 
 MAX_WINDOW_POINTS = 1_440
 MAX_EVEN_POINTS = 20_200
@@ -77,10 +77,10 @@ def observe_prometheus(
     # With much less than its share, the answer would be worse than the same request's a minute later.
     if account.left < share * prometheus.budget.analysis_samples / 2:
         raise UnavailableError("Other analyses have used this minute's budget; try again in a minute.")
-    rules: list[AlertingRule] = [*from_files.rules, *prometheus.rules(account=account)]
-    conditions = [] if alert is None else _conditions(alert, rules)
+    rules = from_files + prometheus.rules(account=account)
+    conditions = [] if alert is None else _conditions(alert, rules.alerting)
     census = Census(prometheus, account, start, end)
-    plan = discover(census, settings, rules, symptoms=conditions)
+    plan = discover(census, settings, rules, symptoms=[one for one in conditions if not one.guard])
     plan, times = _with_times(census, settings, plan, since)
 
     history = History(plan.capacity)
@@ -110,7 +110,7 @@ def observe_prometheus(
 
 def _conditions(alert: str, rules: Sequence[AlertingRule]) -> list[Condition]:
     expressions = [rule.expr for rule in rules if rule.name == alert.strip()] or [alert]
-    conditions = [condition for expr in expressions for condition in watched_conditions(expr)]
+    conditions = [condition for expr in expressions for condition in conditions_of(expr)]
     if not conditions:
         raise InputError(f"--alert {alert} is neither PromQL that selects series nor the name of a rule.")
     return conditions

@@ -10,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from alert_rules.conditions import conditions_of
 from alert_rules.rule_files import read_rule_files
 from connectors.alert import Alert, expression_in
 from connectors.errors import InputError, ServerError
 from connectors.frame import Signal
 from connectors.prometheus import Account, Cost, OverBudgetError, Prometheus
+from connectors.rules import Rules
 from plugin.config import Settings
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus import drill_down, grid
@@ -23,9 +25,9 @@ from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.history_file import load_history, save_history
 from plugin.signals.prometheus.incident_fetch import Incident, Symptom, coverage_notes, held_observation
 from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import AlertingRule, Mode, Plan, discover
+from plugin.signals.prometheus.query_plan import Mode, Plan, discover
 from plugin.signals.prometheus.topology import host_of
-from plugin.signals.thresholds import watched_conditions
+from plugin.signals.rule_signals import merged
 from plugin.system.components import NO_LAYOUT, component_of, namespace_of
 
 log = logging.getLogger(__name__)
@@ -139,7 +141,7 @@ class Watcher:
             times = times[(times % plan.step == 0) & (times <= times[asked.any(axis=0)].max(initial=0))]
         times = times[times >= times.max(initial=0) - seconds]
         if signals is None:
-            return held_observation(plan, self._history, times)
+            return merged(held_observation(plan, self._history, times))
         kin = {(signal.name, signal.component) for signal in signals if signal.derivation == "rate"}
         ids = {signal.id for signal in signals}
         ids.update(held.id for held in self._history.signals() if (held.name, held.component) in kin)
@@ -199,7 +201,7 @@ class Watcher:
             signals=len(signals),
             components=len(set(signals.values())),
             step=plan.step,
-            rules=len(plan.rules),
+            rules=len(plan.rules.alerting),
             samples_per_minute=round(
                 self._keep_up(plan) + self._schedule.discovery_samples * 60 / REDISCOVER
             ),
@@ -273,10 +275,10 @@ class Watcher:
         names = Census(self._prometheus, account, now, now).values("__name__")
         if not plan.context.catalog.scrapes or not plan.context.catalog.names.issuperset(names):
             return True
-        return [rule.expr for rule in self._rules(account)] != [rule.expr for rule in plan.rules]
+        return self._rules(account).expressions != plan.rules.expressions
 
-    def _rules(self, account: Account) -> list[AlertingRule]:
-        return [*self._rule_files.rules, *self._prometheus.rules(account=account)]
+    def _rules(self, account: Account) -> Rules:
+        return self._rule_files + self._prometheus.rules(account=account)
 
     def _discover(self, account: Account, now: float) -> Plan:
         before = account.cost.samples
@@ -322,12 +324,10 @@ class Watcher:
     def _symptom(self, plan: Plan, alert: Alert) -> Symptom:
         own = alert.expression or expression_in(alert.generator_url)
         # Someone who asks for an analysis may give a rule's name in place of PromQL.
-        if rules := [rule for rule in plan.rules if not alert.name and rule.name == own.strip()]:
+        if rules := [rule for rule in plan.rules.alerting if not alert.name and rule.name == own.strip()]:
             own = ""
-        rules = rules or [rule for rule in plan.rules if rule.name == alert.name]
-        conditions = [
-            c for expr in ([own] if own else [r.expr for r in rules]) for c in watched_conditions(expr)
-        ]
+        rules = rules or [rule for rule in plan.rules.alerting if rule.name == alert.name]
+        conditions = [c for expr in ([own] if own else [r.expr for r in rules]) for c in conditions_of(expr)]
         static = frozenset(label for rule in rules for label in rule.labels)
         return Symptom(conditions, self._local(alert.labels), static)
 

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Hashable, Sequence
 
-from alert_rules.expressions import parsed
 from connectors.frame import Signal
-from connectors.promql import Matcher, selector
+from connectors.promql import Matcher, is_valid, selector
 from detectors.exstream.partitions import Kinship
 from plugin.signals.prometheus.families import changing_labels, pods_matcher
 from plugin.system.components import (
@@ -23,7 +22,7 @@ _NAMES_AN_OWNER = frozenset(
 
 
 def has_query(signal: Signal) -> bool:
-    return bool(signal.query) and parsed(signal.query) is not None
+    return bool(signal.query) and is_valid(signal.query)
 
 
 def lasting_query(signal: Signal) -> str:
@@ -47,7 +46,7 @@ def lasting_query(signal: Signal) -> str:
         if changing != label and changing in signal.labels:
             term = re.escape(_term(signal, changing))
             query = re.sub(rf"(?<=\{{){term},|,{term}(?=[,}}])", "", query)
-    return query if parsed(query) is not None else signal.query
+    return query if is_valid(query) else signal.query
 
 
 def replicas_of(signals: Sequence[Signal], row: int) -> list[int]:

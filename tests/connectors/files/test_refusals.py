@@ -231,4 +231,6 @@ def test_a_mutated_rule_file_gives_rules_or_a_sentence(tmp_path):
     for mutant in mutants(text, 0, ROUNDS):
         (tmp_path / "rules.yml").write_text(mutant, encoding="utf-8")
         with contextlib.suppress(InputError):
-            assert all(isinstance(rule.expr, str) for rule in read_rule_files([tmp_path / "rules.yml"]).rules)
+            assert all(
+                isinstance(rule.expr, str) for rule in read_rule_files([tmp_path / "rules.yml"]).alerting
+            )

@@ -193,7 +193,7 @@ def test_a_ruler_that_fails_alone_costs_only_the_rules(proxy):
     proxy.fault = lambda path, _: (502, b"") if path.endswith("/rules") else None
     prometheus = connect(proxy.url)
     account = prometheus.budget.account()
-    assert prometheus.rules(account=account) == []
+    assert not prometheus.rules(account=account).alerting
     assert "rules could not be read" in account.notes[0]
 
     assert prometheus.query("vector(1)", account=account)
@@ -230,4 +230,4 @@ def test_alerts_external_labels_and_reload_on_a_live_server(tmp_path, make_prome
 
         server.write_rules([{"alert": "Other", "expr": "up == 0", "for": "5m"}])
         prometheus.reload()
-        assert [(rule.name, rule.for_seconds) for rule in prometheus.rules()] == [("Other", 300)]
+        assert [(rule.name, rule.for_seconds) for rule in prometheus.rules().alerting] == [("Other", 300)]

@@ -1,26 +1,17 @@
 """PromQL's aggregations and binary operators, on series that share a grid."""
 
-import operator
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import promql_parser as ast
 
-from connectors.files.series import Floats
+from connectors.promql.tree import COMPARISONS, SET_OPERATORS, Aggregation, Binary, Grouping
+from detectors.arrays import Floats
 from plugin.signals.files.columns import histograms
 from plugin.signals.files.promql import functions
 
-COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
-    ">": operator.gt,
-    ">=": operator.ge,
-    "<": operator.lt,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -28,6 +19,18 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "/": np.divide,
     "%": np.fmod,
     "^": np.power,
+    "atan2": np.arctan2,
+}
+_AGGREGATIONS: dict[str, Callable[..., Any]] = {
+    "sum": np.nansum,
+    "avg": np.nanmean,
+    "min": np.nanmin,
+    "max": np.nanmax,
+    "stddev": np.nanstd,
+    "stdvar": np.nanvar,
+    "quantile": np.nanquantile,
+    "count": lambda values, axis: (~np.isnan(values)).sum(axis=axis),
+    "group": lambda values, axis: 1.0,
 }
 _MATCHES_PER_SERIES = 4
 """The "one" side of a match may be a few series that follow each other in time."""
@@ -60,32 +63,36 @@ def mapped(vector: Vector, function: Callable[[Floats], Floats]) -> Vector:
     return [replace(one, values=function(one.values), row=None) for one in vector]
 
 
-def _kept(labels: Mapping[str, str], names: Iterable[str], keep: bool) -> dict[str, str]:
-    listed = set(names)
-    return {label: labels[label] for label in sorted(labels) if (label in listed) == keep}
+def only_value(vector: Vector, length: int) -> Floats:
+    """`scalar`: the value wherever exactly one series has one."""
+    values = np.array([one.values for one in vector]).reshape(-1, length)
+    return np.where((~np.isnan(values)).sum(axis=0) == 1, np.nansum(values, axis=0), np.nan)
 
 
-def aggregate(node: Any, vector: Vector) -> Vector:
-    operation, modifier = str(node.op), node.modifier
-    if vector and operation not in ("sum", "avg", "min", "max", "count"):
-        raise UnsupportedError(f"it uses {operation}()")
-    names, keep = (modifier.labels, modifier.type == ast.AggModifierType.By) if modifier else ((), True)
-    groups = defaultdict(list)
-    for one in vector:
-        groups[tuple(_kept(one.labels, names, keep).items())].append(one)
-    results = []
-    for labels, members in groups.items():
-        if len(members) == 1 and operation != "count" and dict(labels) == members[0].labels:
+def aggregate(node: Aggregation, vector: Vector, parameter: float) -> Vector:
+    operation, results = node.operator, []
+    for members in _grouped(vector, lambda one: tuple(node.grouping.of(one.labels).items())).values():
+        labels, values = node.grouping.of(members[0].labels), np.array([one.values for one in members])
+        if operation in ("topk", "bottomk"):
+            # NaN is sorted last either way.
+            ranks = (
+                (-values if operation == "topk" else values).argsort(axis=0, kind="stable").argsort(axis=0)
+            )
+            results += (
+                one if (rank < int(parameter)).all() else replace(one, values=kept, row=None)
+                for one, rank, kept in zip(
+                    members, ranks, np.where(ranks < int(parameter), values, np.nan), strict=True
+                )
+            )
+        elif operation not in _AGGREGATIONS:
+            raise UnsupportedError(f"it uses {operation}()")
+        elif len(members) == 1 and operation in ("sum", "avg", "min", "max") and labels == members[0].labels:
             results.append(members[0])
-            continue
-        values = np.array([one.values for one in members])
-        count = np.where(np.isnan(values).all(axis=0), np.nan, (~np.isnan(values)).sum(axis=0))
-        if operation in ("min", "max"):
-            combined = (np.fmin if operation == "min" else np.fmax).reduce(values, axis=0)
         else:
-            total = np.where(np.isnan(count), np.nan, np.nansum(values, axis=0))
-            combined = {"sum": total, "avg": total / count, "count": count}[operation]
-        results.append(replace(members[0], labels=dict(labels), values=combined, row=None))
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                combined = _AGGREGATIONS[operation](values, *[parameter] * (operation == "quantile"), axis=0)
+            combined = np.where(np.isnan(values).all(axis=0), np.nan, combined)
+            results.append(replace(members[0], labels=labels, values=combined, row=None))
     return results
 
 
@@ -93,7 +100,7 @@ def quantile_of(quantile: float, vector: Vector) -> Vector:
     return [
         replace(
             vector[members[0]],
-            labels=_kept(vector[members[0]].labels, ["le"], keep=False),
+            labels=Grouping(frozenset(["le"])).of(vector[members[0]].labels),
             values=functions.bucket_quantile(quantile, bounds, np.array([vector[i].values for i in members])),
             row=None,
         )
@@ -101,17 +108,14 @@ def quantile_of(quantile: float, vector: Vector) -> Vector:
     ]
 
 
-def binary(node: Any, left: Vector | Floats, right: Vector | Floats) -> Vector | Floats:
-    op, modifier = str(node.op), node.modifier
-    as_number = bool(modifier and modifier.return_bool)
+def binary(node: Binary, left: Vector | Floats, right: Vector | Floats) -> Vector | Floats:
+    op = node.operator
 
     def apply(first: Floats, second: Floats, kept: Floats) -> Floats:
         if op in _ARITHMETIC:
             return np.asarray(_ARITHMETIC[op](first, second))
-        if op not in COMPARISONS:
-            raise UnsupportedError(f"it uses {op}")
         holds, both = COMPARISONS[op](first, second), ~np.isnan(first) & ~np.isnan(second)
-        return np.where(both, holds, np.nan) if as_number else np.where(both & holds, kept, np.nan)
+        return np.where(both, holds, np.nan) if node.as_number else np.where(both & holds, kept, np.nan)
 
     if not isinstance(right, list):
         scalar = right
@@ -123,24 +127,21 @@ def binary(node: Any, left: Vector | Floats, right: Vector | Floats) -> Vector |
     if not isinstance(left, list):
         number = left
         return mapped(right, lambda own: apply(number, own, own))
-    matching = modifier and modifier.matching
-    names, on = (matching.labels, matching.type == ast.LabelModifierType.Include) if matching else ((), False)
 
     def key(one: Result) -> tuple[tuple[str, str], ...]:
-        return tuple(_kept(one.labels, names, on).items())
+        return tuple(node.matching.of(one.labels).items())
 
-    if op in ("and", "or", "unless"):
+    if op in SET_OPERATORS:
         return _set_operation(op, left, right, key)
-    turned = bool(modifier) and modifier.card == ast.VectorMatchCardinality.OneToMany
-    grouped = turned or (bool(modifier) and modifier.card == ast.VectorMatchCardinality.ManyToOne)
+    turned = node.many == "right"
     many, ones = (right, left) if turned else (left, right)
     partners = _grouped(ones, key)
     results = []
     for one in many:
         for partner in partners.get(key(one), ()):
             first, second = (partner, one) if turned else (one, partner)
-            borrowed = _kept(partner.labels, (grouped and modifier.group_labels) or (), keep=True)
-            labels = {**one.labels, **borrowed} if grouped else dict(key(one))
+            borrowed = Grouping(node.borrowed, listed=True).of(partner.labels)
+            labels = {**one.labels, **borrowed} if node.many else dict(key(one))
             values = apply(first.values, second.values, first.values)
             results.append(
                 Result(labels, values, first.name or second.name, None, max(one.window, partner.window))

@@ -31,6 +31,22 @@ EXPRESSIONS = [
     "rate(h_bucket[5m]) * 0 + scalar(sum(g))",
     "rate(steady_total[5m])",
     "increase(steady_total[10m])",
+    *(f"{name}_over_time(g[330s])" for name in ("stddev", "stdvar", "present")),
+    *(f"{name} by (job) (g)" for name in ("stddev", "stdvar", "group")),
+    "quantile_over_time(0.8, g[330s] offset 2m)",
+    "quantile(0.3, g)",
+    "predict_linear(g[630s], 3600)",
+    "deriv(g[330s])",
+    "idelta(g[330s])",
+    "topk(2, g) + bottomk(3, g) * sgn(-g)",
+    "bottomk by (job) (1, sort(g))",
+    "sum_over_time((g > 20)[570s:3m])",
+    "max_over_time(deriv(g[150s])[330s:1m] offset 1m)",
+    'label_replace(g, "host", "${1}x$2", "job", "(a)(z)?")',
+    'sum by (both) (label_join(label_replace(g, "job", "", "n", "2"), "both", "-", "job", "n"))',
+    'absent(nothing{job="a"}) or absent(g) or absent_over_time(g[5m])',
+    "time() - timestamp(g) + scalar(minute()) + scalar(day_of_week()) + scalar(day_of_month())",
+    "hour(g * 1e7) + month(g * 1e7) * 100 + day_of_year(g * 1e7) * 10000",
 ]
 
 
@@ -43,7 +59,7 @@ def test_results_equal_those_of_promtool(promtool, tmp_path):
     columns |= {
         f'h_bucket{{le="{le}"}}': row for le, row in zip(("0.1", "0.5", "2.5", "+Inf"), counts, strict=True)
     }
-    evaluator = Evaluator(Columns(read(plain_csv(columns)), {}), {})
+    evaluator = Evaluator(Columns(read(plain_csv(columns)), {}))
 
     # promtool compares exactly, so both sides are rounded.
     checks = [

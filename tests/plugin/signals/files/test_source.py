@@ -187,13 +187,13 @@ def test_a_rule_gives_its_left_side_a_threshold(tmp_path, expr, id_, threshold, 
 
 def test_a_rule_without_a_threshold_is_skipped_with_a_note(tmp_path):
     observation = with_rules(
-        tmp_path, "absent(latency)", "latency > other", "other > 1", "topk(1, latency) > 1"
+        tmp_path, "absent(latency)", "latency > other", "other > 1", "mad_over_time(latency[5m]) > 1"
     )
     assert observation.thresholds == {}
     assert observation.frame.notes[:3] == (
         "Skipped the rules 'R0', 'R1': no comparison with a number gives a threshold.",
         "Skipped the rule 'R2': no column matches.",
-        "Skipped the rule 'R3': it uses topk().",
+        "Skipped the rule 'R3': it uses mad_over_time().",
     )
 
 

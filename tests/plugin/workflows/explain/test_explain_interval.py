@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from alert_rules.expressions import parsed
 from connectors.errors import InputError, UnavailableError
 from connectors.frame import Frame, Signal
+from connectors.promql import is_valid
 from plugin.config.explain import ExplainSettings
 from plugin.render.explanation.page import rule_view
 from plugin.render.explanation.text import cautions, render_json, render_text
@@ -158,7 +158,7 @@ def test_any_frame_gives_a_rule_that_fires_or_none(seed):
         assert Explanation.model_validate_json(render_json(result)).promql == result.promql
         if result.rule:
             rules += 1
-            assert parsed(result.promql) is not None
+            assert is_valid(result.promql)
             assert result.backtest.fired_at is not None
             assert len(rule_view(result, ExplainSettings()).figures) == len(result.conditions)
     assert rules
