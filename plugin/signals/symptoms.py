@@ -43,7 +43,7 @@ class Choice:
     symptoms: Sequence[Candidate]
     """The most alarming first. Where no series meets a condition, all that the rule reads."""
     guards: frozenset[str] = frozenset()
-    """Ids of series that met their condition all along, while another made the alert fire."""
+    """Ids of the series whose condition proved to be a guard, since another one made the alert fire."""
 
 
 def choose(
@@ -63,7 +63,7 @@ def choose(
         late = [one for one in judge.candidates([c for c in conditions if c.guard]) if one.newly_met]
         # A guard that newly holds while the rule's symptom does not is no reason for an alert.
         if late := [one for one in late if judge.is_unhindered(one)]:
-            guards, found = frozenset(one.signal.id for one in found if one.standing), late
+            guards, found = frozenset(one.signal.id for one in found), late
     met = [one for one in found if one.newly_met] or [one for one in found if one.met]
     if len(met) > 1:
         met = [one for one in met if judge.is_unhindered(one)] or met

@@ -45,7 +45,7 @@ EXPRESSIONS = [
     'label_replace(g, "host", "${1}x$2", "job", "(a)(z)?")',
     'sum by (both) (label_join(label_replace(g, "job", "", "n", "2"), "both", "-", "job", "n"))',
     'absent(nothing{job="a"}) or absent(g) or absent_over_time(g[5m])',
-    "time() - timestamp(g) + scalar(minute()) + scalar(day_of_week()) + scalar(day_of_month())",
+    "time() - timestamp(g) + scalar(minute()) + day_of_week(g * 1e7) * 100 + day_of_month(g * 1e7) * 1000",
     "hour(g * 1e7) + month(g * 1e7) * 100 + day_of_year(g * 1e7) * 10000",
 ]
 
