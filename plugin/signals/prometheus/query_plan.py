@@ -12,8 +12,8 @@ from connectors.frame import Signal
 from connectors.prometheus import OverBudgetError
 from connectors.prometheus.ranges import warnings_of
 from connectors.promql import Expression
-from plugin.catalog import load
 from connectors.rules import Rules
+from plugin.catalog import load
 from plugin.catalog.metric_types import is_own
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
