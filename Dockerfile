@@ -1,8 +1,8 @@
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build
-# tigramite is GPL-3.0, so it is left out unless asked for: --build-arg EXTRAS=dask,tigramite
-ARG EXTRAS=dask
+# tigramite is GPL-3.0, so it is left out unless asked for: --build-arg EXTRAS=aws,azure,dask,google,oauth2,tigramite
+ARG EXTRAS=aws,azure,dask,google,oauth2
 COPY . /src
 # One dependency finishes installing itself when Python first starts, which must be while it can still write.
 RUN python -m venv --without-pip /opt/foreshock \

@@ -4,9 +4,7 @@ import re
 
 # Control characters but tab and line feed, the marks that change the direction of text, the separators of
 # lines and paragraphs, and halves of surrogate pairs. Joiners stay: emoji and some scripts need them.
-_UNSAFE = re.compile(
-    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
-)
+_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:

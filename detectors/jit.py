@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,3 +19,16 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             return cast(Function, numba.njit(nogil=True, **options)(function))
 
     return compiled
+
+
+def on_compile(callback: Callable[[], None]) -> None:
+    """Has `callback` called whenever a function starts to compile, as opposed to loading from the cache."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _event: Any) -> None:
+            callback()
+
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

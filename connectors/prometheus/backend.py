@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 from connectors.endpoint import Endpoint, cloud_of
@@ -12,6 +13,23 @@ _MANAGED = {
     "google": "Google Cloud Managed Service for Prometheus",
     "azure": "Azure Monitor managed service for Prometheus",
 }
+
+
+class Feature(Enum):
+    """What a backend may lack. Each value says so, and what is done in its place."""
+
+    RULES = (
+        "It lists no alerting rules, so none sets a threshold and an analysis cannot start while an alert "
+        "is pending; name the rule files in the setting `rules`."
+    )
+    METADATA = "It has no metadata, so metrics' types come from the catalogue and from their names."
+    HEAD_STATUS = (
+        "It has no TSDB status of its own, so its series are counted, and a point is final only after 60 s."
+    )
+    STATISTICS = "It does not say what a query read, so the budget is charged from counts of the series."
+    NAME_PATTERNS = "It matches metrics' names only exactly, so discovery takes more requests."
+    LABEL_VALUES = "It lists no values of labels but `__name__`, so they are read from the series."
+    INDEX_FILTERS = "It cannot list the metrics of one service, so a closer look counts all of them."
 
 
 @dataclass(frozen=True)

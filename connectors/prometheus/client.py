@@ -21,7 +21,7 @@ from connectors.endpoint import Endpoint
 from connectors.errors import ForbiddenError, RefusedError, RejectedError, ServerError, UnavailableError
 from connectors.frame import Frame
 from connectors.prometheus import query_shape, responses
-from connectors.prometheus.backend import PROMETHEUS, Backend, identify
+from connectors.prometheus.backend import PROMETHEUS, Backend, Feature, identify
 from connectors.prometheus.budget import MINUTE, Account, Budget, Cost
 from connectors.prometheus.clock import ServerClock
 from connectors.prometheus.exact_names import name_by_name, restore_name
@@ -58,14 +58,14 @@ class Prometheus:
         self.endpoint = endpoint
         self.budget = budget or Budget()
         self.clock = ServerClock()
-        self.lacks: set[str] = set()
-        """What it has been seen to lack: `name patterns`, `label values`, `index filters`, `statistics`."""
+        self.lacks: set[Feature] = set()
+        """What the server has been seen to lack."""
         self._session = PrometheusSession(endpoint)
         # The library's own retries would bypass the budget.
         self._api: Any = PrometheusConnect(endpoint.url, session=self._session, method="POST", retry=0)
         self._grid = TimeGrid()
         self._backend: Backend | None = None
-        self._whole_lists: dict[str, list[str]] = {}
+        self._newest_lists: dict[str, tuple[float, list[str]]] = {}
         self._last_partial = (-math.inf, "")
         # Polls read no samples and must not queue behind queries.
         self._polls = Budget(concurrency=2 * self.budget.concurrency + 2)
@@ -108,6 +108,20 @@ class Prometheus:
             build = self._optional(account, lambda: dict(self._get("status/buildinfo") or {}))
             self._backend = identify(self.endpoint, build)
         return self._backend
+
+    def missing_features(self) -> list[Feature]:
+        """Tries each with a request that reads next to nothing."""
+        account, now = self.budget.account(), self.now()
+        nothing = promql.Matcher("__name__", "=~", promql.any_of(["foreshock_none", "foreshock_nothing"]))
+        self.matrix(promql.selector("", None, nothing), now // 1, 1.0, 1, account=account, estimate=1)
+        self.label_values("job", now, now, "up", account=account)
+        self.label_values("__name__", now, now, '{job="foreshock_none"}', account=account)
+        found = {
+            Feature.RULES: self._optional(account, lambda: self._get("rules", type="alert")),
+            Feature.METADATA: self.metric_types(account=account),
+            Feature.HEAD_STATUS: self.head_status(account=account),
+        }
+        return [feature for feature in Feature if feature in self.lacks or not found.get(feature, True)]
 
     def query(
         self, query: str, at: float | None = None, *, account: Account | None = None, estimate: int = 1
@@ -211,9 +225,11 @@ class Prometheus:
         answer = self._send(account, estimate, call)
         found, samples = answer.value, answer.samples
         if samples is None:
-            self.lacks.add("statistics")
+            self.lacks.add(Feature.STATISTICS)
             if sized:
-                samples = estimate if found.labels else 0
+                # Before a series begins, nothing is read. But a filter reads what it does not return.
+                with_points = np.isfinite(found.values).any(axis=0).mean()
+                samples = round(estimate * (1.0 if query_shape.filters_series(query) else with_points))
             else:
                 samples = self._count_samples(query, found.values, start, step, count, account)
             account.correct(samples - estimate)
@@ -239,7 +255,7 @@ class Prometheus:
 
     def _by_exact_names(self, query: str, ask: Callable[[str, float], T]) -> list[T]:
         """`ask(query, 1)`, or `ask(part, its share)` for each part where names are matched only exactly."""
-        if "name patterns" not in self.lacks or not name_by_name(query):
+        if Feature.NAME_PATTERNS not in self.lacks or not name_by_name(query):
             try:
                 return [ask(query, 1.0)]
             except RejectedError:
@@ -247,7 +263,7 @@ class Prometheus:
                     raise
         parts = name_by_name(query)
         answers = [ask(part, 1 / len(parts)) for part in parts]
-        self.lacks.add("name patterns")
+        self.lacks.add(Feature.NAME_PATTERNS)
         return answers
 
     def label_names(
@@ -267,7 +283,7 @@ class Prometheus:
         Where the index cannot be filtered, metrics are picked by their names alone. Where it lists no other
         label, the values are those at `end` of the series that `match` selects, by default of `up`.
         """
-        feature = "index filters" if label == "__name__" else "label values"
+        feature = Feature.INDEX_FILTERS if label == "__name__" else Feature.LABEL_VALUES
         if label == "__name__" and not match:
             return self._listed(label, start, end, "", account)
         if feature not in self.lacks:
@@ -297,10 +313,12 @@ class Prometheus:
         answer = self._send(account, 0, lambda: _strings(call(params)), optional=optional)
         if optional:
             return answer.value
-        # Discovery would drop the history of the metrics that a failed store holds.
+        newest_end, newest = self._newest_lists.get(label, (-math.inf, []))
         if answer.partial:
-            return sorted({*answer.value, *self._whole_lists.get(label, ())})
-        self._whole_lists[label] = answer.value
+            # Discovery would otherwise drop the history of the metrics that a failed store holds.
+            return sorted({*answer.value, *newest})
+        if end >= newest_end:
+            self._newest_lists[label] = (end, answer.value)
         return answer.value
 
     def metric_types(self, *, account: Account | None = None) -> dict[str, str]:

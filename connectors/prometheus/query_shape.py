@@ -17,6 +17,16 @@ def combines_series(query: str) -> bool:
     )
 
 
+def filters_series(query: str) -> bool:
+    """Whether the result can be empty although samples were read."""
+    return any(
+        isinstance(node, tree.Foreign)
+        or (isinstance(node, tree.Binary) and node.operator in (*tree.COMPARISONS, "and", "unless"))
+        or (isinstance(node, tree.Call) and node.function.startswith("absent"))
+        for node in Expression(query).tree.walk()
+    )
+
+
 def counts_its_samples(node: tree.Node) -> bool:
     """Whether the values of the result add up to the samples that were read."""
     match node:

@@ -1,5 +1,5 @@
 prometheus:
-  # Required. Prometheus, or a server with its API: Thanos, Mimir, VictoriaMetrics.
+  # Required. Prometheus, or a server with its API: Thanos, Mimir, VictoriaMetrics, a managed service.
   url: ""
 
 alertmanager:
@@ -31,6 +31,11 @@ config: {}
 
 # Existing Secrets, each mounted at /etc/foreshock/secrets/NAME for the `*_file` settings.
 secrets: []
+
+serviceAccount:
+  # For a managed Prometheus, with config.prometheus.auth; see docs/backends.md.
+  #   eks.amazonaws.com/role-arn: arn:aws:iam::111122223333:role/foreshock
+  annotations: {}
 
 image:
   # None is published: build the Dockerfile, and push it where the cluster can pull it.

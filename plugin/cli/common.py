@@ -5,26 +5,27 @@ Everything heavy is imported inside a function, to keep `--help` instant.
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from connectors.errors import InputError
+from connectors.safe_text import printable
 from connectors.times import format_time, parse_time
 from plugin.cli import file_options
+from plugin.cli.progress import Progress, showing
 
 if TYPE_CHECKING:
     from plugin.config import Settings
     from plugin.signals.observation import Observation
-
-Progress = Callable[[str], None]
 
 Sources = Annotated[
     list[str], typer.Argument(metavar="SOURCE", help="A Prometheus URL, or files (- is standard input).")
@@ -54,9 +55,6 @@ Data = Annotated[
 EXIT_SERVER_FAILED = 1
 EXIT_BAD_INPUT = 2
 
-# Progress lines in a log are worth reading only this many seconds apart.
-_LOG_PROGRESS_EVERY = 2.0
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _HOST = re.compile(r"([^/\s]+@)?(localhost|\[[0-9a-fA-F:]+\]|[\w.-]+(?=:\d)|\d+(\.\d+){3})(:\d+)?([/?#].*)?")
 _DOMAIN = re.compile(r"[\w-]+(\.[\w-]+)+([/?#].*)?")
 _DATA_FILE = re.compile(
@@ -148,30 +146,8 @@ def observe(
     )
 
 
-@contextmanager
-def showing_progress() -> Iterator[Progress]:
-    """A spinner on a terminal; elsewhere a line now and then, once the work has taken a while."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
-
-        with Console(stderr=True).status("Starting") as status:
-            yield lambda message: status.update(Text(printable(message)))
-        return
-    last = time.monotonic()
-
-    def now_and_then(message: str) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _LOG_PROGRESS_EVERY:
-            last = time.monotonic()
-            note(message)
-
-    yield now_and_then
-
-
-def printable(text: str) -> str:
-    """Shows control characters in users' text as escapes, so that a label cannot steer the terminal."""
-    return _CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+def showing_progress() -> AbstractContextManager[Progress]:
+    return showing(note)
 
 
 def result(text: str) -> None:
@@ -186,6 +162,13 @@ def result(text: str) -> None:
 def note(text: str) -> None:
     with suppress(OSError):
         _write(sys.stderr, text)
+
+
+class NoteHandler(logging.Handler):
+    """Logs to standard error, with users' text made safe."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note(self.format(record))
 
 
 def _write(stream: TextIO, text: str) -> None:

@@ -11,7 +11,7 @@ from connectors.errors import InputError, ServerError
 from plugin import __version__
 from plugin.cli.analyze import analyze
 from plugin.cli.check import check
-from plugin.cli.common import EXIT_BAD_INPUT, EXIT_SERVER_FAILED, note
+from plugin.cli.common import EXIT_BAD_INPUT, EXIT_SERVER_FAILED, NoteHandler, note
 from plugin.cli.dashboards import dashboards
 from plugin.cli.demo import demo
 from plugin.cli.explain import explain
@@ -47,7 +47,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, handlers=[NoteHandler()])
     limit_threads()
     avoid_huge_pages()
     # The service has a better place: its data folder.

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from connectors.safe_text import printable
 from plugin.cli import common
 
 
@@ -36,4 +37,4 @@ class _OneLine(logging.Formatter):
     converter = staticmethod(time.gmtime)
 
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        return common.printable(super().formatMessage(record)).replace("\n", "\\n")
+        return printable(super().formatMessage(record)).replace("\n", "\\n")

@@ -52,8 +52,13 @@ def _prometheus(settings: Settings) -> Iterator[Finding]:
     prometheus = connect_prometheus(settings)
     watcher = Watcher(prometheus, settings)
     prometheus.probe()
-    yield Finding("Prometheus", "ok", f"{prometheus.endpoint.url} answers queries.")
-    yield from _discovery(watcher.summary(), settings)
+    yield Finding(
+        "Prometheus", "ok", f"{prometheus.endpoint.url} answers queries. It is {prometheus.backend()}."
+    )
+    yield from (Finding("Prometheus", "note", feature.value) for feature in prometheus.missing_features())
+    summary = watcher.summary()
+    yield from (Finding("Prometheus", "note", problem) for problem in prometheus.problems().values())
+    yield from _discovery(summary, settings)
 
 
 def _discovery(found: Summary, settings: Settings) -> Iterator[Finding]:

@@ -1,19 +1,24 @@
-"""Who may ask what: the token, requests from other sites, the size of a body, and protective headers."""
+"""Who may ask what: the token, requests from other sites, the cost of a body, and protective headers."""
 
+import asyncio
 import base64
 import hmac
+from contextlib import AsyncExitStack
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from connectors.endpoint import is_loopback
 from connectors.errors import InputError
 from plugin.config import Settings
+from plugin.web import body_limits
+from plugin.web.body_limits import MAX_BODY_BYTES, SMALL_BODY_BYTES
 
-# A webhook with 20,000 alerts of ordinary size fits.
-MAX_BODY_BYTES = 32 * 2**20
+BODY_SECONDS = 30.0
+"""For a body to arrive; for a large one, as long again to wait for its turn."""
+WEBHOOK_PATH = "/api/v1/webhook"
 OPEN_PATHS = ("/healthz", "/readyz", "/metrics")
 _READING = ("GET", "HEAD", "OPTIONS")
 _HEADERS = {
@@ -40,6 +45,7 @@ class Guard:
         self._secret = settings.api.secret
         self._external = urlsplit(settings.external_url)
         self._local_only = not (self._secret or settings.api.allow_unauthenticated)
+        self._large_body = asyncio.Lock()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -53,12 +59,31 @@ class Guard:
             await send(message)
 
         refusal = self._refusal(scope)
-        if refusal is None and scope["method"] not in _READING:
-            body = await _read_body(receive)
-            if body is None:
-                refusal = _error(413, f"The request is larger than {MAX_BODY_BYTES >> 20} MB.")
-            receive = _replaying(body or b"", receive)
-        return await (refusal or self._app)(scope, receive, send_protected)
+        if refusal or scope["method"] in _READING:
+            return await (refusal or self._app)(scope, receive, send_protected)
+        async with AsyncExitStack() as turn:
+            body = await self._admitted_body(scope, receive, turn)
+            if isinstance(body, bytes):
+                return await self._app(scope, _replaying(body, receive), send_protected)
+        return await body(scope, receive, send_protected)
+
+    async def _admitted_body(self, scope: Scope, receive: Receive, turn: AsyncExitStack) -> bytes | Response:
+        """The body, or the refusal of it. A large one holds the one `turn` until it has been answered."""
+        body = bytearray()
+        try:
+            if not await _read(receive, body, SMALL_BODY_BYTES):
+                try:
+                    async with asyncio.timeout(BODY_SECONDS):
+                        await turn.enter_async_context(self._large_body)
+                except TimeoutError:
+                    return _error(503, "Other large requests are being read; try again.")
+                await _read(receive, body, MAX_BODY_BYTES)
+        except (TimeoutError, ConnectionError):
+            return _error(408, f"The request's body did not arrive within {BODY_SECONDS:g} s.")
+        whole = bytes(body)
+        del body
+        limits = body_limits.WEBHOOK if scope["path"] == WEBHOOK_PATH else body_limits.OTHER
+        return _error(413, reason) if (reason := body_limits.excess(whole, limits)) else whole
 
     def _refusal(self, scope: Scope) -> JSONResponse | None:
         headers, reading = Headers(scope=scope), scope["method"] in _READING
@@ -105,17 +130,20 @@ def _error(status: int, detail: str, headers: dict[str, str] | None = None) -> J
     return JSONResponse({"detail": detail}, status, headers)
 
 
-async def _read_body(receive: Receive) -> bytes | None:
-    """None when it is too large, or its sender left before the end of it."""
-    body = bytearray()
-    while len(body) <= MAX_BODY_BYTES:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            return None
-        body += message.get("body", b"")
-        if not message.get("more_body"):
-            break
-    return bytes(body) if len(body) <= MAX_BODY_BYTES else None
+async def _read(receive: Receive, body: bytearray, limit: int) -> bool:
+    """Adds to `body` until it is past `limit`, and returns whether it is whole.
+
+    Raises ConnectionError when the sender has left, and TimeoutError when it is too slow.
+    """
+    async with asyncio.timeout(BODY_SECONDS):
+        while len(body) <= limit:
+            message = await receive()
+            if message["type"] == "http.disconnect":
+                raise ConnectionError
+            body += message.get("body", b"")
+            if not message.get("more_body"):
+                return True
+    return False
 
 
 def _replaying(body: bytes, receive: Receive) -> Receive:

@@ -12,9 +12,13 @@ from connectors.alertmanager import parse_alert
 from connectors.errors import UnavailableError
 from plugin.incidents.active_alerts import MAX_PUSHED
 from plugin.service.runtime import Runtime
-from plugin.web.guard import MAX_BODY_BYTES
+from plugin.web.body_limits import MAX_BODY_BYTES
+from plugin.web.guard import WEBHOOK_PATH
 
 log = logging.getLogger(__name__)
+
+MAX_ENTRIES = 1000
+"""Labels, or annotations, of one alert."""
 
 
 def _text(value: object) -> str:
@@ -22,6 +26,13 @@ def _text(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError("a time is written in RFC 3339")
     return value
+
+
+def _few(entries: object) -> object:
+    """Pydantic would describe the fault of each entry, at far more than the entry's own cost."""
+    if isinstance(entries, dict) and len(entries) > MAX_ENTRIES:
+        raise ValueError(f"an alert has at most {MAX_ENTRIES:,} of these")
+    return entries
 
 
 class _Payload(BaseModel):
@@ -32,14 +43,14 @@ class _Payload(BaseModel):
 
 class PushedAlert(_Payload):
     status: Literal["firing", "resolved"] = "firing"
-    labels: dict[str, str] = Field(min_length=1)
-    annotations: dict[str, str] | None = None
+    labels: Annotated[dict[str, str], Field(min_length=1), BeforeValidator(_few)]
+    annotations: Annotated[dict[str, str], BeforeValidator(_few)] | None = None
     starts_at: Annotated[AwareDatetime, BeforeValidator(_text)] | None = None
     generator_url: str | None = Field(default=None, alias="generatorURL")
 
 
 class Notification(_Payload):
-    alerts: list[PushedAlert] = Field(max_length=MAX_PUSHED)
+    alerts: list[PushedAlert] = Field(max_length=MAX_PUSHED, fail_fast=True)
     truncated_alerts: StrictInt | None = None
 
 
@@ -50,7 +61,7 @@ class Receipt(BaseModel):
 def webhook_routes(runtime: Runtime) -> APIRouter:
     router = APIRouter(tags=["alerts"])
 
-    @router.post("/api/v1/webhook", status_code=202)
+    @router.post(WEBHOOK_PATH, status_code=202)
     def receive_alerts(notification: Notification) -> Receipt:
         """Answers at once. The same alerts again change nothing; 503 asks the sender to retry."""
         now = time.time()

@@ -148,6 +148,18 @@ def test_a_change_of_settings_restarts_the_pod(minimal):
     assert pods_of(changed)["server"] != pods_of(minimal)["server"]
 
 
+def test_the_service_can_take_a_cloud_identity_which_dask_does_not_share():
+    role = {"eks.amazonaws.com/role-arn": "arn:aws:iam::111122223333:role/foreshock"}
+    values = {"serviceAccount": {"annotations": role}, "config": {"prometheus": {"auth": "sigv4"}}}
+    objects = render(MINIMAL | values | {"dask": {"enabled": True}})
+    accounts = {
+        name: objects[f"ServiceAccount/{pod['spec']['serviceAccountName']}"]["metadata"].get("annotations")
+        for name, pod in pods_of(objects).items()
+    }
+    assert accounts == {"server": role, "test": role, "dask-scheduler": None, "dask-worker": None}
+    assert settings_of(objects)["prometheus"]["auth"] == "sigv4"
+
+
 def test_every_pod_is_confined_and_has_limits(full):
     assert pods_of(full).keys() == {"server", "test", "dask-scheduler", "dask-worker"}
     for pod in pods_of(full).values():

@@ -112,7 +112,7 @@ class Proxy:
 
     def _handle(self, handler):
         body = handler.rfile.read(int(handler.headers.get("Content-Length", 0)))
-        url = urlsplit(handler.path)
+        url, handler.body = urlsplit(handler.path), body
         params = {name: values[0] for name, values in parse_qs(f"{url.query}&{body.decode()}").items()}
         with self._lock:
             self.seen.append((handler, url.path, params))
@@ -120,7 +120,7 @@ class Proxy:
             self.most_at_once = max(self.most_at_once, self.running)
         try:
             time.sleep(self.delay)
-            fault = self.fault(url.path, params)
+            fault = self.refusal(handler) or self.fault(url.path, params)
             if fault == "hang":
                 self.released.wait(120)
             status, content, *headers = fault if isinstance(fault, tuple) else self.ask(url.path, params)
@@ -132,6 +132,9 @@ class Proxy:
             handler.send_header(name, value)
         handler.end_headers()
         handler.wfile.write(content[: len(content) // 2] if fault == "cut" else content)
+
+    def refusal(self, _request):
+        """A stand-in that wants credentials returns its (status, body) here."""
 
     def ask(self, path, params):
         response = requests.get(self.upstream + path[path.index("/api/") :], params=params, timeout=60)

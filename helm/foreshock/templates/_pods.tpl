@@ -1,6 +1,5 @@
 {{/* What the spec of every pod holds. */}}
 {{- define "foreshock.pod" -}}
-serviceAccountName: {{ include "foreshock.fullname" . }}
 automountServiceAccountToken: false
 {{- /* A Service named foreshock would set FORESHOCK_PORT and more, among the variables of our settings. */}}
 enableServiceLinks: false

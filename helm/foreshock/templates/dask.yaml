@@ -31,6 +31,7 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
+      serviceAccountName: {{ include "foreshock.fullname" $ }}-dask
       {{- include "foreshock.pod" $ | nindent 6 }}
       containers:
         - name: {{ .component }}

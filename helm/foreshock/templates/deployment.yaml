@@ -19,6 +19,7 @@ spec:
         {{- $checksum := dict "checksum/config" (include "foreshock.settings" . | sha256sum) }}
         {{- merge $checksum (.Values.podAnnotations | default dict) | toYaml | nindent 8 }}
     spec:
+      serviceAccountName: {{ include "foreshock.fullname" . }}
       {{- include "foreshock.pod" . | nindent 6 }}
       terminationGracePeriodSeconds: 45
       containers:

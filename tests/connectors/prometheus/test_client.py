@@ -8,7 +8,14 @@ import numpy as np
 import pytest
 
 from connectors.endpoint import Endpoint, Secret
-from connectors.errors import RefusedError, RejectedError, UnavailableError
+from connectors.errors import (
+    BadQueryError,
+    RefusedError,
+    RejectedError,
+    TimedOutError,
+    TooExpensiveError,
+    UnavailableError,
+)
 from connectors.prometheus import Budget, Prometheus
 from connectors.prometheus import request as exchange
 from plugin.demo.harness.loopback import free_port, wait_for
@@ -138,7 +145,7 @@ def test_a_server_that_asks_for_a_long_pause_is_left_alone(proxy):
 
 def test_a_hung_server_costs_one_deadline(proxy):
     proxy.fault = failing(99, "hang")
-    with pytest.raises(UnavailableError, match="did not answer within"):
+    with pytest.raises(TimedOutError, match="did not answer within"):
         connect(proxy.url, timeout=0.3).query("level")
     wait_for(lambda: proxy.seen, "the request")
     assert len(proxy.seen) == 1
@@ -169,15 +176,49 @@ def test_an_answer_of_the_wrong_form_is_a_server_error(proxy, data):
         connect(proxy.url).query_range("level", T, T + 9, 1)
 
 
+def test_times_keep_their_milliseconds(proxy):
+    prometheus = connect(proxy.url)
+    found = prometheus.matrix(
+        "vector(time())", T + 0.25, 1, 2, account=prometheus.budget.account(), estimate=0
+    )
+    assert found.values.tolist() == [[T + 0.25, T + 1.25]]
+
+
 def test_a_server_that_is_down_fails_the_probe():
     with pytest.raises(UnavailableError, match="connection refused"):
         connect(f"http://127.0.0.1:{free_port()}").probe()
 
 
 def test_bad_promql_is_rejected_once(proxy):
-    with pytest.raises(RejectedError):
+    with pytest.raises(BadQueryError):
         connect(proxy.url).query("sum(")
     assert len(proxy.seen) == 1
+
+
+@pytest.mark.parametrize(
+    ("status", "reason", "kind"),
+    [
+        (503, "query timed out in expression evaluation", TimedOutError),
+        (422, "expanding series: rpc error: code = DeadlineExceeded desc = too slow", TimedOutError),
+        (422, "query processing would load too many samples into memory", TooExpensiveError),
+        (
+            422,
+            "proxy Series(): rpc error: code = ResourceExhausted desc = limit 5 violated",
+            TooExpensiveError,
+        ),
+        (400, "exceeded maximum resolution of 11,000 points per timeseries", TooExpensiveError),
+        (422, "expanding series: proxy Series(): rpc error: code = Aborted desc = EOF", UnavailableError),
+        (422, "expanding series: too many unhealthy instances in the ring", UnavailableError),
+        (200, "cannot reach vmstorage", UnavailableError),
+        (422, 'found duplicate series for the match group: [{__name__="resource_limits"}]', RejectedError),
+        (400, 'invalid parameter "query": 1:9: parse error: unexpected identifier "limit"', BadQueryError),
+    ],
+)
+def test_slowness_cost_a_failed_store_and_bad_syntax_are_told_apart(proxy, status, reason, kind):
+    proxy.fault = failing(99, (status, json.dumps({"status": "error", "error": reason}).encode()))
+    with pytest.raises(kind) as raised:
+        connect(f"{proxy.url}/unlimited").query("level")
+    assert type(raised.value) is kind
 
 
 @pytest.mark.parametrize("status", [400, 403, 404, 501])

@@ -7,6 +7,7 @@ metadata:
     {{- $hook := dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation" }}
     {{- merge $hook (.Values.podAnnotations | default dict) | toYaml | nindent 4 }}
 spec:
+  serviceAccountName: {{ include "foreshock.fullname" . }}
   {{- include "foreshock.pod" . | nindent 2 }}
   restartPolicy: Never
   activeDeadlineSeconds: 600

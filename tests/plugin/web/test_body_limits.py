@@ -1,0 +1,87 @@
+import json
+import resource
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+import requests
+from hypothesis import given
+from hypothesis import strategies as st
+
+from plugin.demo.harness.loopback import free_port
+from plugin.demo.harness.servers import Server
+from plugin.incidents.active_alerts import MAX_PUSHED
+from plugin.web import body_limits
+from plugin.web.body_limits import MAX_BODY_BYTES, Limits, excess
+
+TEXT = st.text('{}[],"\\:aé', max_size=6)
+JSON = st.recursive(
+    TEXT, lambda inner: st.lists(inner, max_size=4) | st.dictionaries(TEXT, inner, max_size=4)
+)
+# The web application alone: no task runs, so only requests take memory.
+SERVE = """
+import sys, uvicorn
+from plugin.config import Settings
+from plugin.service.runtime import opened
+from plugin.web.app import create_app
+
+with opened(Settings(data=sys.argv[1], prometheus={"url": sys.argv[2]})) as runtime:
+    uvicorn.run(create_app(runtime), host="127.0.0.1", port=int(sys.argv[3]), lifespan="off")
+"""
+
+
+def containers(value):
+    if isinstance(value, str):
+        return 0
+    return 1 + sum(map(containers, value.values() if isinstance(value, dict) else value))
+
+
+@given(JSON)
+def test_objects_and_arrays_are_counted_as_a_parser_finds_them(value):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(body_limits, "_CHUNK", 3)
+        body, count = json.dumps([value]).encode(), containers([value])
+        assert not excess(body, Limits(count, 1000))
+        assert "objects and arrays" in excess(body, Limits(count - 1, 1000))
+
+
+def test_another_encoding_cannot_hide_them():
+    assert "UTF-8" in excess(
+        json.dumps(["∀", *[{}] * 20], ensure_ascii=False).encode("utf-16"), Limits(9, 99)
+    )
+
+
+def storm():
+    """As many alerts as are taken, each as Grafana's alerting sends it, near the limit of size."""
+    labels = {f"label_{n}": f"value-{n}" for n in range(30)}
+    alert = {"annotations": {"summary": "[ labels={a=1, b=2} ], " * 34}, "values": {"A": 1, "B": 2}}
+    alerts = [alert | {"labels": labels | {"alertname": "Down", "pod": str(n)}} for n in range(MAX_PUSHED)]
+    return json.dumps({"alerts": alerts}).encode()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it caps a running process's memory, as only Linux can")
+def test_under_a_memory_cap_costly_bodies_are_refused_and_a_storm_is_taken(tmp_path):
+    server = Server(tmp_path)
+    server.ready_path = "/healthz"
+    no_prometheus = f"http://127.0.0.1:{free_port()}"
+    server.command = [sys.executable, "-c", SERVE, str(tmp_path / "data"), no_prometheus, str(server.port)]
+
+    def post(body, path="webhook"):
+        headers = {"Content-Type": "application/json"}
+        return requests.post(f"{server.url}/api/v1/{path}", body, headers=headers, timeout=120).status_code
+
+    empty_objects = b'{"alerts":[%b{}]}' % (b"{}," * 10_000_000)
+    numbers = b",".join(b'"%d":1' % n for n in range(1_000_000))
+    with server:
+        assert post(b'{"alerts":[]}') == 202
+        process = psutil.Process(server.process.pid)
+        cap = process.memory_info().data + 450 * 2**20
+        process.rlimit(resource.RLIMIT_DATA, (cap, cap))
+        with ThreadPoolExecutor(16) as pool:
+            assert set(pool.map(post, [empty_objects] * 16)) == {413}
+        assert post(b'{"alerts":[{"labels":{%b}}]}' % numbers) == 422
+        assert post(b"{%b}" % numbers, "analyses") == 413
+        assert 0.9 * MAX_BODY_BYTES < len(body := storm()) < MAX_BODY_BYTES
+        assert post(body) == 202
+        assert "MemoryError" not in server.log
