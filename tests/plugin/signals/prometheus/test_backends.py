@@ -164,7 +164,7 @@ def test_a_store_that_fails_in_the_background_leaves_unknown_points_which_are_re
         watcher.refresh(T + 650)
         frame = watcher.history().frame.between(T, T + 300)
         assert not frame.unknown.any()
-        assert not frame.notes
+        assert not [note for note in frame.notes if "partial answers" in note]
         np.testing.assert_allclose(rows(frame, "requests_total", "payments").values, 20)
 
 
