@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from connectors.errors import InputError
-from connectors.files.content import load
 from connectors.files.limits import MAX_RULE_BYTES
+from connectors.files.open import load
 from connectors.files.series import some
 from connectors.files.yaml_documents import yaml_documents
 from connectors.rules import AlertingRule, RecordingRule, Rules

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import best_time, parser, print_table
+from connectors.files import read_frame
 from plugin.config import Settings
 from plugin.signals.files.source import observe_files
 
-SHAPES = ((50, 1_440), (2_500, 120), (10_000, 120), (20, 12_500), (20, 50_000))
+SHAPES = ((50, 1_440), (500, 1_440), (2_500, 120), (10_000, 120), (20, 12_500), (20, 50_000))
 
 
 def write_plain(path: Path, columns: int, rows: int) -> None:
@@ -29,11 +30,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         path = Path(folder, "plain.csv")
         for columns, rows in SHAPES:
             write_plain(path, columns, rows)
-            ours = best_time(partial(observe_files, [str(path)], Settings()))
-            peer = best_time(partial(pd.read_csv, path))
-            table.append((f"{columns:,} × {rows:,}", ours, peer, f"{ours / peer:.1f}"))
-    header = ("Columns × rows", "To signals with components, CPU s", "pandas.read_csv alone", "Ratio")
-    print_table("Reading a plain file", header, table)
+            ours, peer = best_time(partial(read_frame, [str(path)])), best_time(partial(pd.read_csv, path))
+            signals = best_time(partial(observe_files, [str(path)], Settings()))
+            table.append((f"{columns:,} × {rows:,}", ours, peer, f"{ours / peer:.1f}", signals))
+    header = ("Columns × rows", "Reading", "pandas.read_csv", "Ratio", "With meanings and components")
+    print_table("Reading a plain file, in CPU seconds", header, table)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from connectors.files.content import load
+from connectors.files.open import load
 from connectors.files.options import ReadOptions
 
 if TYPE_CHECKING:

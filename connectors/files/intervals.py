@@ -4,14 +4,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from connectors.errors import InputError
-from connectors.files.content import Document
-from connectors.files.json_series import is_json, parse_json
-from connectors.files.json_tables import cell
+from connectors.files.open import Document
 from connectors.files.options import ReadOptions
-from connectors.files.row_times import CLOCK, composed
-from connectors.files.table import Row, Table, tables_of
-from connectors.files.timestamps import parse_cell, parse_times, zone_in
+from connectors.files.prometheus.replies import is_json, parse_json
+from connectors.files.tables.delimited import tables_of
+from connectors.files.tables.json_tables import cell
+from connectors.files.tables.row_times import CLOCK, composed
+from connectors.files.tables.table import Row, Table
+from connectors.files.times.cells import parse_cell, zone_in
+from connectors.files.times.column import parse_times
 
 _START = re.compile(r"(?<![a-z])(start|begin|from|since|opened|created|von|anfang|d[ée]but|inicio)")
 _END = re.compile(r"(?<![a-z])(end|stop|finish|until|closed|resolved|bis|fin(?![a-z])|to(?![a-z]))")
@@ -19,14 +23,13 @@ _DAY = 86_400
 
 
 def intervals_of(document: Document, options: ReadOptions) -> list[tuple[float, float]]:
-    tables = _json_tables(document) if is_json(document.text) else tables_of(document, _find_header)
+    tables = _json_tables(document) if is_json(document.text) else tables_of(document, _find_header, None)
     if tables is None:
         raise InputError(f"{document.name} has no header start,end; add one above its intervals.")
-    for table in tables:
-        if table.skipped:
-            raise InputError(
-                f"{table.name}, line {table.skipped[0]}: the interval has no start; correct or delete it."
-            )
+    if skipped := [line for table in tables for line, _ in table.skipped]:
+        raise InputError(
+            f"{document.name}, line {skipped[0]}: the interval has no start; correct or delete it."
+        )
     return sorted({interval for table in tables if table.lines for interval in _intervals(table, options)})
 
 
@@ -37,15 +40,13 @@ def _json_tables(document: Document) -> list[Table] | None:
     if not isinstance(records, list) or not all(isinstance(one, dict) and "start" in one for one in records):
         return None
     header = ["start", "end"]
-    columns = ["\0".join(cell(record.get(title)) for record in records) for title in header]
-    return [Table(document.name, ",", header, 0, columns, list(range(1, len(records) + 1)), place="record")]
+    columns = [np.array([cell(record.get(title)) for record in records], object) for title in header]
+    return [Table(document.name, header, 0, columns, list(range(1, len(records) + 1)))]
 
 
 def _columns(header: Row, pattern: re.Pattern[str]) -> list[int]:
     """The plainest title first."""
-    words = [
-        re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower() if len(title) < 40 else "" for title in header
-    ]
+    words = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", one).lower() if len(one) < 40 else "" for one in header]
     return sorted((i for i, title in enumerate(words) if pattern.search(title)), key=lambda i: len(words[i]))
 
 
@@ -89,7 +90,7 @@ def _intervals(table: Table, options: ReadOptions) -> list[tuple[float, float]]:
         if last < first:
             raise InputError(f"{table.where(row)}: the interval ends before it starts; correct it.")
     # A failure from one date to the same lasted that day, so these dates include their ends.
-    is_dated = all(re.fullmatch(r"\d+([-./])\d+\1\d+", end.strip()) for end in ends)
+    is_dated = all(re.fullmatch(r"\d+([-./])\d+\1\d+", end) for end in ends)
     if is_dated and any(first == last for first, last in intervals):
         return [(first, last + _DAY - 1) for first, last in intervals]
     return intervals

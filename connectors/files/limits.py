@@ -40,3 +40,7 @@ def too_large(name: str, max_bytes: int) -> InputError:
         f"{name} holds more than the limit of {max_bytes >> 20} MiB, uncompressed; "
         "export less, or split it into several files."
     )
+
+
+def too_deep(name: str) -> InputError:
+    return InputError(f"{name} is nested deeper than the limit of {MAX_NESTING} levels; flatten it.")

@@ -1,29 +1,17 @@
 """What every reader yields: series with their own times, before they share a grid."""
 
-import re
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors import promql
 from connectors.frame import Signal
 
 Floats = NDArray[np.float64]
 
-MAX_HEADER = 8192
-"""A longer header is taken as a plain name. cAdvisor's, the longest in common use, reach about 1,000."""
-_METRIC_NAME = re.compile(r"[^\W\d][\w:.]*|:[\w:]+")
-_BRACES = re.compile(r"""([\w:.]*+)\s*+(\{(?:[^{}"]|"(?:[^"\\]|\\.)*+")*+\})""")
-_CALL = re.compile(r"\b[a-z_]+ ?(?:(?:by|without) ?\([^()]*\) ?)?\(")
-_RANGED = re.compile(r"\(([a-zA-Z_:][\w:]*)\[")
-_QUOTED = r"""(?:"([^"\\]*+)"|'([^'\\]*+)')"""
-_DICTIONARY_ITEM = re.compile(rf"\s*+{_QUOTED}: ?(?:{_QUOTED}|([\w.+-]++))\s*+(?:,|\Z)")
-_TAG = re.compile(r"\s*+([^\W\d][\w.-]*+): ?([^,=]++)(?:,|\Z)")
-_TAGGED = re.compile(r"(?:(?:avg|sum|min|max):)?([^{}()]*?) ?\{([^{}]*+)\}(?: by \{[^{}]*+\})?")
-_PAIRED = re.compile(r"([\w:.-]++)(?:[,;|]| ?[(\[]| )([\w.]++=[^{}()\[\]]++)[)\]]?")
-_WINDOWS_COUNTER = re.compile(r"\\\\([^\\]++)\\(.+)")
-_MARKUP = str.maketrans({"“": '"', "”": '"', "„": '"', "\xa0": " "})
+LAST_SECOND = 1e10
+"""The year 2286. Larger numbers are epochs in a finer unit."""
 
 
 @dataclass(frozen=True)
@@ -55,102 +43,35 @@ class Contents:
             return
         if not (times[1:] > times[:-1]).all():
             order = np.argsort(times, kind="stable")
-            times, starts = np.unique(times[order], return_index=True)
-            values = values[:, order]
-            if len(times) < len(order):
-                values = self._merged(values, starts)
-        self.series += (
-            Series(signal, times, row, title) for signal, row in zip(signals, values, strict=True)
-        )
-
-    def _merged(self, values: Floats, starts: NDArray[np.intp]) -> Floats:
-        low: Floats = np.fmin.reduceat(values, starts, axis=1)
-        differ = low < np.fmax.reduceat(values, starts, axis=1)
-        if not differ.any():
-            return low
-        self.disputed += int(differ.sum())
-        present = ~np.isnan(values)
-        with np.errstate(invalid="ignore", over="ignore"):
+            (times, starts), values = np.unique(times[order], return_index=True), values[:, order]
+            low, present = np.fmin.reduceat(values, starts, axis=1), ~np.isnan(values)
+            differ = low < np.fmax.reduceat(values, starts, axis=1)
             total = np.add.reduceat(np.where(present, values, 0.0), starts, axis=1)
-            return np.where(differ, total / np.add.reduceat(present, starts, axis=1, dtype=np.intp), low)
+            values = np.where(differ, total / np.add.reduceat(present, starts, axis=1, dtype=np.intp), low)
+            self.disputed += int(differ.sum())
+        self.series += (Series(one, times, row, title) for one, row in zip(signals, values, strict=True))
 
 
-def squeezed(text: str) -> str:
-    """Without long runs of spaces, on which parsing a selector takes cubic time."""
-    return re.sub(r"\s{32,}", " ", text)
+def disagree(first: Floats, second: Floats) -> NDArray[np.bool_]:
+    """For each column of the two arrays, whether a value differs that both have."""
+    return np.asarray(((first < second) | (first > second)).any(axis=0))
 
 
-def labelled(name: str, labels: dict[str, str]) -> Signal:
-    """The signal of a series whose name and labels are known. To Prometheus an empty label is no label."""
-    labels = {label: value for label, value in labels.items() if value}
-    name = labels.pop("__name__", name)
-    text = promql.selector(name, labels)
-    return Signal(text, name, labels, text if name else "")
+def epoch_seconds(numbers: Floats) -> Floats:
+    """Epochs in seconds, milliseconds, microseconds or nanoseconds, to the millisecond as in Prometheus."""
+    seconds = numbers
+    for power in (3, 6, 9):
+        seconds = np.where(seconds >= LAST_SECOND, numbers / 10.0**power, seconds)
+    return np.where((seconds >= 0) & (seconds < LAST_SECOND), seconds, np.nan).round(3)
 
 
-def headed(header: str) -> Signal:
-    """The signal of a column. Its id is the header; name and labels are whatever that shows."""
-    if len(header) > MAX_HEADER:
-        return Signal(header, header)
-    text = squeezed(header if '"' in header else header.translate(_MARKUP).replace("&quot;", '"'))
-    parsed = promql.parse_series(text)
-    if parsed and "{" in text:
-        return replace(labelled(*parsed), id=header)
-    if _METRIC_NAME.fullmatch(text):
-        return replace(labelled(text, {}), id=header)
-    if foreign := _foreign(text):
-        return replace(labelled(*foreign), id=header, query="")
-    if "=" in text and (parsed := promql.parse_series(f"{{{text}}}")):
-        return replace(labelled(*parsed), id=header)
-    return _legend(header, text)
-
-
-def tags_in(text: str) -> dict[str, str]:
-    """`env:prod,service:db`, as Datadog and InfluxDB's legends have it. Empty for any other text."""
-    return dict(_items(_TAG, text))
-
-
-def _items(pattern: re.Pattern[str], text: str) -> list[tuple[str, str]]:
-    """The pairs that make up the whole text, or none."""
-    pairs, position = [], 0
-    while found := pattern.match(text, position):
-        label, value = (group for group in found.groups() if group is not None)
-        pairs.append((label, value.strip()))
-        position = found.end()
-    return pairs if position == len(text) else []
-
-
-def _foreign(text: str) -> tuple[str, dict[str, str]] | None:
-    """Labels as others write them: a dictionary, tags, `name;a=1;b=2`, a Windows counter's path."""
-    if paired := _PAIRED.fullmatch(text):
-        pairs = re.sub(r"[,;| ]{1,3}(?=\w[\w.]{0,60}=)", ",", paired[2])
-        parsed = promql.parse_series(f"{{{pairs}}}")
-        return parsed and (paired[1], parsed[1])
-    if path := _WINDOWS_COUNTER.fullmatch(text):
-        return path[2], {"host": path[1]}
-    if not text.endswith("}") or not (tagged := _TAGGED.fullmatch(text)):
-        return None
-    labels = dict(_items(_DICTIONARY_ITEM, tagged[2])) or tags_in(tagged[2])
-    return (tagged[1], labels) if labels or tagged[2] == "*" else None
-
-
-def _legend(header: str, text: str) -> Signal:
-    """An expression, `rate(x{a="1"}[5m])`, or a title with labels, `CPU usage {pod="a"}`."""
-    brace = text.find("{")
-    start = brace - len(re.split(r"[^\w:.]", text[: max(brace, 0)].rstrip(" "))[-1])
-    found = _BRACES.match(text, max(0, min(start, brace))) if brace >= 0 else None
-    parsed = promql.parse_selector(found[2]) if found else None
-    labels = {m.label: m.value for m in parsed[1] if m.operator == "="} if parsed else {}
-    if (call := _CALL.search(text)) and ("[" in text or (found and call.start() < brace)):
-        ranged = _RANGED.search(text)
-        name = (found and found[1]) or (parsed and parsed[0]) or (ranged and ranged[1]) or header
-        if "histogram_quantile(" in text:
-            return Signal(header, name, labels, header, "quantile")
-        is_rate = re.search(r"\bi?rate\(", text) and "/" not in re.sub(r'"[^"]*"', "", text)
-        return Signal(header, name, labels, header, "rate" if is_rate else "expression")
-    if found and parsed:
-        return Signal(header, parsed[0] or text[:brace].strip(), labels)
-    return Signal(header, header)
+def lines_of(text: str) -> Iterator[str]:
+    """The lines with their ends, without a second copy of the text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 def shown(text: str, length: int = 60) -> str:

@@ -96,7 +96,8 @@ def moment(flag: str, text: str, settings: Settings, now: float | None = None) -
             return parse_time(text, time.time() if now is None else now, settings.zone)
         except InputError as error:
             problem = f"{flag}: {error}"
-    from connectors.files.timestamps import parse_cell, parse_times
+    from connectors.files.times.cells import parse_cell
+    from connectors.files.times.column import parse_times
     from plugin.signals.files.source import read_options
 
     if problem and parse_cell(text) is None:

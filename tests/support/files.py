@@ -3,8 +3,8 @@
 import numpy as np
 
 from connectors.files import ReadOptions
-from connectors.files.content import document_of
 from connectors.files.frames import read_documents
+from connectors.files.open import document_of
 from plugin.config import Settings
 from plugin.signals.files.source import observe_documents
 

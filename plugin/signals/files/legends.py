@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from connectors.files.frames import LEGEND
+from connectors.files.joining import LEGEND
 from connectors.frame import Signal
 from plugin.system.components import pod_stem
 

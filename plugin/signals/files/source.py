@@ -7,8 +7,8 @@ import numpy as np
 
 from connectors.errors import InputError
 from connectors.files import ReadOptions
-from connectors.files.content import Document, load
 from connectors.files.frames import read_documents
+from connectors.files.open import Document, load
 from connectors.files.series import some
 from connectors.frame import Frame, Signal
 from plugin import catalog

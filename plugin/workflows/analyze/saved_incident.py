@@ -14,8 +14,8 @@ from pydantic import BaseModel, ValidationError
 
 from connectors.atomic_write import replacing
 from connectors.errors import InputError
-from connectors.files.content import Document, load
 from connectors.files.limits import MAX_BYTES
+from connectors.files.open import Document, load
 from connectors.frame import Frame, Signal
 from connectors.meaning import UNKNOWN
 from plugin import catalog

@@ -123,6 +123,8 @@ def test_infinity_is_unknown_and_null_is_absent():
         "2025-03-14 09 h 00",
         "ven. 14 mars 2025 09:00",
         "14 марта 2025 г., 09:00",
+        "14 de marzo de 2025 9:00",
+        "Fr., 14.03.2025 09:00",
         "14-MAR-25 09.00.00.000000 AM",
         "20250314_090000",
         "/Date(1741942800000)/",
@@ -141,9 +143,24 @@ def test_fractions_and_the_twelve_hour_clock():
     assert times("3/14/2025 12:00 AM", "3/14/2025 12:00 PM") == [-9 * 3600, 3 * 3600]
 
 
-@pytest.mark.parametrize("title", ["Time (UTC+1)", "Time [Europe/Zurich]", "time_cet"])
+@pytest.mark.parametrize(
+    "title",
+    ["Time (UTC+1)", "Time [Europe/Zurich]", "time_cet", "Time +0100", "Time (GMT+01:00) Amsterdam, Bern"],
+)
 def test_a_zone_in_the_header_wins(title):
     assert times("2025-03-14 10:00", title=title, zone=ZoneInfo("Asia/Tokyo")) == [0]
+
+
+@pytest.mark.parametrize(
+    ("zone", "clock"),
+    [
+        ("(Romance Standard Time)(-60)", "10:00"),
+        ("(Pacific Daylight Time)(420)", "02:00"),
+        ("(UTC)(0)", "09:00"),
+    ],
+)
+def test_performance_monitor_gives_its_offset_and_writes_the_month_first(zone, clock):
+    assert times(f"03/04/2025 {clock}:00.000", title=f"(PDH-TSV 4.0) {zone}") == [-10 * 86_400]
 
 
 def test_spreadsheet_days_with_few_digits_fall_on_their_minutes():

@@ -6,7 +6,7 @@ import pytest
 
 from connectors.errors import InputError
 from connectors.files import ReadOptions, read_frame, read_intervals
-from connectors.files.content import document_of
+from connectors.files.open import document_of
 from tests.support.files import T0, plain_csv, read, series_of
 
 T1, T2 = T0 + 60, T0 + 120
@@ -97,6 +97,25 @@ def test_a_code_page_is_noted_until_it_is_named():
     content = f"time,память\n{T0},1\n".encode("cp1251")
     assert "--encoding" in read(content).notes[0]
     assert "память" in document_of("in.csv", content, "cp1251").text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("title", ["°C", "µs € ÄÖ", "“é”–ß"])
+def test_a_short_table_of_symbols_keeps_its_characters(title, encoding):
+    assert series_of(read(f"time,{title}\n{T0},1\n".encode(encoding))) == {title: [1]}
+
+
+@pytest.mark.parametrize(
+    "header", ['a_b{x="1",y="2"}', 'a_b{y="1",x="2"}', 'a_b{x="1",x="2"}', 'a_b{x="a=b"}']
+)
+def test_a_header_reads_the_same_with_and_without_spaces(header):
+    tight, loose = (read(plain_csv({one: [1]})).signals[0] for one in (header, header.replace("{", "{ ")))
+    assert (tight.name, tight.labels, tight.query) == (loose.name, loose.labels, loose.query)
+
+
+def test_the_spelling_of_a_numeric_label_is_kept():
+    found = series_of(read(f"time,version,v\n{T0},1.10,1\n{T0},1.1,3\n{T1},1.10,2\n{T1},1.1,4\n"))
+    assert found == {'v{version="1.10"}': [1, 2], 'v{version="1.1"}': [3, 4]}
 
 
 def scrapes(name, first, step, count, skip=()):

@@ -163,6 +163,19 @@ def test_a_column_of_units_converts_its_values():
     assert series_of(read(text)) == {"a": [0.9, 1.5], "b": [2048, None]}
 
 
+@pytest.mark.parametrize(
+    ("statistics", "expected"),
+    [
+        ({"Average": 250}, {"ReadLatency": [0.25, 0.25]}),
+        ({"Sum": 9, "Maximum": 500}, {"ReadLatency_Sum": [0.009] * 2, "ReadLatency_Maximum": [0.5] * 2}),
+    ],
+)
+def test_a_statistic_is_named_after_the_metric_of_its_reply(statistics, expected):
+    points = [{"Timestamp": f"2025-03-14T09:0{n}:00Z", **statistics, "Unit": "Milliseconds"} for n in (1, 0)]
+    found = series_of(read(json.dumps({"Label": "ReadLatency", "Datapoints": points})))
+    assert found == {name: pytest.approx(values) for name, values in expected.items()}
+
+
 def test_series_without_a_name_are_never_averaged():
     with pytest.raises(InputError, match="no column that tells their series apart"):
         read(lines("time,cpu\n", "{0},{2}", ROWS))

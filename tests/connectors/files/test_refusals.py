@@ -234,3 +234,13 @@ def test_a_mutated_rule_file_gives_rules_or_a_sentence(tmp_path):
             assert all(
                 isinstance(rule.expr, str) for rule in read_rule_files([tmp_path / "rules.yml"]).alerting
             )
+
+
+def test_help_and_settings_do_without_the_libraries_that_read_tables():
+    script = (
+        "import sys, plugin.cli.main, plugin.config.loading, connectors.files.frames;"
+        "print(*{'pandas', 'dateparser'} & sys.modules.keys())"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.split() == []
+    )

@@ -1,44 +1,45 @@
 """JSON that holds a table, in whatever envelope: records, rows under a list of columns, or whole columns."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from connectors.files import limits
-from connectors.files.table import Table
-from connectors.files.time_column import find_time_header
-from connectors.files.timestamps import is_moment
-from connectors.files.titles import LABEL, NAME, TAGS
+from connectors.files.tables.table import LABEL, NAME, STATISTIC, TAGS, Table
+from connectors.files.tables.time_column import find_time_header
+from connectors.files.times.cells import is_moment
 
 Columns = dict[str, Sequence[Any]]
 """Of equal length, by title."""
 
 _ROW_KEYS = ("values", "data", "rows")
 _SAMPLE_ROWS = 80
+_NAMING = re.compile(
+    "|".join(title.pattern.removeprefix("(?i)") for title in (NAME, LABEL, TAGS)) + "|label", re.I
+)
 
 
 def table_in(name: str, tree: Any) -> Table | None:
     """All the tables of `tree` that have a time column, one below the other."""
-    return table_of(name, list(_blocks(name, tree)))
-
-
-def table_of(name: str, blocks: Sequence[Columns]) -> Table | None:
-    header = list(dict.fromkeys(title for block in blocks for title in block))
-    lengths = [_length(block) for block in blocks]
-    _check_size(name, len(header), sum(lengths))
-    columns = [
-        [
-            cell(value)
-            for block, rows in zip(blocks, lengths, strict=True)
-            for value in block.get(title, [None] * rows)
-        ]
+    blocks = list(_blocks(name, tree, {}))
+    header, rows = (
+        list(dict.fromkeys(title for block in blocks for title in block)),
+        sum(map(_length, blocks)),
+    )
+    _check_size(name, len(header), rows)
+    stacked = {
+        plain_text(title): [value for block in blocks for value in block.get(title, [None] * _length(block))]
         for title in header
-    ]
-    if (key := _time_column(header, columns)) is None:
+    }
+    if (key := _time_column(stacked)) is None:
         return None
-    joined = [plain_text("\0".join(cells)) for cells in columns]
-    lines = list(range(1, sum(lengths) + 1))
-    return Table(name, ",", list(map(plain_text, header)), key, joined, lines, place="record")
+    columns = [
+        np.array([plain_text(cell(value)).strip() for value in own], object) for own in stacked.values()
+    ]
+    return Table(name, list(stacked), key, columns, list(range(1, rows + 1)))
 
 
 def cell(value: Any) -> str:
@@ -60,20 +61,21 @@ def _length(block: Columns) -> int:
     return min(map(len, block.values()), default=0)
 
 
-def _time_column(header: list[str], columns: Sequence[Sequence[Any]]) -> int | None:
-    rows = zip(*(map(cell, cells[:_SAMPLE_ROWS]) for cells in columns), strict=True)
-    found = find_time_header([header, *map(list, rows)])
+def _time_column(block: Mapping[str, Sequence[Any]]) -> int | None:
+    rows = zip(*(map(cell, cells[:_SAMPLE_ROWS]) for cells in block.values()), strict=True)
+    found = find_time_header([list(block), *map(list, rows)])
     return found[2] if found and found[1] == 0 else None
 
 
-def _blocks(name: str, tree: Any) -> Iterator[Columns]:
+def _blocks(name: str, tree: Any, envelope: Mapping[str, Any]) -> Iterator[Columns]:
     block = _listed(name, tree) if isinstance(tree, list) else _keyed(name, tree)
-    if _length(block) and _time_column(list(block), list(block.values())) is not None:
-        yield block
+    if _length(block) and _time_column(block) is not None:
+        # A statistic such as `Average` does not say what was measured. The envelope does.
+        yield _named(name, block, envelope) if any(map(STATISTIC.fullmatch, block)) else block
         return
     for child in tree if isinstance(tree, list) else tree.values():
         if isinstance(child, list | dict):
-            yield from _blocks(name, child)
+            yield from _blocks(name, child, tree if isinstance(tree, dict) else {})
 
 
 def _listed(name: str, items: list[Any]) -> Columns:
@@ -102,17 +104,15 @@ def _keyed(name: str, tree: dict[str, Any]) -> Columns:
             for title, cells in tree.items()
             if isinstance(cells, list) and cells and not isinstance(cells[0], list | dict)
         }
-    if len(set(map(len, block.values()))) != 1:
-        return {}
-    # What stands beside a table may name its series.
-    naming = {title: value for title, value in tree.items() if NAME.fullmatch(title) or _names(title)}
+    return _named(name, block, tree) if len(set(map(len, block.values()))) == 1 else {}
+
+
+def _named(name: str, block: Columns, beside: Mapping[str, Any]) -> Columns:
+    """The block with a column for each name and label that stands beside it."""
+    naming = {title: value for title, value in beside.items() if _NAMING.fullmatch(title)}
     words = {title: value for title, value in _flat(naming).items() if isinstance(value, str)}
     _check_size(name, len(words), _length(block))
     return block | {title: [word] * _length(block) for title, word in words.items() if title not in block}
-
-
-def _names(title: str) -> bool:
-    return bool(LABEL.fullmatch(title) or TAGS.fullmatch(title)) or title.lower() == "label"
 
 
 def _by_time(name: str, tree: dict[str, dict[str, Any]]) -> Columns:

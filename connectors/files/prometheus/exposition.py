@@ -9,10 +9,9 @@ import numpy as np
 from connectors import promql
 from connectors.errors import InputError
 from connectors.files import limits
-from connectors.files.content import Document
-from connectors.files.series import MAX_HEADER, Contents, labelled, shown, squeezed
-from connectors.files.table import lines_of
-from connectors.files.timestamps import epoch_seconds
+from connectors.files.headers import MAX_HEADER, labelled, squeezed
+from connectors.files.open import Document
+from connectors.files.series import Contents, epoch_seconds, lines_of, shown
 
 _NUMBER = r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|(?i:nan|inf(?:inity)?))"
 _SERIES = r"""(?:[a-zA-Z_:][\w:.]*+)?(?:[ \t]*+\{(?:[^"{}]++|"(?:[^"\\]++|\\.)*+")*+\})?"""
@@ -86,29 +85,19 @@ def read_exposition(document: Document) -> Contents:
 
 
 def _add(contents: Contents, heading: str, line: int, pairs: "array[float]") -> None:
-    parsed = (
-        ("", {})
-        if heading == "{}"
-        else len(heading) < 8 * MAX_HEADER and promql.parse_series(squeezed(heading))
-    )
-    if not parsed:
+    parsed = len(heading) < 8 * MAX_HEADER and promql.parse_series(squeezed(heading))
+    if not parsed and heading != "{}":
         raise _unreadable(contents.name, line, heading + "\n")
     stamps, values = np.array(pairs).reshape(-1, 2).T
     times = epoch_seconds(stamps)
     if (not times.min() >= times.max() / 2 and times.max() > 1e9) or np.isnan(times).any():
-        wrong = stamps[np.argmin(times)]
-        raise InputError(
-            f"{contents.name} is cut off or damaged: {shown(heading)} has the timestamp {wrong:.0f}; "
-            "export it again."
-        )
-    contents.add([labelled(*parsed)], times, values[np.newaxis])
+        problem = f"{shown(heading)} has the timestamp {stamps[np.argmin(times)]:.0f}"
+        raise InputError(f"{contents.name} is cut off or damaged: {problem}; export it again.")
+    contents.add([labelled(*(parsed or ("", {})))], times, values[np.newaxis])
 
 
 def _unreadable(name: str, number: int, raw: str) -> InputError:
     if not raw.endswith("\n"):
         return InputError(f"{name} is cut off in line {number}; export it again, or delete that line.")
-    return InputError(
-        f"{name}, line {number}: {shown(raw.strip())} is not a sample such as "
-        'name{label="a"} 1.5 1741948800; '
-        "correct or delete it."
-    )
+    example = 'name{label="a"} 1.5 1741948800'
+    return InputError(f"{name}, line {number}: {shown(raw.strip())} is not a sample such as {example}.")

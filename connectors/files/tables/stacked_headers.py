@@ -1,10 +1,10 @@
 """Headers of several rows: pandas's levels, merged cells, the rows above a cloud's export."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from connectors.files.series import labelled
-from connectors.files.titles import LABEL, NAME
+from connectors.files.headers import labelled
+from connectors.files.tables.table import LABEL, NAME
 
 _Level = tuple[str, list[str]]
 """What the row says above the times, and above each column of values."""
@@ -16,28 +16,21 @@ _TUPLE = re.compile(r"\('([^']*)', '([^']*)'\)")
 
 def whole_header(rows: Sequence[list[str]], at: int, key: int) -> list[str]:
     """`rows[at]`, completed from the rows around it if it does not give each column a name of its own."""
-    header = [_TUPLE.sub(r"\1: \2", cell.strip()) if len(cell) < 200 else cell.strip() for cell in rows[at]]
-    data = next((row for row in range(at + 1, len(rows)) if _is_data(rows[row], key)), None)
+    header = [_TUPLE.sub(r"\1: \2", cell) if cell[:1] == "(" else cell for cell in rows[at]]
+    timed = (n for n in range(at + 1, len(rows)) if re.search(r"\d", "".join(rows[n][key : key + 1])))
+    data = next(timed, None)
     if data is None:
         return header
-    columns = [
-        index
-        for index in range(key + 1, len(header))
-        if header[index] or any("".join(row[index : index + 1]).strip() for row in rows[data:])
-    ]
+    beside = range(key + 1, len(header))
+    columns = [i for i in beside if header[i] or any(any(row[i : i + 1]) for row in rows[data:])]
     own = [header[index] for index in columns]
     is_whole = (all(own) and len(set(own)) == len(own)) or any("{" in title for title in own)
     if is_whole or (header[key] and header[key] in own):
         return header
     levels = _telling(_levels(rows[max(data - _MOST_LEVELS, 0) : data], len(header), key, columns), own)
-    if levels:
-        for index, title in zip(columns, _titles(levels), strict=True):
-            header[index] = title
+    for index, title in zip(columns, _titles(levels), strict=False):
+        header[index] = title
     return header
-
-
-def _is_data(row: list[str], key: int) -> bool:
-    return key < len(row) and any(map(str.isdigit, row[key]))
 
 
 def _levels(rows: Sequence[list[str]], width: int, key: int, columns: list[int]) -> list[_Level]:
@@ -46,11 +39,11 @@ def _levels(rows: Sequence[list[str]], width: int, key: int, columns: list[int])
     for row in reversed(rows):
         if len(row) != width:
             break
-        cells = [_UNNAMED.sub("", row[index].strip()) for index in columns]
+        cells = [_UNNAMED.sub("", row[index]) for index in columns]
         if sum(map(bool, cells)) > 1:
             for index in range(1, len(cells)) if levels else ():
                 cells[index] = cells[index] or cells[index - 1]
-            levels.append((row[key].strip(), cells))
+            levels.append((row[key], cells))
     return levels
 
 
@@ -71,14 +64,10 @@ def _telling(levels: list[_Level], own: list[str]) -> list[_Level]:
     return [] if any(own) else chosen
 
 
-def _titles(levels: list[_Level]) -> list[str]:
-    """With labels if the levels have names, and as legends otherwise."""
+def _titles(levels: list[_Level]) -> Iterator[str]:
+    """Each column's title: with labels if the levels have names, and as a legend otherwise."""
     labels = [label if LABEL.fullmatch(label) else "" for label, _ in levels]
-    titles = []
     for cells in zip(*(cells for _, cells in levels), strict=True):
         named = {label: cell for label, cell in zip(labels, cells, strict=True) if label}
         rest = [cell for label, cell in zip(labels, cells, strict=True) if cell and not label]
-        titles.append(
-            labelled("_".join(rest), named).id if named and rest else ": ".join(filter(None, cells))
-        )
-    return titles
+        yield labelled("_".join(rest), named).id if named and rest else ": ".join(filter(None, cells))

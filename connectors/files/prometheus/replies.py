@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,13 @@ import orjson
 
 from connectors.errors import InputError
 from connectors.files import limits
-from connectors.files.content import Document
-from connectors.files.csv_series import read_table
-from connectors.files.json_tables import cell, plain_text, table_in, table_of
+from connectors.files.headers import headed, labelled
+from connectors.files.open import Document
 from connectors.files.options import ReadOptions
-from connectors.files.series import Contents, headed, labelled, shown
-from connectors.files.time_column import find_time_header
-from connectors.files.timestamps import epoch_seconds
+from connectors.files.series import Contents, epoch_seconds, shown
+from connectors.files.tables.json_tables import cell, plain_text, table_in
+from connectors.files.tables.layouts import read_table
+from connectors.files.tables.time_column import find_time_header
 from connectors.frame import Signal
 
 # `{job="a"} 1 1741948800`, `{"a.b", job="a"} 1` and `[Report]` begin other formats.
@@ -36,10 +37,8 @@ def parse_json(document: Document) -> list[Any]:
     """Every JSON value of the text, which may hold one on each line or several replies in a row."""
     name, text = document.name, document.text
     limits.check_cells(name, max(text.count(","), text.count("[") + text.count("{")), limits.MAX_JSON_VALUES)
-    try:
+    with suppress(orjson.JSONDecodeError):
         return [orjson.loads(text)]
-    except orjson.JSONDecodeError:
-        pass
     # The standard library also takes the NaN that Python writes, and says where a value ends.
     decoder, values, position = json.JSONDecoder(), [], 0
     try:
@@ -47,12 +46,12 @@ def parse_json(document: Document) -> list[Any]:
             value, position = decoder.raw_decode(text, gap.end())
             values.append(value)
     except RecursionError:
-        raise _too_deep(name) from None
+        raise limits.too_deep(name) from None
     except json.JSONDecodeError as error:
         if error.msg.startswith("Unterminated") or not re.search(r"[\]}]", text[error.pos :]):
             raise InputError(f"{name} is cut off: its JSON ends early; export it again.") from None
         raise InputError(
-            f"{name}, line {error.lineno}, is not valid JSON ({error.msg}); export it again."
+            f"{name}, line {error.lineno}, is not valid JSON ({error.msg}); correct it."
         ) from None
     except ValueError:
         raise InputError(f"{name} holds a number of thousands of digits; export it again.") from None
@@ -60,47 +59,32 @@ def parse_json(document: Document) -> list[Any]:
 
 
 def read_json(document: Document, options: ReadOptions) -> Contents:
-    contents = Contents(document.name)
-    trees = parse_json(document)
+    name, start = document.name, document.text[:10_000]
+    contents, trees = Contents(name), parse_json(document)
     errors: list[str] = []
     entries = list(_entries(trees, contents, errors, 0))
     if errors and not entries:
-        raise InputError(
-            f"{document.name} is a saved error reply, {errors[0]}; mend the query and save it again."
-        )
-    contents.notes += (
-        f"A query in {document.name} failed, so its series are missing: {e}." for e in errors[:3]
-    )
+        raise InputError(f"{name} is a saved error reply, {errors[0]}; mend the query and save it again.")
+    contents.notes += (f"A query in {name} failed, so its series are missing: {e}." for e in errors[:3])
     try:
         for entry in entries:
             _add(entry, contents, options)
             limits.check_size(document.name, len(contents.series))
     except (TypeError, ValueError, KeyError, IndexError, AttributeError, OverflowError):
-        raise InputError(
-            f"{document.name} has samples that are not pairs of a time and a number; export it again."
-        ) from None
+        raise InputError(f"{name} has samples that are not a time and a number; export it again.") from None
     if not entries and (table := table_in(document.name, trees)):
         read_table(table, options, contents)
-    elif not entries and not re.search(
-        r'"(result|frames)"\s*:\s*\[\s*\]|^\s*\[\s*\]', document.text[:10_000]
-    ):
+    elif not entries and not re.search(r'"(result|frames)"\s*:\s*\[\s*\]|^\s*\[\s*\]', start):
         raise InputError(
-            f"{document.name} is JSON without series (it begins {shown(document.text[:200].strip())}); "
-            "give a reply of /api/v1/query_range."
+            f"{name} is JSON without series, {shown(start.strip())}; give a reply of query_range."
         )
     return contents
-
-
-def _too_deep(name: str) -> InputError:
-    return InputError(
-        f"{name} is nested deeper than the limit of {limits.MAX_NESTING} levels; export it again."
-    )
 
 
 def _entries(tree: Any, contents: Contents, errors: list[str], depth: int) -> Iterator[dict[str, Any]]:
     """The series, in whatever envelope."""
     if depth > limits.MAX_NESTING:
-        raise _too_deep(contents.name)
+        raise limits.too_deep(contents.name)
     if isinstance(tree, dict):
         if _is_series(tree):
             yield tree
@@ -124,11 +108,10 @@ def _is_series(tree: dict[str, Any]) -> bool:
 def _heed_server(tree: dict[str, Any], contents: Contents, errors: list[str], depth: int) -> None:
     # Grafana and proxies answer with a bare message.
     said = tree.get("error") or (depth == 1 and len(tree) <= 5 and "data" not in tree and tree.get("message"))
-    if tree.get("status") == "error" or (
-        isinstance(said, str)
-        and said
-        and find_time_header([list(tree), list(map(cell, tree.values()))]) is None
-    ):
+    is_message = (
+        said and isinstance(said, str) and not find_time_header([list(tree), list(map(cell, tree.values()))])
+    )
+    if tree.get("status") == "error" or is_message:
         errors.append(shown(cell(said), 200))
     warnings = tree.get("warnings")
     for warning in warnings[:3] if isinstance(warnings, list) else ():
@@ -149,12 +132,14 @@ def _add(entry: dict[str, Any], contents: Contents, options: ReadOptions) -> Non
         if "timestamps" in entry:
             _add_samples(contents, signal, entry["timestamps"], entry["values"])
         else:
-            _add_pairs(
-                contents, signal, entry.get("values") or ([entry["value"]] if "value" in entry else [])
-            )
-        histograms = entry.get("histograms") or ([entry["histogram"]] if "histogram" in entry else [])
-        if histograms:
+            _add_pairs(contents, signal, _samples(entry, "value"))
+        if histograms := _samples(entry, "histogram"):
             _add_native(contents, signal, histograms)
+
+
+def _samples(entry: dict[str, Any], key: str) -> list[Any]:
+    """A range query has a list under the plural, and an instant query one sample under the singular."""
+    return entry.get(f"{key}s") or ([entry[key]] if key in entry else [])
 
 
 def _signal(name: str, labels: dict[str, Any]) -> Signal:
@@ -163,8 +148,7 @@ def _signal(name: str, labels: dict[str, Any]) -> Signal:
 
 def _add_pairs(contents: Contents, signal: Signal, pairs: list[Any]) -> None:
     if pairs:
-        times, values = zip(*pairs, strict=True)
-        _add_samples(contents, signal, times, values)
+        _add_samples(contents, signal, *zip(*pairs, strict=True))
 
 
 def _add_samples(contents: Contents, signal: Signal, stamps: Any, numbers: Any) -> None:
@@ -185,7 +169,7 @@ def _add_frame(frame: dict[str, Any], contents: Contents, options: ReadOptions) 
         return
     if any(field.get("type") == "string" for field in fields):
         named = {cell(field.get("name")): values for field, values in columns if field.get("type") != "time"}
-        if table := table_of(contents.name, [{**named, "Time": stamps}]):
+        if table := table_in(contents.name, {**named, "Time": stamps}):
             read_table(table, options, contents)
         return
     for field, values in columns:
@@ -205,9 +189,7 @@ def _add_native(contents: Contents, signal: Signal, samples: list[Any]) -> None:
         own = labelled(f"{signal.name}_{part}", dict(signal.labels))
         _add_samples(contents, own, stamps, [histogram[part] for _, histogram in samples])
     buckets = [histogram.get("buckets", []) for _, histogram in samples]
-    bounds = sorted(
-        {float(bound) for sample in buckets for bucket in sample for bound in bucket[1:3]} | {np.inf}
-    )
+    bounds = sorted({np.inf, *(float(bound) for own in buckets for bucket in own for bound in bucket[1:3])})
     limits.check_size(contents.name, len(bounds), len(samples))
     row_of = {bound: row for row, bound in enumerate(bounds)}
     counts = np.zeros((len(bounds), len(samples)))

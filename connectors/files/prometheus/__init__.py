@@ -1,0 +1,1 @@
+"""What Prometheus and Grafana write: JSON replies, and the exposition formats."""
