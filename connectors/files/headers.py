@@ -4,16 +4,15 @@ import re
 from dataclasses import replace
 
 from connectors import promql
-from connectors.frame import Signal
+from connectors.frame import Derivation, Signal
 
 MAX_HEADER = 8192
 """A longer header is taken as a plain name. cAdvisor's, the longest in common use, reach about 1,000."""
 _METRIC_NAME = re.compile(r"[^\W\d][\w:.]*|:[\w:]+")
 _PLAIN_LABEL = re.compile(r'([a-zA-Z]\w*)="([ !#-\[\]-~]+)"', re.ASCII)
 _PLAIN = re.compile(rf"((?!group_)[a-z]+_\w+)\{{(?:{_PLAIN_LABEL.pattern}(?:,(?!\}})|\}}\Z))+", re.ASCII)
-_BRACES = re.compile(r"""([\w:.]*+)\s*+(\{(?:[^{}"]|"(?:[^"\\]|\\.)*+")*+\})""")
-_CALL = re.compile(r"\b[a-z_]+ ?(?:(?:by|without) ?\([^()]*\) ?)?\(")
-_RANGED = re.compile(r"\(([a-zA-Z_:][\w:]*)\[")
+_BRACES = re.compile(r"""\{(?:[^{}"]|"(?:[^"\\]|\\.)*+")*+\}""")
+_DERIVATIONS: dict[str, Derivation] = {"rate": "rate", "slope": "rate", "quantile": "quantile"}
 _QUOTED = r"""(?:"([^"\\]*+)"|'([^'\\]*+)')"""
 _DICTIONARY_ITEM = re.compile(rf"\s*+{_QUOTED}: ?(?:{_QUOTED}|([\w.+-]++))\s*+(?:,|\Z)")
 _TAG = re.compile(r"\s*+([^\W\d][\w.-]*+): ?([^,=]++)(?:,|\Z)")
@@ -89,18 +88,17 @@ def _foreign(text: str) -> tuple[str, dict[str, str]] | None:
 
 def _legend(header: str, text: str) -> Signal:
     """An expression, `rate(x{a="1"}[5m])`, or a title with labels, `CPU usage {pod="a"}`."""
-    brace = text.find("{")
-    start = brace - len(re.split(r"[^\w:.]", text[: max(brace, 0)].rstrip(" "))[-1])
-    found = _BRACES.match(text, max(0, min(start, brace))) if brace >= 0 else None
-    parsed = promql.parse_selector(found[2]) if found else None
-    labels = {m.label: m.value for m in parsed[1] if m.operator == "="} if parsed else {}
-    if (call := _CALL.search(text)) and ("[" in text or (found and call.start() < brace)):
-        ranged = _RANGED.search(text)
-        name = (found and found[1]) or (parsed and parsed[0]) or (ranged and ranged[1]) or header
-        if "histogram_quantile(" in text:
-            return Signal(header, name, labels, header, "quantile")
-        is_rate = re.search(r"\bi?rate\(", text) and "/" not in re.sub(r'"[^"]*"', "", text)
-        return Signal(header, name, labels, header, "rate" if is_rate else "expression")
-    if found and parsed:
-        return Signal(header, parsed[0] or text[:brace].strip(), labels)
-    return Signal(header, header)
+    title, brace, rest = text.partition("{")
+    found = _BRACES.match(brace + rest)
+    parsed = found and promql.parse_selector(found[0])
+    name, matchers = parsed or ("", ())
+    labels = {matcher.label: matcher.value for matcher in matchers if matcher.operator == "="}
+    # Grafana puts a result's labels after its query.
+    query = title.rstrip() if title.rstrip().endswith(")") else text
+    expression = promql.Expression(query if "(" in title and (brace or "[" in text) else "")
+    # The lenient parser takes `Latency (ms)` for a call, too.
+    if promql.is_valid(expression.text) or any(read.window or read.matchers for read in expression.reads):
+        reading = promql.read(query)
+        derivation = _DERIVATIONS.get(reading.form if reading else "", "expression")
+        return Signal(header, expression.name or header, labels | expression.pinned, header, derivation)
+    return Signal(header, name or title.strip(), labels) if parsed else Signal(header, header)

@@ -9,6 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from connectors import promql
 from connectors.files import limits
 from connectors.files.headers import headed, labelled
 from connectors.files.series import Contents, Series
@@ -66,11 +67,12 @@ def join(files: Sequence[Contents], joined: Contents) -> list[list[int]]:
 
 def _by_name(parts: list[_Part]) -> list[list[list[_Part]]]:
     """For each name, the parts of each series that bears it."""
-    same: defaultdict[str, list[_Part]] = defaultdict(list)
+    same: defaultdict[object, list[_Part]] = defaultdict(list)
     for part in parts:
         signal = part[1].signal
         # The order of labels in a header does not make another series.
-        same[(signal.query or signal.id) if signal.name else signal.id].append(part)
+        text = (signal.name and signal.query) or signal.id
+        same[text if signal.derivation == "raw" else promql.Expression(text).tree].append(part)
     return [_without_rivals(own) if len(own) > 1 else [own] for own in same.values()]
 
 

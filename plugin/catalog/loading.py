@@ -108,7 +108,7 @@ def built_in_by_first_word() -> Mapping[str, list[BuiltIn]]:
 
 def read_books(paths: Iterable[str]) -> list[Book]:
     """A user's files, and the YAML files in their folders. Raises InputError."""
-    from connectors.files.content import load
+    from connectors.files.open import load
     from connectors.files.yaml_documents import yaml_documents
 
     books = []

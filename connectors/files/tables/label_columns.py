@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from connectors.files.series import Floats
 from connectors.files.tables.numbers import is_numeric
-from connectors.files.tables.table import LABEL, NAME, VALUE, Table
+from connectors.files.tables.table import LABEL, NAME, STATISTIC, VALUE, Table
 from connectors.files.tables.time_column import holds_dates
 
 _NUMERIC_LABEL = re.compile(r"(?i)code|status([ _]?code)?|cpu|core|shard|partition|port")
@@ -28,6 +28,7 @@ def roles_of(table: Table, indexes: Sequence[int], times: Floats) -> tuple[list[
     repeated, values = len(times) > _REPEATS * len(np.unique(times)), table.titled(VALUE, indexes)
     texts = [index for index in indexes if not is_numeric(table, index)]
     labels = [i for title in (NAME, LABEL) for i in table.titled(title, indexes if repeated else texts)]
+    labels += [i for i in texts if table.header[i] == "Label" and table.titled(STATISTIC, indexes)]
     if repeated and values:
         labels += [index for index in table.titled(_NUMERIC_LABEL, indexes) if _is_few(table, index)]
     numeric = sorted(set(indexes) - {*texts, *labels})

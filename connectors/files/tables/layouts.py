@@ -98,7 +98,7 @@ def signal_of(title: str, cells: dict[str, str], constant: set[str], alone: bool
     naming += [label for label, cell in labels.items() if re.match(r"[\w:.]+\{", cell) or "__name__" in cell]
     naming += [label for label in labels if is_value and label.lower() in ("name", "target", "label")]
     # CloudWatch's `Label` names the metric whose statistics stand beside it.
-    naming += [label for label in labels if label == "Label"]
+    naming += [label for label in labels if label == "Label" and STATISTIC.fullmatch(title)]
     signal = headed(labels.pop(naming[0]) if naming else title)
     if naming and not alone and (not is_value or "#" in title):
         signal = labelled(f"{signal.name}_{title}", dict(signal.labels))
@@ -131,6 +131,7 @@ def _move_units_into_cells(table: Table, indexes: list[int]) -> list[int]:
     if len(units) != 1 or re.search(r"[\d.]", "".join(table.cells(units[0]))):
         return indexes
     values = table.titled(VALUE, indexes) or table.titled(STATISTIC, indexes)
+    values = [index for index in values if table.header[index] != "SampleCount"]
     for index in values:
         pairs = zip(table.cells(index), table.cells(units[0]), strict=True)
         table.columns[index][:] = [

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 Row = list[str]
 
 VALUE = re.compile(r"(?i)_*((metric|sample|counter)[ _]?)?(values?|val|wert|valeur|valor)_*( #\w+)?|y")
-STATISTIC = re.compile(r"(?i)average|avg|mean|median|sum|m(in|ax)(imum)?|(extendedstatistics\.)?p[\d.]+")
+STATISTIC = re.compile(
+    r"(?i)average|avg|mean|median|sum|samplecount|m(in|ax)(imum)?|(extendedstatistics\.)?p[\d.]+"
+)
 NAME = re.compile(
     r"(?i)__name__|_field|(series|metric|signal|kpi)([ _]?(name|id))?|counter[ _]?name|variable"
     r"|measure(ment)?|query|key_|serie|metrik"

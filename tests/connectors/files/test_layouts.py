@@ -65,6 +65,8 @@ def test_layouts(text, expected):
         ("m{job=“api”}", "m", {"job": "api"}, "raw"),
         ('CPU usage {pod="a"}', "CPU usage", {"pod": "a"}, "raw"),
         ('sum(rate(m_total{job="a",code=~"5.."}[5m]))', "m_total", {"job": "a"}, "rate"),
+        ('rate(m_total[$__rate_interval]) {pod="a"}', "m_total", {"pod": "a"}, "rate"),
+        ('Latency (ms) {pod="a"}', "Latency (ms)", {"pod": "a"}, "raw"),
         ("orders - p99 (ms)", "orders - p99 (ms)", {}, "raw"),
     ],
 )
@@ -169,6 +171,11 @@ def test_files_continue_each_other_and_say_nothing_outside_their_range():
     )
     assert series_of(frame) == {'a{x="1",y="2"}': [1, 2, 3], "b": [5, 6, None]}
     assert frame.unknown[1].tolist() == [False, False, True]
+
+
+def test_expressions_that_differ_in_the_order_of_labels_are_one_series():
+    first, second = 'rate(a_total{x="1",y="2"}[5m])', 'rate(a_total{y="2", x="1"}[5m])'
+    assert series_of(read(plain_csv({first: [1, 2], second: [1, 2]}))) == {first: [1, 2]}
 
 
 def test_a_coarse_file_is_not_absent_between_the_rows_of_a_fine_one():
