@@ -95,6 +95,8 @@ def _legend(header: str, text: str) -> Signal:
     labels = {matcher.label: matcher.value for matcher in matchers if matcher.operator == "="}
     # Grafana puts a result's labels after its query.
     query = title.rstrip() if title.rstrip().endswith(")") else text
+    # Any window does in place of a dashboard's variable.
+    query = re.sub(r"\[\$\w+\]", "[1m]", query)
     expression = promql.Expression(query if "(" in title and (brace or "[" in text) else "")
     # The lenient parser takes `Latency (ms)` for a call, too.
     if promql.is_valid(expression.text) or any(read.window or read.matchers for read in expression.reads):

@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -34,14 +33,13 @@ _RULE = re.compile("[-=:+| \u2500-\u257f]*")
 _AFTER_DATE = re.compile(r"\d{1,2}:\d\d\S*|[AP]M|[+-]\d\d:?\d\d|UTC|GMT|[A-Z]{2,3}T")
 _COMMENT_OR_TOTAL = re.compile(r"#|[a-zA-Z]+[\d.]+$")
 _DECIMAL_COMMA = re.compile(r'[\t;|"]-?\d+,(\d\d?|\d{4,})[\t;|"\n]')
-_read = partial(pd.read_csv, header=None, skipinitialspace=True, skip_blank_lines=False)
 
 
 def tables_of(document: Document, find_header: FindHeader, decimal: DecimalMark | None) -> list[Table] | None:
     """One table for each header in the file, or None if `find_header` finds none."""
     name, text = document.name, document.text
     declared = _SEP_LINE.match(text)
-    guesses = []
+    guesses: list[tuple[tuple[float, float], str, int, int, list[Row]]] = []
     for delimiter in dict.fromkeys((declared[1].replace("\\t", "\t") if declared else "") + ",;\t| "):
         if delimiter not in text[: 1 << 20] or (guesses and delimiter == " "):
             continue
@@ -52,8 +50,8 @@ def tables_of(document: Document, find_header: FindHeader, decimal: DecimalMark 
             if len(sample) > _FEWEST_ROWS and sum(map(len, sample)) > _SAMPLE_CELLS:
                 break
         if found := find_header(sample):
-            even = np.mean([len(row) == len(sample[found[1]]) for row in sample[found[1] + 1 :]] or [0])
-            guesses.append(((found[0], even), delimiter, *found[1:], sample))
+            even = np.mean([len(row) == len(sample[found[1]]) for row in sample[found[1] + 1 :]] or [False])
+            guesses.append(((found[0], float(even)), delimiter, *found[1:], sample))
     if not guesses:
         lines = enumerate(lines_of(text), 1)
         # Says so if an open quote has hidden the rows.
@@ -229,9 +227,9 @@ def _read_columns(table: Table, data: list[str], decimal: DecimalMark | None) ->
         table.columns = _plain_columns(table, data, decimal)
     with suppress(ValueError):
         if not table.columns:
-            text, names = io.BytesIO("\n".join(data).encode()), range(len(table.header))
+            text, names = "\n".join(data), range(len(table.header))
             cells = _read(text, sep=table.delimiter, names=names, dtype=object, na_filter=False)
-            table.columns = list(np.frompyfunc(str.strip, 1, 1)(cells.to_numpy().T))
+            table.columns = list(np.vectorize(str.strip, otypes=[object])(cells.to_numpy().T))
     if not table.columns or len(table.columns[0]) != len(data):
         raise InputError(f"{table.name} has quotes that do not pair up; correct them, or export it again.")
 
@@ -250,7 +248,13 @@ def _plain_columns(table: Table, data: list[str], decimal: DecimalMark | None) -
     if len(set(times)) < len(times):
         return []
     # As one long column, since pandas spends more on a column than on a hundred cells.
-    cells = io.BytesIO(("\n".join(chain.from_iterable(rows)).replace(delimiter, "\n") + "\n").encode())
+    cells = "\n".join(chain.from_iterable(rows)).replace(delimiter, "\n") + "\n"
     values = _read(cells, sep="\x1f", names=[0], dtype=np.float64, decimal="," if comma else ".")[0]
     columns = list(values.to_numpy().reshape(len(data), len(table.header) - 1).T.copy())
     return [*columns[:key], np.array(times, dtype=object), *columns[key:]]
+
+
+def _read(text: str, **options: Any) -> pd.DataFrame:
+    stream = io.BytesIO(text.encode())
+    frame: pd.DataFrame = pd.read_csv(stream, skipinitialspace=True, skip_blank_lines=False, **options)
+    return frame

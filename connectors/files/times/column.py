@@ -88,7 +88,7 @@ def _all_at_once(cells: _Texts) -> _Clocks | None:
         if "".join(cells).isdigit() and len(cells[0]) in (10, 13, 16, 19):
             return cells.astype(np.float64), np.full(len(cells), "utc", object), np.full(len(cells), True)
         if re.match(r"20\d\d-\d\d-", cells[0]) and len(set(map(len, cells))) == 1:
-            moments = pd.to_datetime(cells, format="ISO8601")
+            moments = pd.to_datetime(list(cells), format="ISO8601")
             zones = np.full(len(cells), moments[0].strftime("%z"), object)
             return _seconds(moments), zones, np.full(len(cells), False)
     return None
