@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, TypeVar, cast
 from urllib.parse import quote, urlsplit
 
@@ -113,11 +114,15 @@ class Grafana:
 
     def has_dashboard(self, uid: str) -> bool:
         """False also for one that the account may not see."""
+        return self.dashboard_created(uid) is not None
+
+    def dashboard_created(self, uid: str) -> float | None:
+        """When this Grafana first stored it, or 0 if it does not say; None without that dashboard."""
         try:
             answer = self._api.dashboard.get_dashboard(quote(uid, safe=""))
         except (NotFoundError, ForbiddenError):
-            return False
-        return self._read(answer, lambda found: bool(found["dashboard"]))
+            return None
+        return self._read(answer, _created)
 
     def ensure_folder(self, uid: str, title: str) -> str:
         """The uid of the top-level folder with that uid or title, which is made if need be."""
@@ -170,10 +175,19 @@ class GrafanaSession(Session):
         error = super().error_for(response)
         if isinstance(error, ForbiddenError):
             return ForbiddenError(f"{self.describe(response)}; give the account the Editor role.")
+        if response.status_code == 401 and self.endpoint.bearer_token:
+            return RefusedError(f"{error} A Grafana without persistence loses its tokens with its pod.")
         # Every Grafana has /api/NAME, and only what lies below it can be missing.
         if isinstance(error, NotFoundError) and urlsplit(response.url).path.split("/")[-2] == "api":
             return NotFoundError(f"{self.describe(response)}; check the sub-path in grafana.url.")
         return error
+
+
+def _created(answer: Any) -> float | None:
+    if not answer["dashboard"]:
+        return None
+    created = (answer.get("meta") or {}).get("created")
+    return max(0.0, datetime.fromisoformat(created).timestamp()) if created else 0.0
 
 
 def _missing_on_dashboard(answer: Any) -> list[str] | None:

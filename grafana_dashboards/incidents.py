@@ -32,6 +32,9 @@ def incidents_dashboard() -> dashboard.Dashboard:
         .with_panel(_incidents().span(18).height(6))
         .with_panel(_page().span(3).height(6))
         .with_row(dashboard.Row("Incident ${incident:text}"))
+        .with_panel(_diagnosis().span(24).height(4))
+        .with_panel(_path().span(12).height(5))
+        .with_panel(_changes().span(12).height(5))
         .with_panel(_suspects().span(12).height(10))
         .with_panel(_causal_graph().span(12).height(10))
         .with_panel(_signals().span(24).height(8))
@@ -133,6 +136,41 @@ def _page() -> stat.Panel:
     )
 
 
+def _diagnosis() -> table.Panel:
+    return parts.listing(
+        "Diagnosis",
+        "What happened to the first suspect, and what to look at next.",
+        [_of_last_analysis("diagnosis", "suspect, text, next_step")],
+        {"suspect": "First suspect", "text": "What happened", "next_step": "Next step"},
+    ).no_value("No diagnosis")
+
+
+def _path() -> table.Panel:
+    return parts.listing(
+        "Path",
+        "From the first suspect to the alert, along the calls, queues and nodes that the metrics show.",
+        [_of_last_analysis("path", "path")],
+        {"path": "From the cause to the alert"},
+    ).no_value("No path is known")
+
+
+def _changes() -> table.Panel:
+    changes = _of_last_analysis("change", "number, changed, kind, detail")
+    at = f"{_last('change_timestamp_seconds', 'number', _CHOSEN)} and on (number) {changes}"
+    return (
+        parts.listing(
+            "Changes",
+            "Deploys, reloads and scalings just before and during the incident.",
+            [changes, f"1000 * {at}"],
+            {"Value #B": "When", "changed": "Component", "kind": "Change", "detail": "Detail"},
+            times=["Value #B"],
+            hidden=["number"],
+        )
+        .sort_by(parts.sorted_by("When", descending=True))
+        .no_value("None was seen")
+    )
+
+
 def _suspects() -> table.Panel:
     suspects = _of_last_analysis("suspect", "rank, suspect, evidence")
     score, onset = (
@@ -144,15 +182,18 @@ def _suspects() -> table.Panel:
         "Suspects",
         "The components that changed, as last ranked. Only a clear verdict blames the first.",
         [suspects, f"1000 * {onset}", f"round({score}, 0.01)"],
-        columns | {"Value #B": "Onset", "Value #C": "Score"},
+        columns | {"Value #B": "Onset", "Value #C": "Probability"},
         times=["Value #B"],
     ).sort_by(parts.sorted_by("Rank"))
 
 
 def _causal_graph() -> nodegraph.Panel:
     # The panel finds its fields by these names, which a renaming transformation would not change.
-    found = _of_last_analysis("edge", "cause, effect, kind")
-    edges = f'label_join({found}, "id", " → ", "cause", "effect")'
+    found = _of_last_analysis("edge", "cause, effect, kind, edge_id")
+    # The panel puts an id into `url(#…)` unquoted, so one with a space loses its arrowhead. Only series from
+    # release 0.1 lack a plain one.
+    named = f'label_join({found}, "id", " → ", "cause", "effect")'
+    edges = f'label_replace({named}, "id", "$1", "edge_id", "(.+)")'
     for field, label in (("source", "cause"), ("target", "effect"), ("mainstat", "kind")):
         edges = f'label_join({edges}, "{field}", "", "{label}")'
     return (

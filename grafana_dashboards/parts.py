@@ -21,6 +21,8 @@ _MOST_ANNOTATIONS = 100
 def frame(uid: str, title: str, description: str, since: str) -> dashboard.Dashboard:
     others = dashboard.DashboardLink("Foreshock").type(model.DashboardLinkType.DASHBOARDS).tags([_TAG])
     _keep_in_sight(others)
+    # Without a current value, Grafana takes the first data source by name, not the default one.
+    source = dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
     return (
         dashboard.Dashboard(title)
         .uid(uid)
@@ -30,7 +32,7 @@ def frame(uid: str, title: str, description: str, since: str) -> dashboard.Dashb
         .refresh("30s")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
         .link(others.keep_time(True).include_vars(False))
-        .with_variable(dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus"))
+        .with_variable(source.current(model.VariableOption(text="default", value="default")))
     )
 
 
@@ -130,21 +132,25 @@ def listing(
     queries: Sequence[str],
     columns: Mapping[str, str],
     times: Sequence[str] = (),
+    hidden: Sequence[str] = (),
 ) -> table.Panel:
     """The queries' rows, joined on their common labels, without the first query's values.
 
     `columns` maps fields to headings, in order. Grafana calls the further queries' values `Value #B`,
-    `Value #C` and so on. Those in `times` are Unix milliseconds.
+    `Value #C` and so on. Those in `times` are Unix milliseconds. Labels in `hidden` only join the rows.
     """
     steps: dict[str, object] = {
         "merge": {},
-        "convertFieldType": {
-            "conversions": [{"targetField": field, "destinationType": "time"} for field in times]
-        },
         "organize": {
-            "excludeByName": {"Time": True, "Value #A" if len(queries) > 1 else "Value": True},
+            "excludeByName": dict.fromkeys(
+                ("Time", "Value #A" if len(queries) > 1 else "Value", *hidden), True
+            ),
             "indexByName": {name: place for place, name in enumerate(columns)},
             "renameByName": dict(columns),
+        },
+        # Last, because excluding "Time" excludes every field of that type.
+        "convertFieldType": {
+            "conversions": [{"targetField": columns[field], "destinationType": "time"} for field in times]
         },
     }
     return (

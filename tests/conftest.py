@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from plugin.demo.harness.programs import MissingProgramError, find_program
 from plugin.demo.harness.servers import Alertmanager, Prometheus
+from tests.support.grafana_data import GrafanaData
 
 # Tests run in several processes; a thread pool in each would only fight for the same cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -74,3 +75,13 @@ def make_prometheus(program, suite, promtool):
 def make_alertmanager(program, suite):
     program("alertmanager")
     return functools.partial(Alertmanager, suite=suite)
+
+
+@pytest.fixture(scope="session")
+def grafana_data():
+    """Grafana's own code for a panel's transformations. Without Node, the test skips, or fails in CI."""
+    try:
+        with GrafanaData() as running:
+            yield running
+    except MissingProgramError as error:
+        unavailable(str(error))

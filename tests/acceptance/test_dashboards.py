@@ -18,6 +18,8 @@ from tests.support.grafana_standin import TOKEN, GrafanaStandIn
 
 # A model needs days of history, and a warning a slow failure.
 NEED_A_MODEL = {"Prediction score", "Warnings", "False warnings a day", "Model age"}
+# Nothing is deployed here, and a diagnosis or a path needs a verdict and a map.
+MAY_BE_EMPTY = {*NEED_A_MODEL, "Changes", "Diagnosis", "Path"}
 
 
 def has_data(answer):
@@ -52,16 +54,17 @@ def test_every_panel_has_data_and_annotations_outlast_a_hung_grafana_and_a_kill(
             assert grafana.annotations == []
 
             try:
-                wait_for(lambda: empty_panels(stage.prometheus, since) <= NEED_A_MODEL, "the panels", 60, 2)
+                wait_for(lambda: empty_panels(stage.prometheus, since) <= MAY_BE_EMPTY, "the panels", 60, 2)
             except TimeoutError as error:
                 raise AssertionError(empty_panels(stage.prometheus, since)) from error
             viewer = Viewer(INCIDENTS_UID, stage.prometheus.url, since, time.time())
-            assert [(row["Alerts"], row["State"]) for row in viewer.table("Incidents")] == [(ALERT, "open")]
+            (about,), _, (lasted,) = viewer.answers("Incidents")
+            assert (about["metric"]["title"], lasted["metric"]["state"]) == (ALERT, "open")
             assert viewer.options["signal"][0][0].startswith("1. orders-db ")
             (first_signal,) = viewer.answers("${signal:text}")[0]
             assert first_signal["values"][0][0] < began - 200
             exposed = requests.get(f"{service.url}/metrics", timeout=30).text
-            for title in NEED_A_MODEL:
+            for title in MAY_BE_EMPTY:
                 name = re.search(r"foreshock_\w+", viewer.panels[title]["targets"][0]["expr"])[0]
                 assert f"# TYPE {name} gauge" in exposed
             for rule in yaml.safe_load(RULES_FILE.read_text())["groups"][0]["rules"]:

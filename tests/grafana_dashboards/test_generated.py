@@ -43,7 +43,11 @@ def test_it_loads_in_the_sdk_and_keeps_its_panels(board):
         ]
 
 
-@pytest.mark.skipif(not SCHEMA.exists(), reason="GRAFANA_DASHBOARD_SCHEMA names no file")
+@pytest.mark.skipif(
+    not SCHEMA.exists(),
+    reason="Save jsonschema/dashboard.jsonschema.json from the repository grafana/grafana-foundation-sdk "
+    "(tag v0.0.18), and run with GRAFANA_DASHBOARD_SCHEMA=that file.",
+)
 def test_it_passes_the_schema(board):
     jsonschema.validate(board, json.loads(SCHEMA.read_text()))
 
@@ -53,6 +57,11 @@ def test_it_needs_only_built_in_panels_and_the_chosen_prometheus(board):
         assert panel["type"] in ("row", "stat", "table", "timeseries", "nodeGraph")
         for asking in (panel, *panel["targets"]) if panel["type"] != "row" else ():
             assert asking["datasource"] == {"type": "prometheus", "uid": "${datasource}"}
+
+
+def test_it_opens_on_the_default_data_source(board):
+    (source,) = (one for one in board["templating"]["list"] if one["type"] == "datasource")
+    assert source["current"] == {"text": "default", "value": "default"}
 
 
 def test_panels_have_their_own_ids_and_do_not_overlap(board):

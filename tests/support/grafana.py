@@ -43,6 +43,20 @@ def spreading(*components, at=T0, **fields):
     return Report(**(usual | fields))
 
 
+def _table_frame(ref_id, value_name, answer):
+    """An instant query in the format Table, as Grafana's Prometheus data source hands it on."""
+    labels = sorted({label for series in answer for label in series["metric"]})
+    fields = [
+        {"name": "Time", "type": "time", "values": [series["value"][0] * 1000 for series in answer]},
+        *(
+            {"name": label, "type": "string", "values": [series["metric"].get(label) for series in answer]}
+            for label in labels
+        ),
+        {"name": value_name, "type": "number", "values": [float(series["value"][1]) for series in answer]},
+    ]
+    return {"refId": ref_id, "fields": fields}
+
+
 class Viewer:
     """Runs a shipped dashboard's queries over a time range, by the rules in Grafana's source."""
 
@@ -69,20 +83,24 @@ class Viewer:
         repeats = [{name: value} for _, value in self.options[name]] if name else [{}]
         return [self.ask(t["expr"], t["instant"], repeat) for repeat in repeats for t in panel["targets"]]
 
-    def table(self, title):
-        """Its rows by heading, after the merge and organize transformations."""
-        answers, rows = self.answers(title), []
-        for target, answer in zip(self.panels[title]["targets"], answers, strict=True):
-            field = f"Value #{target['refId']}" if len(answers) > 1 else "Value"
-            for series in answer:
-                new = {**series["metric"], field: float(series["value"][1])}
-                fitting = [row for row in rows if all(row.get(name, new[name]) == new[name] for name in new)]
-                for row in fitting:
-                    row.update(new)
-                rows += [] if fitting else [new]
-        layout = self.panels[title]["transformations"][-1]["options"]
-        names, hidden = layout["renameByName"], layout["excludeByName"]
-        return [{names[name]: value for name, value in row.items() if name not in hidden} for row in rows]
+    def columns(self, title, grafana_data):
+        """What a table panel is given to draw, after Grafana's own code has run its transformations."""
+        panel = self.panels[title]
+        several = len(panel["targets"]) > 1
+        frames = [
+            _table_frame(target["refId"], f"Value #{target['refId']}" if several else "Value", answer)
+            for target, answer in zip(panel["targets"], self.answers(title), strict=True)
+        ]
+        shown, *others = grafana_data.transform(frames, panel["transformations"])
+        assert not others
+        return shown
+
+    def table(self, title, grafana_data):
+        """Its rows, by heading."""
+        columns = self.columns(title, grafana_data)
+        headings = [column["heading"] for column in columns]
+        cells = zip(*(column["values"] for column in columns), strict=True)
+        return [dict(zip(headings, row, strict=True)) for row in cells]
 
     def _options(self, variable):
         if found := re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]):

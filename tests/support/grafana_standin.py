@@ -77,6 +77,10 @@ class GrafanaStandIn:
         """As the API lists them, with `orgId`, oldest first."""
         self.dashboards = {uid: {"uid": uid, "title": uid} for uid in dashboards}
         self.provisioned = set()
+        self.view_only = set()
+        """The dashboards whose annotations no account may edit."""
+        self.created = "2020-01-01T00:00:00Z"
+        """When the dashboards were first stored."""
         self.folders = {}
         self.requests = []
         self.redirect_to = "/login"
@@ -216,6 +220,8 @@ class GrafanaStandIn:
 
     def _patch(self, request, number):
         item = self._annotation(request, number)
+        if item["dashboardUID"] in self.view_only:
+            raise RefusalError(403, "Access denied to this dashboard")
         # Omitted fields are kept, but an empty list of tags clears them.
         given = {
             name: value for name, value in request.fields(_ANNOTATION).items() if value or name == "tags"
@@ -238,7 +244,7 @@ class GrafanaStandIn:
             raise RefusalError(404, "Dashboard not found")
         allowed = {"dashboard": dict.fromkeys(("canAdd", "canEdit", "canDelete"), True)}
         meta = {"canEdit": "dashboards:write" in request.rights, "annotationsPermissions": allowed}
-        return {"dashboard": self.dashboards[uid], "meta": meta}
+        return {"dashboard": self.dashboards[uid], "meta": meta | {"created": self.created}}
 
     def _upload(self, request):
         given = request.fields({"dashboard": dict, "folderUid": str, "overwrite": bool, "message": str})

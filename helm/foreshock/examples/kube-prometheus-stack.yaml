@@ -16,7 +16,8 @@ prometheusRule:
   enabled: true
 
 # The dashboards need nothing more. For annotations, store the token of a Grafana service account with the
-# Editor role in a Secret, under the key `token`, and add:
+# Editor role in a Secret, under the key `token`. Set grafana.persistence.enabled in kube-prometheus-stack:
+# by default, a new Grafana pod has lost the token and the annotations. Then add:
 # grafana:
 #   url: http://kube-prometheus-stack-grafana
 #   existingSecret: foreshock-grafana

@@ -56,6 +56,8 @@ class _Wanted(Record):
     """Covers every region that the key ever had, so that a search finds them all."""
     changed_at: float
     confirmed: bool = False
+    restored_for: float = 0.0
+    """The creation time of the newer dashboard for which they were last written again."""
 
 
 class AnnotationPublisher:
@@ -116,11 +118,20 @@ class AnnotationPublisher:
     def dashboard(self) -> str:
         """The uid of the dashboard to annotate; empty for the whole organisation. Raises ServerError."""
         uid = self._dashboard_uid
-        missing = bool(uid) and not self._grafana.has_dashboard(uid)
+        created = self._grafana.dashboard_created(uid) if uid else 0.0
+        missing = created is None
+        self._restore_older_than(created or 0.0)
         if missing and not self._dashboard_missing:
             log.warning("%s", missing_dashboard_note(self._grafana, uid))
         self._dashboard_missing = missing
         return "" if missing else uid
+
+    def _restore_older_than(self, created: float) -> None:
+        """A dashboard that is newer than our regions is in a Grafana that has lost its database."""
+        with self._lock:
+            for key, wanted in list(self._wanted.items()):
+                if max(wanted.changed_at, wanted.restored_for) < created and not self._is_unsent(key, wanted):
+                    self._keep(key, wanted.model_copy(update={"confirmed": False, "restored_for": created}))
 
     def _is_unsent(self, key: str, wanted: _Wanted) -> bool:
         return not (self._dry_run or wanted.confirmed or self._sent.get(key, (None,))[0] is wanted)

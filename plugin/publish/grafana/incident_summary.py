@@ -1,13 +1,12 @@
 """What Grafana is told of an incident, and the names that its signals go by there."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from connectors.safe_text import printable
 from plugin.render.incident.headline import short
 from plugin.workflows.analyze.report import Report, SeriesEvidence
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LONGEST_NAME = 100
 
 
@@ -40,4 +39,4 @@ class Story:
 
 def plain(text: str, longest: int = _LONGEST_NAME) -> str:
     """On one line, of bounded length, and without characters that a database or a scrape would refuse."""
-    return short(_UNPRINTABLE.sub(" ", text), longest)
+    return short(printable(" ".join(text.split())), longest)

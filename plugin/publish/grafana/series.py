@@ -5,6 +5,7 @@ can thus keep what the last analysis said, and drop what earlier ones did. No la
 scrape adds (`namespace`, `service`, `pod`, `component`...), so none is renamed.
 """
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 
 from prometheus_client.core import GaugeMetricFamily
@@ -14,9 +15,10 @@ from plugin.publish.grafana.incident_summary import Story, plain
 from plugin.render.incident.headline import has_changed
 from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect
 
-MOST_INCIDENTS, MOST_SUSPECTS, MOST_SIGNALS, MOST_EDGES = 20, 5, 9, 24
+MOST_INCIDENTS, MOST_SUSPECTS, MOST_SIGNALS, MOST_EDGES, MOST_CHANGES = 20, 5, 9, 24, 5
 # Half of what Mimir accepts in a label by default.
 LONGEST_QUERY_BYTES = 1024
+_LONGEST_SENTENCE = 250
 _SIGNALS_PER_SUSPECT = (3, 2, 1, 1, 1)
 
 _FAMILIES = {
@@ -24,10 +26,17 @@ _FAMILIES = {
     "started_timestamp_seconds": ((), "When its first alert began."),
     "ended_timestamp_seconds": ((), "When its last alert resolved."),
     "suspect": (("rank", "suspect", "evidence"), "A suspect; the value is the analysis's time."),
-    "suspect_score": (("suspect",), "The suspect's score."),
+    "suspect_score": (("suspect",), "The probability that the suspect is the cause."),
     "suspect_onset_timestamp_seconds": (("suspect",), "When the suspect's strongest signal changed."),
     "signal": (("caption", "query"), "The PromQL of a signal to draw; the value is the analysis's time."),
-    "edge": (("cause", "effect", "kind"), "An edge among the signals; the value is the analysis's time."),
+    "edge": (("cause", "effect", "kind", "edge_id"), "An edge of signals; the value is the analysis's time."),
+    "diagnosis": (
+        ("suspect", "kind", "text", "next_step"),
+        "What happened; the value is the analysis's time.",
+    ),
+    "path": (("path",), "The components from the cause to the alert; the value is the analysis's time."),
+    "change": (("number", "changed", "kind", "detail"), "A change; the value is the analysis's time."),
+    "change_timestamp_seconds": (("number",), "When the change was made."),
 }
 
 _Sample = tuple[str, tuple[str, ...], float]
@@ -74,7 +83,27 @@ def _samples(story: Story) -> Iterator[_Sample]:
     for query, caption in list(_signals(story, report, suspects).items())[:MOST_SIGNALS]:
         yield "signal", (caption, query), as_of
     for (cause, effect), kind in list(_edges(story, report).items())[:MOST_EDGES]:
-        yield "edge", (cause, effect, kind), as_of
+        yield (
+            "edge",
+            (cause, effect, kind, hashlib.sha256(f"{cause}\n{effect}".encode()).hexdigest()[:12]),
+            as_of,
+        )
+    yield from _context(report, first, as_of)
+
+
+def _context(report: Report, first: str, as_of: float) -> Iterator[_Sample]:
+    """The diagnosis, the path, and the changes: those of the suspects first, then the latest."""
+    if (found := report.diagnosis) and first:
+        sentences = (plain(text, _LONGEST_SENTENCE) for text in (found.text, found.next_step))
+        yield "diagnosis", (first, plain(found.kind), *sentences), as_of
+    if len(report.path) > 1:
+        yield "path", (plain(" → ".join(report.path), _LONGEST_SENTENCE),), as_of
+    suspected = {suspect.component for suspect in report.suspects[:MOST_SUSPECTS]}
+    changes = sorted(report.changes, key=lambda change: (change.component not in suspected, -change.at))
+    for number, change in enumerate(changes[:MOST_CHANGES], 1):
+        detail = change.summary or " → ".join(filter(None, (change.before, change.after)))
+        yield "change", (str(number), plain(change.component), plain(change.kind), plain(detail)), as_of
+        yield "change_timestamp_seconds", (str(number),), change.at
 
 
 def _change(series: SeriesEvidence) -> str:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from connectors.errors import InputError, RejectedError, TooExpensiveError
+from connectors.errors import ForbiddenError, InputError, RejectedError, TooExpensiveError
 from connectors.grafana import Annotation, Grafana
 from connectors.times import format_duration
 from plugin.publish.grafana.incident_summary import plain
@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 EXPLAIN_TAG, REFERENCE_TAG = "foreshock-explain", "foreshock-reference"
 _ANSWER = re.compile(r"<!-- foreshock-explanation .*?(<!-- /foreshock-explanation -->|\Z)", re.DOTALL)
 _LONGEST_LINE = 2000
+RETRY_SECONDS = 600.0
+"""A region that Grafana would not let us edit is tried again after this, since rights can be given."""
 
 
 class MarkedRegions:
@@ -39,6 +41,7 @@ class MarkedRegions:
         self._grafana, self._explain, self._public_url, self._dry_run = grafana, explain, public_url, dry_run
         # Kept until Grafana has it, so that a failed write does not cost Prometheus a second analysis.
         self._answers: dict[str, str] = {}
+        self._refused_at: dict[int, float] = {}
 
     def answer_next(self) -> float | None:
         """Answers one region, and asks to be run again at once if there was one. Raises ServerError."""
@@ -51,12 +54,13 @@ class MarkedRegions:
             mark = f"<!-- foreshock-explanation {times} -->"
             if mark in region.text or region.end > now or (self._dry_run and mark in self._answers):
                 continue
+            if 0 <= now - self._refused_at.get(region.id, 0.0) < RETRY_SECONDS:
+                continue
             if mark not in self._answers:
                 self._answers[mark] = self._answer(region, reference)
             if self._dry_run:
                 log.info("Dry run: would answer the region %d in %s.", region.id, self._grafana.endpoint)
-            else:
-                self._write(region, f"{mark}{self._answers[mark]}<!-- /foreshock-explanation -->")
+            elif self._write(region, f"{mark}{self._answers[mark]}<!-- /foreshock-explanation -->"):
                 del self._answers[mark]
             return 0.0
         return None
@@ -81,11 +85,20 @@ class MarkedRegions:
                 answer += f'<br><a href="{link}" target="_blank">The rule file</a>'
         return answer
 
-    def _write(self, region: Annotation, answer: str) -> None:
-        """Explaining takes a while, in which the region may have been edited, moved or deleted."""
+    def _write(self, region: Annotation, answer: str) -> bool:
+        """False if Grafana refuses this region, as on a dashboard that the account may only view."""
+        # Explaining takes a while, in which the region may have been edited, moved or deleted.
         for current in self._grafana.find([EXPLAIN_TAG], region.start, region.end):
             if (current.id, current.start, current.end) == (region.id, region.start, region.end):
-                self._grafana.update(replace(current, text=_ANSWER.sub("", current.text) + answer))
+                try:
+                    self._grafana.update(replace(current, text=_ANSWER.sub("", current.text) + answer))
+                except (ForbiddenError, RejectedError) as error:
+                    if region.id not in self._refused_at:
+                        log.warning("The region %d cannot be answered: %s", region.id, error)
+                    self._refused_at[region.id] = time.time()
+                    return False
+        self._refused_at.pop(region.id, None)
+        return True
 
 
 def _reference_of(

@@ -7,6 +7,7 @@ import pytest
 
 from connectors.errors import ServerError
 from connectors.grafana import Grafana
+from connectors.times import format_time
 from plugin.config.grafana import GrafanaSettings
 from plugin.publish.grafana.annotations import CONFIRM_SECONDS, REMEMBER_SECONDS, AnnotationPublisher, Region
 from plugin.store.database import Store, StoreError
@@ -201,7 +202,7 @@ def test_users_text_stays_text(rig):
         key="--><i>",
     )
     first, second = (Parsed(item["text"]) for item in rig.grafana.annotations)
-    assert first.text == [hostile, "nul end", "Open the incident"]
+    assert first.text == [hostile, r"nul\u0000 \ud800 end", "Open the incident"]
     assert first.tags == [("b", {}), ("br", {}), ("br", {}), ("a", {"href": link, "target": "_blank"})]
     assert len(first.comments) == 1
     assert {tag for tag, _ in second.tags} == {"b", "br"}
@@ -234,3 +235,33 @@ def test_a_kill_between_a_write_and_its_answer_doubles_nothing(rig, tmp_path):
 
     rig.publisher().sync()
     assert rig.shown() == ["a", "b", "c"]
+
+
+def test_a_region_that_a_search_lists_twice_is_not_deleted_as_its_own_copy(rig):
+    find = rig.grafana._find
+    rig.grafana._find = lambda request: find(request) * 2
+    publisher = rig.publisher()
+    for text in ("a", "b"):
+        publish(publisher, region(text))
+    assert rig.shown() == ["b"]
+
+
+def test_a_grafana_that_lost_its_database_gets_the_regions_again_once(rig):
+    publisher = rig.publisher()
+    publish(publisher, region("a"))
+    rig.now += CONFIRM_SECONDS
+    publisher.sync()
+
+    def shown_after_a_loss():
+        rig.grafana.annotations.clear()
+        restarted = rig.publisher()
+        restarted.dashboard()
+        for _ in range(2):
+            restarted.sync()
+            rig.now += CONFIRM_SECONDS
+        return rig.shown()
+
+    assert shown_after_a_loss() == []
+    rig.grafana.created = format_time(rig.now)
+    assert shown_after_a_loss() == ["a"]
+    assert shown_after_a_loss() == []

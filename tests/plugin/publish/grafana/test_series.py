@@ -27,7 +27,7 @@ def test_the_series_are_bounded_and_open_incidents_come_first():
     incidents = {dict(labels)["incident"] for _, labels in found}
     assert len(incidents) == MOST_INCIDENTS
     assert {"open", "ended99"} <= incidents
-    assert len(found) <= 1020
+    assert len(found) <= 1260
 
 
 def test_an_analysis_that_only_refines_the_numbers_makes_no_new_series():

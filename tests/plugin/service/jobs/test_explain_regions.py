@@ -79,3 +79,19 @@ def test_a_dry_run_writes_nothing_and_a_region_that_has_not_ended_waits(grafana)
     grafana.draw(time.time() - 60, time.time() + 3600, "Soon", [EXPLAIN_TAG])
     answer_all(answerer(grafana, dry_run=True))
     assert (len(grafana.asked), grafana.writes) == (1, [])
+
+
+def test_a_region_that_may_not_be_edited_blocks_no_other_and_is_tried_again_later(
+    grafana, monkeypatch, caplog
+):
+    grafana.view_only.add("theirs")
+    older = grafana.draw(START, END, "Why?", [EXPLAIN_TAG])
+    locked, regions = grafana.draw(START, END + 60, "Why?", [EXPLAIN_TAG], "theirs"), answerer(grafana)
+    answer_all(regions)
+    assert ("Foreshock:" in older["text"], locked["text"]) == (True, "Why?")
+    assert f"The region {locked['id']} cannot be answered" in caplog.text
+
+    grafana.view_only.clear()
+    monkeypatch.setattr("plugin.service.jobs.explain_regions.RETRY_SECONDS", 0)
+    answer_all(regions)
+    assert ("Foreshock:" in locked["text"], len(grafana.asked)) == (True, 2)
