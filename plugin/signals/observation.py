@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from connectors.frame import Frame
+from plugin.system.hints import component_named
 from plugin.system.model import System
 
 
@@ -27,6 +28,10 @@ class Observation:
     """By signal id."""
     symptoms: tuple[str, ...] = ()
     """Ids of the signals that the alerts are about, the first alert's first."""
-    topology: tuple[tuple[str, str], ...] = ()
-    """(component, what it depends on): a caller and its callee, or a workload and its node."""
     system: System = field(default_factory=System)
+
+    def component_named(self, name: str) -> str:
+        """The component that a user means by a short, an earlier or its present name; else nothing."""
+        on_map = (end for edge in self.system.map for end in (edge.source, edge.target))
+        known = {*on_map, *(signal.component for signal in self.frame.signals)}
+        return component_named(name, known, self.system.aliases)

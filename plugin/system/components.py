@@ -1,9 +1,12 @@
-"""What a signal belongs to: a Kubernetes workload or node, else a service, an app or a target."""
+"""What a series' target labels name: a Kubernetes workload or node, else a service, an app or a target.
+
+A series that is about something other than its target is a view of that thing: see `views`.
+"""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 from connectors.frame import Signal
@@ -12,6 +15,7 @@ Labels = Mapping[str, str]
 Subject = Literal["node", "object", "target"]
 
 OWNER_RECORD = "namespace_workload_pod:kube_pod_owner:relabel"
+CLAIM_INFO = "kube_pod_spec_volumes_persistentvolumeclaims_info"
 # Kubernetes draws generated names from an alphabet without vowels, which tells them from words.
 _DRAWN = "[bcdfghjklmnpqrstvwxz2456789]"
 _HASH = f"(?:{_DRAWN}{{6,10}}|[0-9a-f]{{7,10}})"
@@ -19,10 +23,13 @@ POD_PATTERN = f"(.+?)(?:(-){_HASH}(-)[a-z0-9]{{5}}|(-)(?:{_DRAWN}{{5,15}}|[0-9]+
 """A pod's stem, then the dashes of what its controller added. Python and Prometheus both run it."""
 _POD = re.compile(POD_PATTERN, re.DOTALL)
 _REVISION = re.compile(f"-{_HASH}$")
+_ORDINAL_CLAIM = re.compile(r"[^-]+-(.+)-\d+")
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 _NODE_METRIC = re.compile(r"(kube_node|node|machine|kubelet(?!_volume))_")
 _NODE_JOB = re.compile(r"kubelet|cadvisor|node-?exporter|kubernetes-nodes")
-WORKLOAD_LABELS = ("workload", "deployment", "statefulset", "daemonset", "cronjob")
+_CONTROLLERS = ("deployment", "statefulset", "daemonset", "cronjob")
+WORKLOAD_LABELS = ("workload", *_CONTROLLERS, *(f"k8s_{kind}_name" for kind in _CONTROLLERS))
 OBJECT_LABELS = (
     *WORKLOAD_LABELS,
     "replicaset",
@@ -36,6 +43,7 @@ OBJECT_LABELS = (
 NAMESPACE_LABELS = ("exported_namespace", "namespace", "kubernetes_namespace", "k8s_namespace_name")
 POD_LABELS = ("exported_pod", "pod", "kubernetes_pod_name", "k8s_pod_name", "k8s.pod.name")
 SERVICE_LABELS = ("service", "service_name", "service.name", "app")
+_TARGET_LABELS = ("job", "instance", "namespace", "pod", "service", "container", "endpoint", "node", "app")
 # One exporter for everything, beside Prometheus and Alertmanager themselves and Foreshock.
 _FEW_COMPONENTS = 4
 _NEARLY_ALL = 0.8
@@ -53,6 +61,12 @@ class Layout:
     """The one workload behind a namespace's service or job."""
     targets: Mapping[tuple[str, str], Labels] = field(default_factory=dict)
     """By ("instance", value) and ("job", value): the labels that all such targets share."""
+    claims: Mapping[tuple[str, str], frozenset[str]] = field(default_factory=dict)
+    """The workloads that mount a namespace's volume claim."""
+    resources: Mapping[tuple[str, str], Labels] = field(default_factory=dict)
+    """By job and instance: what OpenTelemetry's `target_info` says of a service that is not scraped."""
+    members: Sequence[tuple[str, Labels]] = field(default=(), compare=False)
+    """The names and labels of the series that list targets, machines and pods."""
 
 
 NO_LAYOUT = Layout()
@@ -70,8 +84,16 @@ def pod_family(pod: str) -> str:
     return "".join(found.groups("")) if found else pod
 
 
+def pod_revision(pod: str) -> str:
+    """The ReplicaSet of a Deployment's pod, `orders-7d9f8c6b5`. Empty for any other pod."""
+    return pod.rpartition("-")[0] if pod_family(pod).endswith("--") else ""
+
+
 def first_of(labels: Labels, names: Iterable[str]) -> str:
-    return next((value for name in names if (value := labels.get(name))), "")
+    for name in names:
+        if value := labels.get(name):
+            return value
+    return ""
 
 
 def namespace_of(labels: Labels) -> str:
@@ -88,7 +110,7 @@ def subject_of(name: str) -> Subject:
 
 
 def layout_of(series: Iterable[tuple[str, Labels]]) -> Layout:
-    """From the names and labels of the owner metrics, `kube_pod_info`, `node_uname_info` and `up`."""
+    """From the names and labels of `up`, `target_info` and Kubernetes' info and owner metrics."""
     by_name: defaultdict[str, list[Labels]] = defaultdict(list)
     for name, labels in series:
         by_name[name].append(labels)
@@ -108,42 +130,68 @@ def layout_of(series: Iterable[tuple[str, Labels]]) -> Layout:
             if label in labels:
                 behind[namespace, labels[label]].add(workloads.get((namespace, pod_stem(pod)), pod_stem(pod)))
     services = {key: min(found) for key, found in behind.items() if len(found) == 1}
-    return Layout(workloads, nodes, services, _shared_labels(by_name["up"]))
+    claims = defaultdict(set)
+    for labels in by_name[CLAIM_INFO]:
+        namespace, stem = namespace_of(labels), pod_stem(first_of(labels, POD_LABELS))
+        claims[namespace, labels.get("persistentvolumeclaim", "")].add(workloads.get((namespace, stem), stem))
+    scraped = set(map(target_of, by_name["up"]))
+    infos = [unshadowed("", labels) for labels in by_name["target_info"]] if scraped else []
+    listing = ("up", "target_info", "node_uname_info", "kube_pod_info")
+    return Layout(
+        workloads,
+        nodes,
+        services,
+        _shared_labels(by_name["up"]),
+        {key: frozenset(found) for key, found in claims.items()},
+        {target_of(labels): _resource(labels) for labels in infos if target_of(labels) not in scraped},
+        [(name, labels) for name in listing for labels in by_name[name]],
+    )
+
+
+def target_of(labels: Labels) -> tuple[str, str]:
+    return labels.get("job", ""), labels.get("instance", "")
+
+
+def unshadowed(name: str, labels: Labels) -> Labels:
+    """The labels that a series had before a collector, a gateway or a federation passed it on."""
+    if "exported_job" not in labels:
+        return labels
+    # Kubernetes' exporters set `namespace` and `pod` themselves; on other series they are the relay's.
+    relays = ("job", "instance") if name.startswith(("kube_", "container_")) else _TARGET_LABELS
+    own = {label: value for label, value in labels.items() if label not in relays}
+    if "pod" not in labels:
+        own |= {label: labels[label] for label in ("service", "app") if label in labels}
+    return own | {x.removeprefix("exported_"): v for x, v in labels.items() if x.startswith("exported_")}
 
 
 def component_of(name: str, labels: Labels, group_by: Sequence[str] = (), layout: Layout = NO_LAYOUT) -> str:
     """Empty when the labels say nothing. `name` may be empty, as for an alert."""
-    labels = _completed(name, labels, layout)
-    if group_by:
-        values = [labels.get(label) or _implied(label, name, labels, layout) for label in group_by]
-        if any(values):
-            return "/".join(filter(None, values))
+    if group_by and (chosen := grouped(name, labels, group_by, layout)):
+        return chosen
+    pushed = "exported_job" in labels and subject_of(name) != "node"
+    labels = _completed(name, unshadowed(name, labels), layout)
+    if (resource := layout.resources.get(target_of(labels))) is not None:
+        labels, pushed = {**resource, **labels}, True
     if node := _node(name, labels, layout):
         return f"node/{node}"
     if namespace := namespace_of(labels):
         return "/".join(filter(None, (labels.get("cluster"), namespace, _workload(name, labels, layout))))
+    job, instance = target_of(labels)
+    # A service that pushes its metrics makes up a new instance at each start.
+    lasting = "" if job and (pushed or _UUID.fullmatch(instance)) else instance
     return (
         first_of(labels, SERVICE_LABELS)
         or labels.get("workload")
         or pod_stem(first_of(labels, POD_LABELS))
-        or "/".join(filter(None, (labels.get("job"), labels.get("instance"))))
+        or "/".join(filter(None, (job, lasting)))
     )
 
 
-def assign_components(
-    signals: Iterable[Signal], group_by: Sequence[str] = (), layout: Layout | None = None
-) -> tuple[Signal, ...]:
-    """The signals with their components. Without `layout`, owner metrics among them are used.
-
-    A signal that has none of the labels in `group_by` follows the default rules, and one whose labels say
-    nothing is its own component.
-    """
-    signals = tuple(signals)
-    layout = layout or layout_of((signal.name, signal.labels) for signal in signals)
-    return tuple(
-        replace(signal, component=component_of(signal.name, signal.labels, group_by, layout) or signal.id)
-        for signal in signals
-    )
+def grouped(name: str, labels: Labels, group_by: Sequence[str], layout: Layout = NO_LAYOUT) -> str:
+    """The component that `group_by` gives. Empty for a series that has none of those labels."""
+    labels = _completed(name, labels, layout)
+    values = [labels.get(label) or _implied(label, name, labels, layout) for label in group_by]
+    return "/".join(filter(None, values))
 
 
 def overlooked_label(signals: Iterable[Signal]) -> str:
@@ -167,6 +215,12 @@ def overlooked_label(signals: Iterable[Signal]) -> str:
 
 def _pod_key(labels: Labels) -> tuple[str, str]:
     return namespace_of(labels), first_of(labels, POD_LABELS)
+
+
+def _resource(labels: Labels) -> Labels:
+    place = (*NAMESPACE_LABELS, "k8s.namespace.name", *POD_LABELS, *WORKLOAD_LABELS)
+    in_cluster = first_of(labels, (*POD_LABELS, *WORKLOAD_LABELS))
+    return {label: labels[label] for label in place if label in labels and in_cluster}
 
 
 def _shared_labels(targets: Iterable[Labels]) -> dict[tuple[str, str], Labels]:
@@ -230,6 +284,8 @@ def _workload(name: str, labels: Labels, layout: Layout) -> str:
     exporter = subject_of(name) == "object" or (not name and "kube-state-metrics" in pod)
     if pod and not exporter:
         return layout.workloads.get((namespace, pod_stem(pod)), pod_stem(pod))
+    if claim := labels.get("persistentvolumeclaim"):
+        return _mounter(namespace, claim, layout)
     if named := first_of(labels, OBJECT_LABELS):
         return _REVISION.sub("", named)
     service = first_of(labels, (*SERVICE_LABELS, "job"))
@@ -240,3 +296,15 @@ def _workload(name: str, labels: Labels, layout: Layout) -> str:
     ):
         return ""
     return layout.services.get((namespace, service), service)
+
+
+def _mounter(namespace: str, claim: str, layout: Layout) -> str:
+    """The workload that mounts the claim; the claim itself when that is unknown, or several do."""
+    if mounting := layout.claims.get((namespace, claim)):
+        return min(mounting) if len(mounting) == 1 else claim
+    # A StatefulSet names its claims TEMPLATE-POD, and either part may hold dashes.
+    words = pod_stem(claim).split("-")
+    for at in range(1, len(words)):
+        if workload := layout.workloads.get((namespace, "-".join(words[at:]))):
+            return workload
+    return found[1] if (found := _ORDINAL_CLAIM.fullmatch(claim)) else claim

@@ -1,38 +1,61 @@
-"""The user's word on what depends on what, for any source."""
+"""The user's word on what depends on what, and the user's names for components."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
-from connectors.frame import Signal
 from plugin.config.signals import SignalSettings
 
-Edge = tuple[str, str]
-"""A component, and what it depends on."""
+Hint = tuple[str, str]
+"""A component and what it depends on, as the user names them."""
 
 
-def configured_edges(settings: SignalSettings) -> list[Edge]:
+def configured_hints(settings: SignalSettings) -> list[Hint]:
     return [(caller, callee) for caller, callees in settings.topology.items() for callee in callees]
 
 
-def resolve(hints: Iterable[Edge], known: Collection[str]) -> set[Edge]:
-    """Edges between known components. `orders` stands for `shop/orders`: the only one, or the caller's."""
-    endings = defaultdict(set)
-    for component in known:
-        parts = component.split("/")
-        for name in ("/".join(parts[at:]) for at in range(len(parts))):
-            endings[name].add(component)
-    edges = set()
-    for hint in hints:
-        callers, callees = ({name} if name in known else endings.get(name, set()) for name in hint)
-        edges |= {
-            (caller, callee)
-            for caller in callers
-            for callee in callees
-            if len(callers) == len(callees) == 1 or caller.rpartition("/")[0] == callee.rpartition("/")[0]
-        }
-    return {edge for edge in edges if edge[0] != edge[1]}
+def component_named(name: str, known: Collection[str], aliases: Mapping[str, str] | None = None) -> str:
+    """The one component that a user means by `name`, or nothing.
+
+    `orders` stands for `shop/orders` and for `orders/10.0.0.1:80`, and an alias for today's name.
+    """
+    found = _Names(known, aliases or {}).meant_by(name)
+    return min(found) if len(found) == 1 else ""
 
 
-def configured_topology(signals: Iterable[Signal], settings: SignalSettings) -> tuple[Edge, ...]:
-    """An observation's topology, for a source that can add nothing to the configuration."""
-    return tuple(sorted(resolve(configured_edges(settings), {signal.component for signal in signals})))
+def resolve(
+    hints: Iterable[Hint], known: Collection[str], aliases: Mapping[str, str] | None = None
+) -> set[Hint]:
+    """Pairs of known components. A name that several namespaces have stands for the one in the caller's."""
+    hints = list(hints)
+    names = _Names(known if hints else (), aliases or {})
+    return {
+        (caller, callee)
+        for callers, callees in (map(names.meant_by, hint) for hint in hints)
+        for caller in callers
+        for callee in callees
+        if caller != callee
+        and (
+            _outer(caller) == _outer(callee) or all(len(set(map(_outer, x))) == 1 for x in (callers, callees))
+        )
+    }
+
+
+def _outer(component: str) -> str:
+    return component.rpartition("/")[0]
+
+
+class _Names:
+    def __init__(self, known: Collection[str], aliases: Mapping[str, str]) -> None:
+        self._known, self._aliases = known, aliases
+        self._short: defaultdict[str, set[str]] = defaultdict(set)
+        for name, component in (*((name, name) for name in known), *aliases.items()):
+            parts = name.split("/")
+            for at in range(1, len(parts)):
+                self._short["/".join(parts[at:])].add(component)
+            if ":" in parts[-1]:
+                self._short[_outer(name)].add(component)
+
+    def meant_by(self, name: str) -> set[str]:
+        if name in self._known:
+            return {name}
+        return {self._aliases[name]} if name in self._aliases else self._short.get(name, set())

@@ -1,35 +1,50 @@
 """Pods of one component, and components that do the same job."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from connectors.frame import Signal
-from plugin.system.components import POD_LABELS, first_of, subject_of
+from plugin.catalog import Catalog
+from plugin.system.components import POD_LABELS, first_of, subject_of, unshadowed
+from plugin.system.views import View, label_value
 
 
-def replica_names(signals: Sequence[Signal]) -> list[str]:
-    """For each signal its pod or instance, or nothing where its component has only one."""
-    pods = [
-        first_of(signal.labels, POD_LABELS) if subject_of(signal.name) == "target" else ""
-        for signal in signals
-    ]
-    with_pods = {signal.component for signal, pod in zip(signals, pods, strict=True) if pod}
-    names = [
-        pod if signal.component in with_pods else first_of(signal.labels, ("exported_instance", "instance"))
-        for signal, pod in zip(signals, pods, strict=True)
-    ]
+def replica_names(signals: Sequence[Signal], views: Sequence[View | None], catalog: Catalog) -> list[str]:
+    """For each signal its pod, instance or proxied server; nothing where its component has only one."""
+    named = [_replica(signal, view, catalog) for signal, view in zip(signals, views, strict=True)]
     found = defaultdict(set)
-    for signal, name in zip(signals, names, strict=True):
+    for signal, (kind, name) in zip(signals, named, strict=True):
         if name:
-            found[signal.component].add(name)
-    return [name if len(found[s.component]) > 1 else "" for s, name in zip(signals, names, strict=True)]
+            found[signal.component, kind].add(name)
+    return [
+        name if len(found[signal.component, kind]) > 1 else ""
+        for signal, (kind, name) in zip(signals, named, strict=True)
+    ]
 
 
-def jobs_of(signals: Sequence[Signal]) -> dict[str, str]:
+def _replica(signal: Signal, view: View | None, catalog: Catalog) -> tuple[str, str]:
+    """Which kind of name it is, since a proxy calls a server otherwise than Prometheus does, and the name."""
+    labels = unshadowed(signal.name, signal.labels)
+    for label in catalog.entry(signal.name).replica:
+        if value := label_value(labels, label):
+            return label, value
+    call = signal.call
+    by_another = call and signal.component != (call.caller if call.side == "caller" else call.callee)
+    if by_another or (view and view.type not in ("service", "exported", "process")):
+        return "", ""
+    if pod := first_of(labels, POD_LABELS):
+        return "pod", pod if subject_of(signal.name) == "target" and not (
+            view and view.type == "exported"
+        ) else ""
+    if signal.name.startswith(("kube", "container_")):
+        return "", ""
+    return f"job {labels.get('job')}", labels.get("instance", "")
+
+
+def peers(components: Collection[str], jobs: Mapping[str, str]) -> dict[str, str]:
     """The job of each component that is one of its several instances."""
-    instances = defaultdict(set)
-    for signal in signals:
-        job = signal.labels.get("job", "")
-        if job and signal.component == f"{job}/{signal.labels.get('instance')}":
-            instances[job].add(signal.component)
-    return {name: job for job, names in instances.items() if len(names) > 1 for name in sorted(names)}
+    instances = defaultdict(list)
+    for component in sorted(components):
+        if job := jobs.get(component):
+            instances[job].append(component)
+    return {name: job for job, names in instances.items() if len(names) > 1 for name in names}

@@ -57,7 +57,7 @@ def _neighbours(history: Observation, graph: LearntGraph) -> dict[str, set[str]]
     component = {signal.id: signal.component for signal in history.frame.signals}
     learnt = ((component.get(cause), component.get(effect)) for cause, effect in graph.edges)
     neighbours = defaultdict(set)
-    for one, other in (*learnt, *history.topology):
+    for one, other in (*learnt, *((edge.source, edge.target) for edge in history.system.map)):
         if one and other:
             neighbours[one].add(other)
             neighbours[other].add(one)

@@ -1,6 +1,6 @@
 """Files as a source: their series become the same signals as a server's would."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +10,19 @@ from connectors.files import ReadOptions
 from connectors.files.frames import read_documents
 from connectors.files.open import Document, load
 from connectors.files.series import some
-from connectors.frame import Frame, Signal
+from connectors.frame import Frame
 from plugin import catalog
 from plugin.config import Settings
 from plugin.signals.files.columns import Column, Columns, derive, frame_of, may_accumulate
 from plugin.signals.files.legends import with_legend_components, with_panel_names
 from plugin.signals.observation import Observation
-from plugin.system.components import assign_components, layout_of
-from plugin.system.hints import configured_topology
-from plugin.system.model import Edge
-from plugin.system.survey import survey
+from plugin.system import planned_ends
+from plugin.system.blind_spots import SCRAPE_DURATION
+from plugin.system.changes import version_of
+from plugin.system.components import NO_LAYOUT, Layout, layout_of
+from plugin.system.hints import configured_hints
+from plugin.system.survey import Surveyor
+from plugin.system.views import assign_components
 
 
 def read_options(settings: Settings) -> ReadOptions:
@@ -66,12 +69,31 @@ def observe_documents(
         raise InputError(
             "No series is left to analyse: all are excluded, or are clocks and info metrics; export others."
         )
-    frame = with_components(frame, settings.group_by, reading.frame.signals)
+    layout = layout_of((signal.name, signal.labels) for signal in reading.frame.signals)
+    frame = with_components(frame, settings.group_by, layout, columns.catalog)
     frame = replace(frame, signals=with_panel_names(frame.signals, reading.panels))
     frame = catalog.with_meanings(frame, columns.catalog)
-    topology = configured_topology(frame.signals, settings.signals)
-    frame, system = survey(frame, (Edge(*pair) for pair in topology))
-    return replace(observation, frame=frame.noting(*notes), topology=topology, system=system)
+    facts = with_components(
+        _facts(reading.frame, frame, columns.catalog), settings.group_by, layout, columns.catalog
+    )
+    facts = catalog.with_meanings(facts, columns.catalog)
+    group_by = spelled_as_in(frame, settings.group_by)
+    surveyor = Surveyor(layout, group_by, configured_hints(settings.signals), columns.catalog)
+    frame, system = surveyor.survey(frame, facts, during[0] if during else None)
+    return replace(observation, frame=frame.noting(*notes), system=system)
+
+
+def _facts(series: Frame, watched: Frame, known: catalog.Catalog) -> Frame:
+    """The series that are no signals, and tell of deploys, planned ends or scrapes that timed out."""
+    telling = {SCRAPE_DURATION, "kube_pod_owner", "kube_pod_info", *planned_ends.METRICS}
+    names = {signal.name for signal in watched.signals}
+    return series.take(
+        [
+            row
+            for row, signal in enumerate(series.signals)
+            if signal.name not in names and (signal.name in telling or version_of(signal, known))
+        ]
+    )
 
 
 def watch(
@@ -102,18 +124,22 @@ def watch(
     return merged(Observation(described(frame, watchlist.rules.recording), watchlist.thresholds, symptoms))
 
 
-def with_components(frame: Frame, group_by: Sequence[str], all_series: Iterable[Signal] = ()) -> Frame:
-    """`all_series` holds the info metrics too, which say what workload a pod belongs to."""
-    layout = layout_of((signal.name, signal.labels) for signal in all_series)
+def spelled_as_in(frame: Frame, group_by: Sequence[str]) -> list[str]:
+    """The labels to group by, in lower case where no signal has them as they were given."""
+    return [x if any(x in signal.labels for signal in frame.signals) else x.lower() for x in group_by]
+
+
+def with_components(
+    frame: Frame, group_by: Sequence[str], layout: Layout = NO_LAYOUT, known: catalog.Catalog | None = None
+) -> Frame:
+    """The frame with the component that each signal's own labels, or its legend, give."""
     # A spreadsheet's column is as likely headed `Service` as `service`.
     folded = [
         replace(signal, labels={**{k.lower(): v for k, v in signal.labels.items()}, **signal.labels})
         for signal in frame.signals
     ]
-    group_by = [
-        label if any(label in signal.labels for signal in folded) else label.lower() for label in group_by
-    ]
-    assigned = with_legend_components(assign_components(folded, group_by, layout))
+    group_by = spelled_as_in(frame, group_by)
+    assigned = with_legend_components(assign_components(folded, group_by, layout, known))
     signals = tuple(replace(new, labels=old.labels) for new, old in zip(assigned, frame.signals, strict=True))
     labels = {label for signal in folded for label in signal.labels}
     frame = replace(frame, signals=signals)

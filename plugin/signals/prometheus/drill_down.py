@@ -21,6 +21,7 @@ from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Plan
 from plugin.signals.prometheus.watches import Watch, expression_watches, metric_watches
 from plugin.system import components
+from plugin.system.model import Edge
 
 Scope = tuple[Matcher, ...]
 
@@ -136,7 +137,15 @@ class Drill:
         self.history = History(MAX_SIGNALS)
         self._lock = threading.Lock()
         self._watches: dict[Scope | Condition, list[Watch]] = {}
+        self._calls: tuple[Plan, tuple[Edge, ...]] | None = None
         self._used: dict[Scope | Condition | str | float, float] = {}
+
+    def calls(self, plan: Plan, signals: Iterable[Signal]) -> tuple[Edge, ...]:
+        """The calls on the map, which are read from the signals once for each plan."""
+        known = self._calls
+        if known is None or known[0] is not plan:
+            self._calls = known = plan, plan.surveyor.calls_among(signals)
+        return known[1]
 
     def symptom_watch(self, plan: Plan, census: Census, condition: Condition) -> Watch:
         """Raises ServerError."""

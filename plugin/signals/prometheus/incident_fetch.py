@@ -12,7 +12,7 @@ from connectors.prometheus.ranges import warnings_of
 from connectors.times import format_time
 from plugin.catalog import with_meanings
 from plugin.signals.observation import Observation, Threshold
-from plugin.signals.prometheus import drill_down, gaps
+from plugin.signals.prometheus import close_read, core_signals, drill_down, gaps
 from plugin.signals.prometheus.drill_down import Drill
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.grid import Times
@@ -20,18 +20,18 @@ from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Plan
 from plugin.signals.prometheus.scrape_gaps import mark_scrape_gaps
-from plugin.signals.prometheus.topology import topology_of
 from plugin.signals.prometheus.watches import Watch
 from plugin.signals.rule_signals import described, merged
 from plugin.signals.symptoms import Choice, choose
 from plugin.signals.thresholds import tighter
 from plugin.system import components
 from plugin.system.model import Edge
-from plugin.system.survey import survey
 
 MAX_SYMPTOMS_PER_ALERT = 3
 MAX_ALERTS = 20
 """In a storm, the first alerts stand for the rest."""
+MAX_FOCUS = 30
+"""Components whose pods and changes are read."""
 RESCAN_SHARE = 0.6
 """Of the samples left for the drill-down; the scopes get the rest."""
 
@@ -47,31 +47,36 @@ class Symptom:
 
 
 def held_observation(
-    plan: Plan | None,
-    history: History,
-    times: Times,
-    extra: Frame | None = None,
-    start: float = np.inf,
-    ids: Collection[str] | None = None,
+    plan: Plan | None, history: History, times: Times, ids: Collection[str] | None = None
 ) -> Observation:
-    frame = gaps.interpret(history.read(times, extra=extra, ids=ids), start)
-    frame = with_meanings(frame, plan.context.catalog.meanings if plan else None)
+    """What `history` holds for these times, with nothing fetched."""
+    frame = gaps.interpret(history.read(times, ids=ids), np.inf)
     if plan is None:
-        return Observation(frame)
+        return Observation(with_meanings(frame))
+    return _surveyed(plan, history, frame, None, float(times[-1]) if len(times) else None)
+
+
+def _surveyed(
+    plan: Plan,
+    history: History,
+    frame: Frame,
+    facts: Frame | None,
+    start: float | None,
+    calls: Iterable[Edge] = (),
+) -> Observation:
     thresholds: dict[str, Threshold] = {}
     for watch in plan.watches:
         for signal in history.signals(watch.key) if watch.threshold else ():
             if threshold := tighter(thresholds.get(signal.id), watch.threshold):
                 thresholds[signal.id] = threshold
-    frame = described(frame, plan.rules.recording).noting(*coverage_notes(plan, history))
-    topology = topology_of(frame.signals, plan.cluster, plan.hints)
-    edges = (Edge(a, b, "runs_on" if b.startswith("node/") else "calls") for a, b in topology)
-    frame, system = survey(frame, edges)
-    return Observation(frame, thresholds, (), topology, system)
+    catalog = plan.context.catalog.meanings
+    frame = with_meanings(described(frame, plan.rules.recording), catalog)
+    frame, system = plan.surveyor.survey(frame, facts and with_meanings(facts, catalog), start, calls)
+    return Observation(frame.noting(*coverage_notes(plan, history)), thresholds, (), system)
 
 
 @dataclass
-class Incident:
+class IncidentFetch:
     """One look at one incident, whose window `history` already holds."""
 
     plan: Plan
@@ -107,9 +112,18 @@ class Incident:
                 :MAX_SYMPTOMS_PER_ALERT
             ] or choice.symptoms[:1]:
                 chosen.setdefault(one.signal.id, (one.signal, one.threshold))
-        self._read(self._scoped(symptoms, [signal for signal, _ in chosen.values()], suspects))
-        extra, examined = self._movers(chosen)
-        observation = held_observation(self.plan, self.history, self.times, extra, self.start)
+        alerted = [signal for signal, _ in chosen.values()]
+        keys = {watch.key for watch in self._watches}
+        seen = self.history.read(self._short, extra=self.drill.history.read(self._short, keys))
+        moved = [seen.signals[row].component for row in drill_down.movers(seen, self.start, MAX_FOCUS)]
+        calls = self.drill.calls(self.plan, seen.signals) if self.plan.folds_pods else ()
+        first = [*(signal.component for signal in alerted), *suspects]
+        pods, facts = self._read_closely(seen, close_read.focus(first, moved, calls, MAX_FOCUS))
+        self._read(self._scoped(symptoms, alerted, suspects or moved, seen.signals))
+        extra, examined = self._movers(chosen, pods)
+        frame = gaps.interpret(self.history.read(self.times, extra=extra), self.start)
+        frame = mark_scrape_gaps(frame, self.fetcher, self.start)
+        observation = _surveyed(self.plan, self.history, frame, facts, self.start, calls)
         thresholds = dict(observation.thresholds)
         limits = {
             s.id: w.threshold for w in self._watches if w.threshold for s in self.drill.history.signals(w.key)
@@ -119,8 +133,7 @@ class Incident:
             known = thresholds.get(id_) or limits.get(id_)
             if threshold := known if known and known.source == "configuration" else own or known:
                 thresholds[id_] = threshold
-        frame = mark_scrape_gaps(observation.frame, self.fetcher, self.start)
-        frame = frame.noting(*self._notes(examined, len(extra.signals)))
+        frame = observation.frame.noting(*self._notes(examined, len(extra.signals)))
         for id_ in {id_ for choice in choices for id_ in choice.guards} - chosen.keys():
             thresholds.pop(id_, None)
         return merged(replace(observation, frame=frame, thresholds=thresholds, symptoms=tuple(chosen)))
@@ -129,6 +142,18 @@ class Incident:
         if watches:
             self._watches += watches
             self.drill.fill(self.fetcher, watches, self._short, spare)
+
+    def _read_closely(self, seen: Frame, chosen: Sequence[str]) -> tuple[list[Watch], Frame]:
+        """Reads these components' pods and facts, and returns the pods' watches and the facts."""
+        plan, short = self.plan, self._short
+        folded = {
+            w.key: [*self.history.signals(w.key), *self.drill.history.signals(w.key)] for w in plan.watches
+        }
+        left = self.fetcher.left / 2 / len(short)
+        pods = core_signals.affordable(close_read.pod_watches(plan, folded, chosen), left)
+        facts = close_read.fact_watches(plan, seen, chosen)
+        self.drill.fill(self.fetcher, [*facts, *pods], short)
+        return pods, self.drill.history.read(short, {watch.key for watch in facts})
 
     def _read_sides(self, conditions: Iterable[Condition]) -> None:
         for condition in conditions:
@@ -153,7 +178,11 @@ class Incident:
         return choose(symptom.conditions, series_of, self.start, np.inf, lambda one: _agrees(one, symptom))
 
     def _scoped(
-        self, symptoms: Sequence[Symptom], signals: Sequence[Signal], suspects: Sequence[str]
+        self,
+        symptoms: Sequence[Symptom],
+        signals: Sequence[Signal],
+        suspects: Sequence[str],
+        seen: Sequence[Signal],
     ) -> list[Watch]:
         plan = self.plan
         if plan.mode == "all":
@@ -164,27 +193,27 @@ class Incident:
                 "", symptom.labels, plan.context.catalog.group_by, plan.context.layout
             )
             scopes += drill_down.scopes_of_alert(plan, symptom.labels, component)
-        keys = {watch.key for watch in self._watches}
-        seen = self.history.read(self._short, extra=self.drill.history.read(self._short, keys))
-        moved = [
-            seen.signals[row].component
-            for row in drill_down.movers(seen, self.start, drill_down.FIRST_SUSPECTS)
-        ]
-        suspected = list(dict.fromkeys(suspects or moved))[: drill_down.FIRST_SUSPECTS]
+        suspected = list(dict.fromkeys(suspects))[: drill_down.FIRST_SUSPECTS]
         scopes = list(dict.fromkeys(scopes))[: drill_down.MAX_ALERT_SCOPES]
-        scopes += (
-            scope for name in suspected for scope in drill_down.scopes_of_component(plan, name, seen.signals)
-        )
+        scopes += (scope for name in suspected for scope in drill_down.scopes_of_component(plan, name, seen))
         return self.drill.scoped_watches(plan, self._census, scopes, self.fetcher.left / len(self._short))
 
-    def _movers(self, symptoms: Mapping[str, object]) -> tuple[Frame, int]:
+    def _movers(self, symptoms: Mapping[str, object], pods: Sequence[Watch]) -> tuple[Frame, int]:
         """The rows of the drill-down to keep, and how many there were."""
         frame = self.drill.history.read(self._short, {watch.key for watch in self._watches})
         held = {signal.id for signal in self.history.signals()} if frame.signals else set()
-        needed = [frame.row_of[id_] for id_ in symptoms if id_ in frame.row_of and id_ not in held]
-        room = self.cap - len(held) - len(needed)
-        rows = drill_down.movers(frame, self.start, room, held.union(symptoms))
-        return frame.take(needed + rows), len(frame.row_of.keys() - held)
+        kept = {id_ for id_ in symptoms if id_ in frame.row_of and id_ not in held}
+        each = self.drill.history.read(self._short, {watch.key for watch in pods})
+        room = self.cap - len(held) - len(kept)
+        kept.update(
+            each.signals[row].id for row in close_read.differing_pods(each, self.start)[: max(0, room) // 2]
+        )
+        room = self.cap - len(held) - len(kept)
+        kept.update(
+            frame.signals[row].id for row in drill_down.movers(frame, self.start, room, held.union(symptoms))
+        )
+        keys = {watch.key for watch in (*self._watches, *pods)}
+        return self.drill.history.read(self._short, keys, ids=kept), len(frame.row_of.keys() - held)
 
     def _notes(self, examined: int, kept: int) -> list[str]:
         fetcher, notes = self.fetcher, []

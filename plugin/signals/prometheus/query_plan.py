@@ -26,7 +26,7 @@ from plugin.signals.prometheus.topology import Cluster, read_cluster, read_hints
 from plugin.signals.prometheus.watches import Context, Watch, expression_watches, metric_watches
 from plugin.signals.thresholds import tighter, watched_conditions
 from plugin.system.components import component_of
-from plugin.system.hints import Edge
+from plugin.system.survey import Surveyor
 
 Mode = Literal["all", "standing"]
 
@@ -61,7 +61,7 @@ class Plan:
     """On the server; a lower bound where it has no TSDB status and is too large to count."""
     context: Context
     cluster: Cluster
-    hints: Sequence[Edge]
+    surveyor: Surveyor
     rules: Rules
     notes: Sequence[str]
     discovers: bool
@@ -70,6 +70,12 @@ class Plan:
     @property
     def samples_per_point(self) -> float:
         return sum(watch.samples for watch in self.watches)
+
+    @property
+    def folds_pods(self) -> bool:
+        return any(
+            isinstance(watch.family, MetricFamily) and watch.family.pod_label for watch in self.watches
+        )
 
     @property
     def drill_share(self) -> float:
@@ -156,7 +162,7 @@ def discover(
         series=max(catalog.head.series if catalog.head else 0, series),
         context=context,
         cluster=cluster,
-        hints=hints,
+        surveyor=Surveyor(cluster.layout, settings.group_by, hints, catalog.meanings),
         rules=rules,
         discovers=settings.signals.discover,
         groups=groups,

@@ -18,7 +18,7 @@ from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.drill_down import Drill, short_times
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
-from plugin.signals.prometheus.incident_fetch import Incident, Symptom
+from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Plan, discover
 
@@ -96,7 +96,7 @@ def observe_prometheus(
     account.on_answer = lambda cost: progress(f"Looking closer at the suspects: {cost}")
     if refused := next((w.refused for w in plan.watches if w.refused and w.role == "symptom"), ""):
         raise InputError(f"--alert cannot be evaluated: {refused}")
-    incident = Incident(plan, history, drill, fetcher, times, start, settings.budget.signals)
+    incident = IncidentFetch(plan, history, drill, fetcher, times, start, settings.budget.signals)
     observation = incident.observe([Symptom(conditions)] if conditions else [])
     frame = observation.frame.noting(*from_files.notes)
     if np.isnan(frame.between(start - plan.step if since is None else since, end).values).all():

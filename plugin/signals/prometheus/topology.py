@@ -1,25 +1,26 @@
 """Where things run and what they depend on: from the cluster's own metrics, and from the user's hints."""
 
-import ipaddress
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from connectors import promql
 from connectors.errors import RejectedError, TooExpensiveError
-from connectors.frame import Signal
 from plugin.config.signals import SignalSettings
 from plugin.signals.prometheus.inventory import Catalog, Census
 from plugin.system import components
 from plugin.system.components import Labels, Layout, component_of, first_of, namespace_of
-from plugin.system.hints import Edge, configured_edges, resolve
+from plugin.system.hints import Hint, configured_hints
 
 _POD = ("cluster", *components.NAMESPACE_LABELS, *components.POD_LABELS)
+_TARGET = ("job", "instance", "exported_job", "exported_instance")
 _LAYOUT_LABELS = {
     components.OWNER_RECORD: (*_POD, "workload", "workload_type"),
     "kube_pod_owner": (*_POD, "owner_kind", "owner_name"),
     "kube_pod_info": (*_POD, "node"),
     "node_uname_info": (*_POD, "instance", "node", "nodename"),
+    components.CLAIM_INFO: (*_POD, "persistentvolumeclaim"),
+    "target_info": (*_POD, *_TARGET, *components.SERVICE_LABELS, *components.WORKLOAD_LABELS),
 }
 # Ours, then Istio's, then those of the service graphs that are made from traces.
 _EDGE_LABELS = (("source", "target"), ("source_workload", "destination_workload"), ("client", "server"))
@@ -67,9 +68,9 @@ def read_cluster(census: Census, catalog: Catalog) -> Cluster:
     return Cluster(layout, targets, node_of_pod, {name: frozenset(nodes) for name, nodes in nodes_of.items()})
 
 
-def read_hints(census: Census, settings: SignalSettings) -> tuple[list[Edge], list[str]]:
+def read_hints(census: Census, settings: SignalSettings) -> tuple[list[Hint], list[str]]:
     """The configured and the queried edges, as the user names them, and notes."""
-    edges = configured_edges(settings)
+    edges = configured_hints(settings)
     if not settings.topology_query:
         return edges, []
     try:
@@ -80,35 +81,9 @@ def read_hints(census: Census, settings: SignalSettings) -> tuple[list[Edge], li
     return edges + queried, [] if queried else [empty]
 
 
-def _edge(labels: Labels) -> Edge | None:
+def _edge(labels: Labels) -> Hint | None:
     for pair in _EDGE_LABELS:
         if all(label in labels for label in pair):
             caller, callee = ("/".join(filter(None, (labels.get(f"{x}_namespace"), labels[x]))) for x in pair)
             return caller, callee
     return None
-
-
-def host_of(labels: Labels) -> str:
-    """The machine behind `instance`. Empty for loopback, which every target on a laptop shares."""
-    instance = labels.get("instance", "")
-    host = (instance.rpartition(":")[0] or instance).strip("[]")
-    try:
-        return "" if ipaddress.ip_address(host).is_loopback else host
-    except ValueError:
-        return "" if host == "localhost" or "/" in host else host
-
-
-def topology_of(signals: Sequence[Signal], cluster: Cluster, hints: Iterable[Edge]) -> tuple[Edge, ...]:
-    """The hints, each workload with its nodes, and each target with the node exporter on its machine."""
-    known = {signal.component for signal in signals}
-    edges = resolve(hints, known)
-    edges |= {(name, f"node/{node}") for name, nodes in cluster.nodes_of.items() for node in nodes}
-    targets = {
-        (s.component, s.labels["instance"], s.name[:5] == "node_") for s in signals if "instance" in s.labels
-    }
-    hosts = [
-        (component, host_of({"instance": instance}), machine) for component, instance, machine in targets
-    ]
-    machines = {host: component for component, host, machine in sorted(hosts) if machine and host}
-    edges |= {(component, machines[host]) for component, host, _ in hosts if host in machines}
-    return tuple(sorted(edge for edge in edges if edge[0] != edge[1] and known.issuperset(edge)))

@@ -16,6 +16,7 @@ from connectors.alert import Alert, expression_in
 from connectors.errors import InputError, ServerError
 from connectors.frame import Signal
 from connectors.prometheus import Account, Cost, OverBudgetError, Prometheus
+from connectors.promql import Expression
 from connectors.rules import Rules
 from plugin.config import Settings
 from plugin.signals.observation import Observation
@@ -23,18 +24,22 @@ from plugin.signals.prometheus import drill_down, grid
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.history_file import load_history, save_history
-from plugin.signals.prometheus.incident_fetch import Incident, Symptom, coverage_notes, held_observation
+from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom, coverage_notes, held_observation
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Mode, Plan, discover
-from plugin.signals.prometheus.topology import host_of
 from plugin.signals.rule_signals import merged
-from plugin.system.components import NO_LAYOUT, component_of, namespace_of
+from plugin.system.addresses import LOOPBACK, host_of
+from plugin.system.components import namespace_of
+from plugin.system.survey import Surveyor
+from plugin.system.views import assigned
 
 log = logging.getLogger(__name__)
 
 INTERVAL = 5.0
 REDISCOVER = 300.0
 """At the latest. A new metric or rule starts a discovery at once."""
+RULES_PER_SECOND = 15
+"""The rules are read for changes at each step, but no faster than this: 2,000 of them are over a megabyte."""
 DISCOVERY_SHARE = 0.25
 """Of the background's samples."""
 LONGEST_BACKOFF = 30.0
@@ -71,6 +76,7 @@ class _Schedule:
     discovered: float = -math.inf
     discovery_samples: int = 0
     checked: float = -math.inf
+    rules_read: float = -math.inf
     saved: float = -math.inf
     failure: ServerError | None = None
     failed_at: float = 0.0
@@ -93,6 +99,7 @@ class Watcher:
         self._history = History(settings.budget.signals)
         self._drill = drill_down.Drill()
         self._plan: Plan | None = None
+        self._aliases: Mapping[str, str] = {}
         self._beginning: float | None = None
         self._now = -math.inf
         self._ready = False
@@ -141,7 +148,7 @@ class Watcher:
             times = times[(times % plan.step == 0) & (times <= times[asked.any(axis=0)].max(initial=0))]
         times = times[times >= times.max(initial=0) - seconds]
         if signals is None:
-            return merged(held_observation(plan, self._history, times))
+            return self._noted(merged(held_observation(plan, self._history, times)))
         kin = {(signal.name, signal.component) for signal in signals if signal.derivation == "rate"}
         ids = {signal.id for signal in signals}
         ids.update(held.id for held in self._history.signals() if (held.name, held.component) in kin)
@@ -174,12 +181,14 @@ class Watcher:
     def places(self, labels: Mapping[str, str]) -> frozenset[str]:
         """The component that an alert's labels point at, and its node or machine if that is a single one."""
         plan, labels = self._plan, self._local(labels)
-        component = component_of(
-            "", labels, self._settings.group_by, plan.context.layout if plan else NO_LAYOUT
-        )
+        surveyor = plan.surveyor if plan else Surveyor(group_by=self._settings.group_by)
+        series = Signal("", self._metric_of(labels.get("alertname", ""), surveyor), labels)
+        component = assigned(series, surveyor.group_by, surveyor.layout, surveyor.catalog).component
+        component = self._aliases.get(component, component)
         nodes = plan.cluster.nodes(labels, component) if plan else frozenset()
         places = {component, *(f"node/{node}" for node in nodes if len(nodes) == 1)}
-        if (host := host_of(labels)) and not namespace_of(labels):
+        # Every target on a laptop shares the loopback address.
+        if (host := host_of(labels)) not in ("", LOOPBACK) and not namespace_of(labels):
             places.add(f"host/{host}")
         return frozenset(places - {""})
 
@@ -275,6 +284,9 @@ class Watcher:
         names = Census(self._prometheus, account, now, now).values("__name__")
         if not plan.context.catalog.scrapes or not plan.context.catalog.names.issuperset(names):
             return True
+        if abs(now - schedule.rules_read) < len(plan.rules.alerting) / RULES_PER_SECOND:
+            return False
+        schedule.rules_read = now
         return self._rules(account).expressions != plan.rules.expressions
 
     def _rules(self, account: Account) -> Rules:
@@ -294,6 +306,7 @@ class Watcher:
         self._plan = plan
         schedule = self._schedule
         schedule.first, schedule.discovered, schedule.checked = min(schedule.first, now), now, now
+        schedule.rules_read = now
         schedule.discovery_samples = account.cost.samples - before
         return plan
 
@@ -316,10 +329,10 @@ class Watcher:
         fetcher = Fetcher(self._prometheus, account, now, plan.settle, pause, floor, overflow)
         reserved = fetcher.left * plan.drill_share
         fetcher.fill(self._history, plan.watches, short, spare=reserved)
-        incident = Incident(
+        incident = IncidentFetch(
             plan, self._history, self._drill, fetcher, times, start, self._settings.budget.signals
         )
-        return incident.observe(symptoms, suspects)
+        return self._noted(incident.observe(symptoms, suspects))
 
     def _symptom(self, plan: Plan, alert: Alert) -> Symptom:
         own = alert.expression or expression_in(alert.generator_url)
@@ -330,6 +343,18 @@ class Watcher:
         conditions = [c for expr in ([own] if own else [r.expr for r in rules]) for c in conditions_of(expr)]
         static = frozenset(label for rule in rules for label in rule.labels)
         return Symptom(conditions, self._local(alert.labels), static)
+
+    def _metric_of(self, alert: str, surveyor: Surveyor) -> str:
+        """The metric that the rule of this name reads, where its labels name a subject; else nothing."""
+        rules = (rule for rule in self._plan.rules.alerting if rule.name == alert) if self._plan else ()
+        name = next((Expression(rule.expr).name for rule in rules), "")
+        known = surveyor.catalog.known(name) if name else None
+        has_view = known and (known.entry.subject or known.file.programs)
+        return name if has_view and not name.startswith("kube") else ""
+
+    def _noted(self, observation: Observation) -> Observation:
+        self._aliases = observation.system.aliases
+        return observation
 
     def _local(self, labels: Mapping[str, str]) -> dict[str, str]:
         """Without the labels that Prometheus adds on the way out, unless series have them too."""

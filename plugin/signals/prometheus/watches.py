@@ -23,6 +23,8 @@ from plugin.signals.prometheus.inventory import Catalog, Census, Group
 from plugin.signals.thresholds import threshold_of, tighter
 from plugin.system import components
 from plugin.system.components import Layout, component_of, subject_of
+from plugin.system.survey import telling_labels
+from plugin.system.views import assigned
 
 _MAX_REMEMBERED = 100_000
 _RUNTIME = ("go_", "promhttp_", "process_open_fds", "process_network_", "process_virtual_")
@@ -89,8 +91,9 @@ class Watch:
         name = self.family.name or signal.name
         if self.role not in ("symptom", "configured") and self._is_left_out(name, signal.labels):
             return None
-        component = component_of(name, signal.labels, context.catalog.group_by, context.layout)
-        return replace(signal, component=component or signal.id)
+        catalog = context.catalog
+        placed = assigned(replace(signal, name=name), catalog.group_by, context.layout, catalog.meanings)
+        return placed if name == signal.name else replace(placed, name=signal.name)
 
     def _is_left_out(self, name: str, labels: Mapping[str, str]) -> bool:
         context = self.context
@@ -203,7 +206,8 @@ def _aggregated(
         partition = (*family.partition, *_partition(catalog.owner_labels, group.owner_label))
         family = replace(family, partition=partition)
         by = (*place, "node", "job", group.owner_label or "instance", *components.WORKLOAD_LABELS)
-    by = catalog.present((*catalog.group_by, *by)) or ("job",)
+    telling = telling_labels(group.name, catalog.meanings, in_pod=bool(group.pod_label))
+    by = catalog.present((*catalog.group_by, *by, *telling)) or ("job",)
     return replace(family, operator=operator, by=by, pod_label=pod_label)
 
 

@@ -121,7 +121,9 @@ def inquire(
 
     number = {name: index for index, name in enumerate(described.components)}
     depends = [
-        (number[a], number[b]) for a, b in observation.topology if a in number and b in number and a != b
+        (number[e.source], number[e.target])
+        for e in observation.system.map
+        if {e.source, e.target} <= number.keys()
     ]
     causal, onsets = _causal_graph(frame, scene, related, settings, graph, mapper)
     notes += graph.notes if graph else causal.notes

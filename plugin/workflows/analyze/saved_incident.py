@@ -4,6 +4,7 @@ import base64
 import gzip
 import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,21 +18,31 @@ from connectors.errors import InputError
 from connectors.files.limits import MAX_BYTES
 from connectors.files.open import Document, load
 from connectors.frame import Frame, Signal
-from connectors.meaning import UNKNOWN
 from plugin import catalog
 from plugin.config import Settings
 from plugin.signals.files.columns import Columns
-from plugin.signals.files.source import load_documents, observe_documents, watch, with_components
+from plugin.signals.files.source import (
+    load_documents,
+    observe_documents,
+    spelled_as_in,
+    watch,
+    with_components,
+)
 from plugin.signals.observation import Observation, Threshold
+from plugin.system.model import System
+from plugin.system.survey import Surveyor
 
-VERSION = 1
+VERSION = 2
 _MARK = re.compile(r'"foreshock_incident"\s*:\s*(\d{1,9})')
 
 
 class _Saved(BaseModel):
-    """Version 1. A new field needs a default; any other change needs a new version."""
+    """A new field needs a default; any other change needs a new version.
 
-    foreshock_incident: Literal[1]
+    Version 2 added `system`, and each signal's meaning, call and replica.
+    """
+
+    foreshock_incident: Literal[1, 2]
     start: float
     end: float
     alert: str | None
@@ -43,6 +54,8 @@ class _Saved(BaseModel):
     symptoms: tuple[str, ...]
     thresholds: dict[str, Threshold]
     topology: tuple[tuple[str, str], ...]
+    """Each component and what it depends on. From version 2 on it repeats the system's map."""
+    system: System = System()
     notes: tuple[str, ...]
     signals: tuple[Signal, ...]
     times: list[float]
@@ -63,7 +76,7 @@ def save_incident(
     """Writes JSON, gzipped if the name ends in .gz. It replaces nothing but an earlier saved incident."""
     frame = observation.frame
     saved = _Saved(
-        foreshock_incident=1,
+        foreshock_incident=2,
         start=start,
         end=end,
         alert=alert,
@@ -72,7 +85,8 @@ def save_incident(
         selection=_selection(settings),
         symptoms=observation.symptoms,
         thresholds=dict(observation.thresholds),
-        topology=observation.topology,
+        topology=tuple(dict.fromkeys((edge.source, edge.target) for edge in observation.system.map)),
+        system=observation.system,
         notes=frame.notes,
         signals=tuple(replace(signal, labels=dict(signal.labels)) for signal in frame.signals),
         times=frame.times.tolist(),
@@ -141,10 +155,10 @@ def _version(document: Document) -> int | None:
 
 
 def _parsed(document: Document) -> tuple[_Saved, Frame]:
-    if (version := _version(document)) != VERSION:
+    if (version := _version(document)) not in range(1, VERSION + 1):
         raise InputError(
-            f"{document.name} is a saved incident of version {version}, and this Foreshock reads version "
-            f"{VERSION}; upgrade Foreshock."
+            f"{document.name} is a saved incident of version {version}, and this Foreshock reads up to "
+            f"version {VERSION}; upgrade Foreshock."
         )
     try:
         saved = _Saved.model_validate_json(document.text)
@@ -168,16 +182,44 @@ def _restored(
         frame = frame.noting(
             "A saved incident keeps the signals and thresholds that it had; other rules do not apply."
         )
-    observation = Observation(frame, saved.thresholds, saved.symptoms, saved.topology)
+    known = catalog.load(settings.signals.catalog)
+    system = saved.system
+    if saved.foreshock_incident == 1:
+        surveyor = Surveyor(
+            group_by=spelled_as_in(frame, saved.group_by), hints=saved.topology, catalog=known
+        )
+        frame, system = surveyor.survey(catalog.with_meanings(frame, known), start=saved.start)
+    elif settings.signals.catalog:
+        frame = catalog.with_meanings(frame, known)
+    observation = Observation(frame, saved.thresholds, saved.symptoms, system)
     if alert not in (None, saved.alert):
-        observation = _with_other_alert(observation, alert, during, saved.group_by)
+        observation = _with_other_alert(observation, alert, during, saved.group_by, known)
     if settings.group_by not in ((), saved.group_by):
-        observation = replace(observation, frame=with_components(observation.frame, settings.group_by))
-    # An incident of an earlier release has no meanings, and a user's catalogue may correct the saved ones.
-    if settings.signals.catalog or any(signal.meaning == UNKNOWN for signal in observation.frame.signals):
-        frame = catalog.with_meanings(observation.frame, catalog.load(settings.signals.catalog))
-        observation = replace(observation, frame=frame)
+        observation = _regrouped(observation, settings.group_by, during[0], known)
     return observation
+
+
+def _regrouped(
+    observation: Observation, group_by: Sequence[str], start: float, known: catalog.Catalog
+) -> Observation:
+    """The saved map and changes stay, wherever a component's signals are still together."""
+    frame = with_components(observation.frame, group_by, known=known)
+    frame, found = Surveyor(group_by=spelled_as_in(frame, group_by), catalog=known).survey(frame, start=start)
+    became = defaultdict(set)
+    for old, new in zip(observation.frame.signals, frame.signals, strict=True):
+        became[old.component].add(new.component)
+    names, saved = {old: min(new) for old, new in became.items() if len(new) == 1}, observation.system
+    edges = {
+        replace(edge, source=names[edge.source], target=names[edge.target])
+        for edge in saved.map
+        if edge.source in names and edge.target in names and names[edge.source] != names[edge.target]
+    }
+    changes = [replace(c, component=names[c.component]) for c in saved.changes if c.component in names]
+    changes += (c for c in found.changes if c.component not in names.values())
+    system = replace(
+        found, map=tuple(sorted({*found.map, *edges})), changes=tuple(sorted(changes, key=lambda c: c.at))
+    )
+    return replace(observation, frame=frame, system=system)
 
 
 def _frame(saved: _Saved) -> Frame:
@@ -192,17 +234,23 @@ def _frame(saved: _Saved) -> Frame:
 
 
 def _with_other_alert(
-    observation: Observation, alert: str | None, during: tuple[float, float], group_by: tuple[str, ...]
+    observation: Observation,
+    alert: str | None,
+    during: tuple[float, float],
+    group_by: tuple[str, ...],
+    known: catalog.Catalog,
 ) -> Observation:
-    frame = observation.frame
-    columns = Columns(frame, {})
+    frame, aliases = observation.frame, observation.system.aliases
+    columns = Columns(frame, {}, known)
     asked = watch(
         columns, [columns.column(row) for row in range(len(frame.signals))], Settings(), alert, during
     )
-    added = with_components(asked.frame, group_by).signals[len(frame.signals) :]
-    return Observation(
-        replace(asked.frame, signals=frame.signals + added),
-        {**observation.thresholds, **asked.thresholds},
-        asked.symptoms,
-        observation.topology,
+    placed = catalog.with_meanings(with_components(asked.frame, group_by, known=known), known)
+    signals = tuple(
+        frame.signals[frame.row_of[signal.id]]
+        if signal.id in frame.row_of
+        else replace(signal, component=aliases.get(signal.component, signal.component))
+        for signal in placed.signals
     )
+    thresholds = {**observation.thresholds, **asked.thresholds}
+    return Observation(replace(asked.frame, signals=signals), thresholds, asked.symptoms, observation.system)

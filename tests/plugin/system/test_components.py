@@ -2,7 +2,8 @@ import pytest
 
 from connectors.frame import Signal
 from connectors.promql import parse_series
-from plugin.system.components import assign_components, component_of, layout_of, overlooked_label, pod_stem
+from plugin.system.components import component_of, layout_of, overlooked_label, pod_stem
+from plugin.system.views import assign_components
 
 KUBELET = 'job="kubelet",service="kps-kubelet",node="n1",instance="10.0.0.1:10250"'
 STATE = 'job="kube-state-metrics",service="kps-kube-state-metrics",instance="10.1.0.2:8080"'

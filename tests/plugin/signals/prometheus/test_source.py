@@ -184,7 +184,8 @@ def test_configuration_adds_excludes_and_replaces(server):
 
 def test_topology_comes_from_configuration_and_from_a_query(server):
     hints = {"topology": {"mesh": "api"}, "topology_query": "calls > 0"}
-    assert observe(server.url, signals=hints).topology == (("api", "zürich-db"), ("mesh", "api"))
+    found = observe(server.url, signals=hints).system.map
+    assert [(edge.source, edge.target) for edge in found] == [("api", "zürich-db"), ("mesh", "api")]
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from plugin.signals.observation import Threshold
 from plugin.signals.prometheus import watcher as watcher_module
 from plugin.signals.prometheus.source import observe_server
 from plugin.signals.prometheus.watcher import Watcher
+from plugin.system.model import Edge
 from tests.support.backends import Proxy, T, backend, counter
 from tests.support.kubernetes import ROLLED_OUT, WORKLOADS, Cluster, slow_rule
 
@@ -85,7 +86,7 @@ def test_a_large_server_gets_a_fair_standing_set_without_a_query_for_everything(
     assert named(found.frame, "container_cpu_usage_seconds_total") == workloads
     assert named(found.frame, "node_cpu_seconds_total") == {"node/worker-1", "node/worker-2", "node/worker-3"}
     assert (summary.mode, summary.signals, summary.step) == ("standing", 0.8 * CAP, 30)
-    assert ("shop/checkout", "node/worker-1") in found.topology
+    assert Edge("shop/checkout", "node/worker-1", "runs_on") in found.system.map
     assert proxy.most_at_once == 1
     assert not any(re.search(r'__name__=~"\.[+*]"', params.get("query", "")) for _, _, params in proxy.seen)
 

@@ -9,6 +9,7 @@ from connectors.errors import InputError
 from connectors.frame import Frame
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Threshold
+from plugin.system.model import Edge, System
 from plugin.workflows.analyze.analysis import LearntGraph, analyze, learn_graph
 from tests.support.observations import CPU, LATENCY, MEMORY, Shop, names, signal_id
 
@@ -44,7 +45,9 @@ def test_a_rate_that_trails_a_gauge_by_less_than_its_window_is_not_said_to_be_la
 def test_rivals_that_nothing_tells_apart_are_ambiguous_until_a_hint_does():
     shop = Shop().shift("frontend", LATENCY, 4).shift("orders", LATENCY, 2).shift("db", LATENCY, 0.3)
     assert shop.analyze().verdict == "ambiguous"
-    hinted = shop.analyze(observation=shop.observation(topology=(("frontend", "orders"), ("orders", "db"))))
+    hinted = shop.analyze(
+        observation=shop.observation(system=System((Edge("frontend", "orders"), Edge("orders", "db"))))
+    )
     assert (hinted.verdict, names(hinted)[0]) == ("clear", "db")
     assert hinted.trca.roots == [signal_id("db", LATENCY)]
 

@@ -14,6 +14,7 @@ from plugin.render.incident.headline import cause_line, evidence_text
 from plugin.render.incident.text import render_text
 from plugin.render.json_output import render_json
 from plugin.signals.observation import Observation, Threshold
+from plugin.system.model import Edge, System
 from plugin.workflows.analyze.analysis import analyze, learn_graph
 from plugin.workflows.analyze.report import Report
 from tests.support.observations import names
@@ -97,7 +98,7 @@ def degenerate(rng):
         replace(frame, unknown=np.isnan(values) & (rng.random((rows, 1)) < 0.4)),
         thresholds={f"s{rng.integers(9)}": Threshold(above=0.5, below=-0.5)},
         symptoms=(f"s{rng.integers(rows + 2)}",),
-        topology=tuple((f"c{a}", f"c{b}") for a, b in rng.integers(6, size=(3, 2))),
+        system=System(tuple(Edge(f"c{a}", f"c{b}") for a, b in rng.integers(6, size=(3, 2)) if a != b)),
     )
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from connectors.errors import InputError
 from plugin.config import Settings
+from plugin.system.model import Change, Edge, System
 from plugin.workflows.analyze.analysis import analyze
 from plugin.workflows.analyze.saved_incident import observe_files_or_saved, save_incident
 from tests.support.files import T0, observe, plain_csv
@@ -21,7 +22,9 @@ def observation():
         'latency{service="web"}': noise[1] + 5 * (rows >= 53),
         'requests_total{service="web"}': (60 * noise[2]).cumsum(),
     }
-    return replace(observe(plain_csv(columns), alert=ALERT), topology=(("web", "zürich-db"),))
+    change = Change("zürich-db", "deploy", START, "1.0", "1.1")
+    system = System((Edge("web", "zürich-db"),), {}, (change,), frozenset({"backup"}), {"db": "zürich-db"})
+    return replace(observe(plain_csv(columns), alert=ALERT), system=system)
 
 
 def restore(path, alert=None, **settings):
@@ -51,6 +54,8 @@ def test_it_can_be_asked_another_question(saved):
     restored = restore(saved, "memory_bytes", group_by="zone")
     assert restored.symptoms == ('memory_bytes{service="zürich-db",zone="x"}',)
     assert restored.frame.signals[0].component == "x"
+    assert restored.system.map == (Edge("web", "x"),)
+    assert [change.component for change in restored.system.changes] == ["x"]
 
 
 def test_settings_that_would_change_the_answer_or_cannot_are_noted(saved):
@@ -61,7 +66,7 @@ def test_settings_that_would_change_the_answer_or_cannot_are_noted(saved):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('incident":1', 'incident":2'), "version 2.*upgrade"),
+        (lambda text: text.replace('incident":2', 'incident":3'), "version 3.*upgrade"),
         (lambda text: text[:-100], "cut off or damaged"),
         (lambda text: text.replace('"values":"', '"values":"AAAAAAAAAAAA'), "cut off or damaged"),
     ],
