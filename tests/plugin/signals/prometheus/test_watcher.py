@@ -10,7 +10,7 @@ import pytest
 
 from connectors.alert import Alert
 from connectors.errors import UnavailableError
-from connectors.prometheus import Budget, Prometheus
+from connectors.prometheus import Budget, Cost, Prometheus
 from connectors.prometheus import request as exchange
 from plugin.config import Settings
 from plugin.demo.harness.loopback import TextServer, wait_for
@@ -137,7 +137,7 @@ def test_only_what_is_new_is_fetched_in_the_background_and_at_alert_time(proxy):
     watching.watcher.observe([ALERT], ALERTED, END)
     proxy.seen.clear()
     watching.watcher.observe([ALERT], ALERTED, END + 1)
-    assert watching.watcher.last_cost.samples == len(proxy.seen) == 0
+    assert watching.watcher.last_cost == Cost()
     watching.watcher.observe([ALERT], ALERTED, END + 30)
     assert 0 < watching.watcher.last_cost.samples < first / 5
     assert all(float(params["start"]) >= END - 60 for params in proxy.ranges())
