@@ -2,18 +2,20 @@
 
 import re
 import socket
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 from urllib.parse import urlsplit
 
 import orjson
+import yaml
 
 from connectors.alert import Alert, expression_in
 from connectors.endpoint import Endpoint
 from connectors.errors import RefusedError, UnavailableError
-from connectors.http import Session
+from connectors.http import Session, parse_json
 from connectors.times import parse_duration
 
 # Matcher syntax differs between versions in its escapes, so filters use only what needs none.
@@ -21,26 +23,15 @@ _PLAIN_NAME = re.compile(r"[a-zA-Z_]\w*", re.ASCII)
 _PLAIN_VALUE = re.compile(r"[\w.:/@-]+", re.ASCII)
 # Leaves room below the 8 KB request line of common proxies.
 _MAX_FILTER_CHARACTERS = 2500
-_DEFAULT_GROUP_WAIT = 30.0
+DEFAULT_GROUP_WAIT = 30.0
+_EPOCH = datetime.fromtimestamp(0, UTC)
 _LATEST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 
 
 @dataclass(frozen=True)
-class HeldAlert:
-    """An alert as one replica holds it. Its times stay text, to be posted back to the last digit."""
-
-    alert: Alert
-    starts_at: str
-    ends_at: str
-
-    def with_annotations(self, annotations: Mapping[str, str]) -> "HeldAlert":
-        return replace(self, alert=replace(self.alert, annotations=annotations))
-
-    @classmethod
-    def of(cls, alert: Alert) -> "HeldAlert":
-        """An alert of our own, which must have an end."""
-        starts, ends = (datetime.fromtimestamp(at or 0, UTC) for at in (alert.starts_at, alert.ends_at))
-        return cls(alert, starts.isoformat(), ends.isoformat())
+class Route:
+    receiver: str
+    group_wait: float
 
 
 @dataclass(frozen=True)
@@ -48,8 +39,19 @@ class Status:
     version: str
     peers: int
     """The members of its cluster, itself included; 0 without one."""
-    group_waits: tuple[float, ...]
-    """The root route's, and then those that other routes set."""
+    routes: tuple[Route, ...]
+    """The root route first, each with what it inherits."""
+    started_at: float | None = None
+
+    @property
+    def group_waits(self) -> tuple[float, ...]:
+        """The root route's, and then the others that occur."""
+        return tuple(dict.fromkeys(route.group_wait for route in self.routes))
+
+    def group_wait_for(self, alert: Alert) -> float:
+        """The longest wait among the routes to its receivers. The API does not say which it took."""
+        waits = [route.group_wait for route in self.routes if route.receiver in alert.receivers]
+        return max(waits, default=self.group_waits[0])
 
 
 class Alertmanager:
@@ -58,49 +60,74 @@ class Alertmanager:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self._session = Session(endpoint)
+        # Most of a listing is as it was a second ago, and parsing thousands of alerts again is costly.
+        self._last_listing: tuple[bytes | None, list[Alert]] = (None, [])
+        self._parsed: dict[tuple[object, ...], Alert] = {}
 
     def status(self) -> Status:
         status = self._session.json("GET", "/api/v2/status")
         try:
-            waits = _group_waits(status["config"]["original"])
-            peers = len(status["cluster"].get("peers") or ())
-            return Status(str(status["versionInfo"]["version"]), peers, waits)
-        except (AttributeError, KeyError, TypeError, ValueError):
+            return Status(
+                version=str(status["versionInfo"]["version"]),
+                peers=len(status["cluster"].get("peers") or ()),
+                routes=_routes_in(status["config"]["original"]),
+                started_at=_seconds(status.get("uptime")),
+            )
+        except (AttributeError, KeyError, TypeError, ValueError, yaml.YAMLError):
             raise self._not_alertmanager() from None
 
-    def alerts(self, like: Sequence[Alert] = ()) -> list[HeldAlert]:
+    def alerts(self, like: Sequence[Alert] = ()) -> list[Alert]:
         """The unresolved alerts. With `like`, at least those that have the same labels."""
-        listed = self._session.json("GET", "/api/v2/alerts", params={"filter": _filters(like)})
+        response = self._session.request("GET", "/api/v2/alerts", params={"filter": _filters(like)})
+        last_body, last_alerts = self._last_listing
+        if response.content == last_body:
+            return list(last_alerts)
+        listed = parse_json(self.endpoint, response)
+        if not isinstance(listed, list):
+            raise self._not_alertmanager()
         try:
-            if isinstance(listed, list):
-                return [HeldAlert(parse_alert(one), one["startsAt"], one["endsAt"]) for one in listed]
+            parsed = dict(map(self._parse, listed))
         except (AttributeError, KeyError, TypeError, ValueError):
-            pass
-        raise self._not_alertmanager()
+            raise self._not_alertmanager() from None
+        if not like:
+            self._parsed, self._last_listing = parsed, (response.content, list(parsed.values()))
+        return list(parsed.values())
 
-    def post(self, alerts: Iterable[HeldAlert]) -> None:
+    def post(self, alerts: Iterable[Alert]) -> None:
+        """Each alert needs its `ends_at`. One that was listed is posted back to the millisecond."""
         body = [
             {
-                "labels": dict(held.alert.labels),
-                "annotations": dict(held.alert.annotations),
-                "startsAt": held.starts_at,
-                "endsAt": held.ends_at,
-                **({"generatorURL": held.alert.generator_url} if held.alert.generator_url else {}),
+                "labels": dict(alert.labels),
+                "annotations": dict(alert.annotations),
+                "startsAt": _text(alert.starts_at),
+                "endsAt": _text(alert.ends_at or 0.0),
+                **({"generatorURL": alert.generator_url} if alert.generator_url else {}),
             }
-            for held in alerts
+            for alert in alerts
         ]
         headers = {"Content-Type": "application/json"}
         self._session.request("POST", "/api/v2/alerts", data=orjson.dumps(body), headers=headers)
+
+    def _parse(self, fields: Mapping[str, Any]) -> tuple[tuple[object, ...], Alert]:
+        version = (fields["fingerprint"], fields["startsAt"], fields["endsAt"], fields["status"]["state"])
+        known = self._parsed.get(version)
+        return version, known if known and known.annotations == fields["annotations"] else parse_alert(fields)
 
     def _not_alertmanager(self) -> RefusedError:
         return RefusedError(f"{self.endpoint.url} does not answer as Alertmanager's API v2 does.")
 
 
-def _group_waits(config: str) -> tuple[float, ...]:
-    """From the configuration as Alertmanager prints it: two spaces for each level."""
-    found = re.findall(r"^( +(?:- )?)group_wait: (\S+)$", config, re.MULTILINE)
-    root = [parse_duration(wait) for indent, wait in found if indent == "  "] or [_DEFAULT_GROUP_WAIT]
-    return (*root, *(parse_duration(wait) for indent, wait in found if indent != "  "))
+@lru_cache(maxsize=4)
+def _routes_in(config: str) -> tuple[Route, ...]:
+    def walk(node: Mapping[str, Any], parent: Route) -> Iterator[Route]:
+        wait = parse_duration(node["group_wait"]) if "group_wait" in node else parent.group_wait
+        route = Route(node.get("receiver", parent.receiver), wait)
+        yield route
+        for child in node.get("routes", ()):
+            yield from walk(child, route)
+
+    root = (yaml.load(config, yaml.BaseLoader) or {}).get("route", {})
+    return tuple(walk(root, Route("", DEFAULT_GROUP_WAIT)))
 
 
 def replicas_of(endpoint: Endpoint) -> list[Endpoint]:
@@ -121,15 +148,18 @@ def parse_alert(fields: Mapping[str, Any], received: float = 0.0) -> Alert:
     """An alert of the API, where `status` is an object, or of a webhook, where it is a word."""
     status = fields.get("status")
     generator_url = fields.get("generatorURL") or ""
+    starts_at = _seconds(fields.get("startsAt")) or received
     return Alert(
         labels=dict(fields["labels"]),
-        starts_at=_seconds(fields.get("startsAt")) or received,
+        starts_at=starts_at,
+        fired_at=starts_at,
         ends_at=_seconds(fields.get("endsAt")),
         state="resolved" if status == "resolved" else "firing",
         annotations=dict(fields.get("annotations") or {}),
         generator_url=generator_url,
         expression=expression_in(generator_url),
         suppressed=isinstance(status, dict) and status.get("state") == "suppressed",
+        receivers=tuple(receiver["name"] for receiver in fields.get("receivers") or ()),
     )
 
 
@@ -139,6 +169,10 @@ def _seconds(text: str | None) -> float | None:
         return None
     moment = datetime.fromisoformat(text)
     return min(max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), 0.0), _LATEST_TIME)
+
+
+def _text(seconds: float) -> str:
+    return (_EPOCH + timedelta(milliseconds=round(seconds * 1000))).isoformat(timespec="milliseconds")
 
 
 def _filters(alerts: Sequence[Alert]) -> list[str]:

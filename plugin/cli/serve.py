@@ -1,6 +1,8 @@
 """`foreshock serve`"""
 
 import logging
+import os
+import threading
 import time
 from typing import Annotated
 
@@ -29,6 +31,18 @@ def serve(
     from plugin.web.server import run_service
 
     run_service(settings)
+    _leave_hung_work_behind()
+
+
+def _leave_hung_work_behind() -> None:
+    """Everything is saved by now, but Python would wait at exit for each task that hangs on a server."""
+    deadline = time.monotonic() + 1
+    for thread in threading.enumerate():
+        if not thread.daemon and thread is not threading.current_thread():
+            thread.join(max(deadline - time.monotonic(), 0.0))
+            if thread.is_alive():
+                logging.shutdown()
+                os._exit(0)
 
 
 class _OneLine(logging.Formatter):

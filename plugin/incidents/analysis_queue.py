@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from plugin.incidents.model import Incident, IncidentAlert
+from connectors.alert import Alert
+from plugin.incidents.model import Incident
 
 # Each alert's expression costs a query, and more than these add little about where the trouble began.
 MAX_SYMPTOMS = 10
@@ -17,20 +18,36 @@ _REST_FACTOR, _SHORTEST_REST = 4.0, 1.0
 
 
 @dataclass(frozen=True)
+class _Question:
+    """What an analysis was asked. When that changes, the answer is out of date."""
+
+    fired: bool
+    lacks_cause: bool
+    """A first report changes the question: its suspects say where to look closer."""
+    symptoms: list[str]
+    fixed: list[str]
+
+    @classmethod
+    def of(cls, incident: Incident) -> "_Question":
+        keys = [alert.key for alert in symptoms(incident)]
+        return cls(incident.fired, incident.lacks_cause, keys, incident.fixed)
+
+
+@dataclass(frozen=True)
 class _Attempt:
     at: float
-    asked: tuple[object, ...]
+    asked: _Question
     failures: int
 
 
-def symptoms(incident: Incident) -> list[IncidentAlert]:
+def symptoms(incident: Incident) -> list[Alert]:
     """The alerts that an analysis is about: the earliest that fired, one of each name before a second."""
-    alerts = [alert for alert in incident.alerts if alert.fired_at is not None] or incident.alerts
+    alerts = incident.fired_alerts or incident.alerts
     first_of_name = {alert.name: alert.key for alert in reversed(alerts)}
     return sorted(alerts, key=lambda alert: first_of_name[alert.name] != alert.key)[:MAX_SYMPTOMS]
 
 
-class Agenda:
+class AnalysisQueue:
     def __init__(self) -> None:
         self._attempts: dict[str, _Attempt] = {}
         self._rested_at = 0.0
@@ -49,32 +66,32 @@ class Agenda:
     def record(self, incident: Incident, began: float, ended: float, *, failed: bool) -> None:
         before = self._attempts.get(incident.id)
         failures = (before.failures if before else 0) + 1 if failed else 0
-        self._attempts[incident.id] = _Attempt(ended, _question(incident), failures)
+        self._attempts[incident.id] = _Attempt(ended, _Question.of(incident), failures)
         self._rested_at = ended + max(_REST_FACTOR * (ended - began), _SHORTEST_REST)
 
     def _due(self, incident: Incident, now: float, step: float) -> tuple[int, float] | None:
         """Its priority and its place within that, lowest first; None when it is not due."""
         last = self._attempts.get(incident.id)
-        firing = any(alert.firing for alert in incident.alerts)
+        firing = incident.firing
         if (
             incident.fired
             and not firing
             and not incident.lacks_cause
-            and (not last or last.asked[-1] == incident.fixed)
+            and (not last or last.asked.fixed == incident.fixed)
         ):
             # The recovery is not part of the story.
             return None
         sampled = incident.started_at + _FIRST_SAMPLE
-        if incident.relapse and not (last and last.failures and last.at >= incident.relapse.since):
-            priority, at = 0, incident.relapse.since + _FIRST_SAMPLE
+        if incident.late and not (last and last.failures and last.at >= incident.late.since):
+            priority, at = 0, incident.late.since + _FIRST_SAMPLE
         elif last is None and not incident.fired:
             priority, at = 3, max(sampled, self._rested_at)
-        elif last is None or (last.failures and incident.fired and not last.asked[0]):
+        elif last is None or (last.failures and incident.fired and not last.asked.fired):
             # One that has a report, as after a restart, keeps no page waiting.
             priority, at = 1 if incident.report else 0, sampled
         elif last.failures:
             priority, at = 2 if incident.fired else 4, last.at + min(2.0 ** min(last.failures - 1, 9), 30.0)
-        elif incident.fired and last.asked != _question(incident):
+        elif incident.fired and last.asked != _Question.of(incident):
             priority, at = 1, last.at
         else:
             growth = _FIRING_GROWTH if firing else _PENDING_GROWTH
@@ -82,16 +99,3 @@ class Agenda:
             priority, at = 2 if firing else 4, max(last.at + gap, self._rested_at)
         # Among first analyses, the one that the most alerts wait for goes first.
         return (priority, -len(incident.alerts) if priority == 0 else at) if at <= now else None
-
-
-def _question(incident: Incident) -> tuple[object, ...]:
-    """What an analysis was asked. When it changes, the answer is out of date.
-
-    A first report changes it too: its suspects say where to look closer, which the first could not wait for.
-    """
-    return (
-        incident.fired,
-        incident.lacks_cause,
-        [alert.key for alert in symptoms(incident)],
-        incident.fixed,
-    )

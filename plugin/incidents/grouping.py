@@ -1,11 +1,14 @@
 """From the active alerts to incidents: which one an alert joins, and when an incident ends. No I/O."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
+from connectors.alert import Alert, AlertEnd
 from plugin.config.incidents import IncidentSettings
-from plugin.incidents.active_alerts import Sighting
-from plugin.incidents.model import Incident, IncidentAlert, Relapse, incident_id
+from plugin.incidents.late_alerts import noting_late_alerts
+from plugin.incidents.merging import merged_by_cause
+from plugin.incidents.model import Incident, incident_id
 
 Places = Callable[[Mapping[str, str]], Collection[str]]
 Neighbours = Mapping[str, Collection[str]]
@@ -17,22 +20,37 @@ MAX_PENDING_INCIDENTS = 20
 _SUMMARY_CHARACTERS = 500
 
 
+def neighbours_along(edges: Iterable[tuple[str, str]]) -> Neighbours:
+    """For each component, those that an edge joins it to, in either direction."""
+    neighbours = defaultdict(set)
+    for one, other in edges:
+        if one and other:
+            neighbours[one].add(other)
+            neighbours[other].add(one)
+    return dict(neighbours)
+
+
+def _places_of(alert: Alert) -> Collection[str]:
+    """Alerts that point at nothing can be related by their name alone."""
+    return alert.places or (f"alert/{alert.name}",)
+
+
 @dataclass
 class _Group:
     """An open incident while its alerts are being changed."""
 
     incident: Incident
-    alerts: dict[str, IncidentAlert] = field(default_factory=dict)
+    alerts: dict[str, Alert] = field(default_factory=dict)
     places: set[str] = field(default_factory=set)
     first: float = float("inf")
     latest: float = float("-inf")
     fired: bool = False
     changed: bool = False
 
-    def put(self, alert: IncidentAlert) -> None:
+    def put(self, alert: Alert) -> None:
         self.alerts[alert.key] = alert
-        self.places.update(alert.places or [f"alert/{alert.name}"])
-        self.first, self.latest = min(self.first, alert.since), max(self.latest, alert.since)
+        self.places.update(_places_of(alert))
+        self.first, self.latest = min(self.first, alert.starts_at), max(self.latest, alert.starts_at)
         self.fired |= alert.fired_at is not None
         self.changed = True
 
@@ -42,17 +60,12 @@ class _Group:
         for alert in incident.alerts:
             group.put(alert)
         if incident.report and incident.report.verdict == "clear":
-            group.places.add(incident.report.suspects[0].component)
+            group.places.update((incident.first_suspect, *incident.report.path))
         group.changed = False
         return group
 
     def result(self) -> Incident:
-        if not self.changed:
-            return self.incident
-        alerts = sorted(self.alerts.values(), key=lambda alert: (alert.since, alert.key))
-        counted = [alert.since for alert in alerts if alert.fired_at is not None or not self.fired]
-        started_at = min(counted, default=self.incident.started_at)
-        return self.incident.model_copy(update={"alerts": alerts, "started_at": started_at})
+        return self.incident.with_alerts(self.alerts.values()) if self.changed else self.incident
 
 
 class Grouping:
@@ -63,84 +76,93 @@ class Grouping:
     ) -> None:
         self._settings, self._places, self._neighbours, self._now = settings, places, neighbours, now
         self._groups: list[_Group] = []
-        self._background: set[str] = set()
 
     def advance(
-        self, incidents: Collection[Incident], active: Mapping[str, Sighting], *, may_resolve: bool = True
+        self,
+        incidents: Collection[Incident],
+        active: Mapping[str, Alert],
+        *,
+        may_resolve: bool = True,
+        is_unseen: Callable[[str], bool] = lambda _: False,
     ) -> list[Incident]:
         """The incidents afterwards, those that just ended included. An unchanged one is the same object.
 
         Pending-only incidents whose alerts went away are dropped. `may_resolve` is false while the
-        sources have not been heard yet, as after a restart.
+        sources have not been heard yet, as after a restart. `is_unseen` says of an alert's key
+        whether it went away only because its source did.
         """
-        self._background = {key for key, sighting in active.items() if self._standing(sighting)}
-        active = {key: sighting for key, sighting in active.items() if key not in self._background}
+        counted = {key: alert for key, alert in active.items() if not self._is_background(alert)}
+
+        def ending(key: str) -> AlertEnd:
+            if key in active and key not in counted:
+                return "background"
+            return "unseen" if is_unseen(key) else "resolved"
+
         self._groups = [_Group.of(incident) for incident in sorted(incidents, key=lambda one: one.id)]
         held = {key for group in self._groups for key, alert in group.alerts.items() if not alert.resolved_at}
         for group in self._groups:
-            self._follow(group, active, held, may_resolve)
-        for key in sorted(active.keys() - held, key=lambda key: (active[key].alert.starts_at, key)):
-            if not active[key].alert.suppressed:
-                self._place(self._member(key, active[key]))
-        after = (_noting_relapse(g.incident, g.result(), active) for g in self._groups if g.alerts)
-        return [self._ended_if_over(incident) for incident in after]
+            self._follow(group, counted, held, ending if may_resolve else None)
+        for key in sorted(counted.keys() - held, key=lambda key: (counted[key].starts_at, key)):
+            if not counted[key].suppressed:
+                self._place(self._member(counted[key]))
+        after = (noting_late_alerts(g.incident, g.result(), counted) for g in self._groups if g.alerts)
+        return merged_by_cause([self._ended_if_over(incident) for incident in after], self._now)
 
-    def _standing(self, sighting: Sighting) -> bool:
-        return self._now - (sighting.fired_at or sighting.alert.starts_at) > self._settings.standing_after
+    def _is_background(self, alert: Alert) -> bool:
+        return self._now - (alert.fired_at or alert.starts_at) > self._settings.standing_after
 
     def _follow(
-        self, group: _Group, active: Mapping[str, Sighting], held: set[str], may_resolve: bool
+        self,
+        group: _Group,
+        active: Mapping[str, Alert],
+        held: set[str],
+        ending: Callable[[str], AlertEnd] | None,
     ) -> None:
         """Keeps `held` as the keys of the alerts that have an incident."""
         for key, alert in list(group.alerts.items()):
-            sighting = active.get(key)
+            seen = active.get(key)
             if alert.resolved_at:
-                if (
-                    sighting is None
-                    or key in held
-                    or not self._may_return(group, alert.resolved_at, sighting)
-                ):
+                if seen is None or key in held or not self._may_return(group, alert.resolved_at, seen):
                     continue
                 held.add(key)
-            fires = sighting is not None and sighting.fired_at is not None
-            if alert.fired_at is None and (
-                sighting is None or (fires and not self._may_fire(group, sighting))
-            ):
+            fires = seen is not None and seen.firing
+            if alert.fired_at is None and (seen is None or (fires and not self._may_fire(group, seen))):
                 del group.alerts[key]
                 held.discard(key)
                 group.changed = True
-            elif sighting and fires and not alert.firing:
-                fired_at = alert.fired_at or sighting.fired_at
+            elif seen and fires and not alert.firing:
                 group.put(
-                    alert.model_copy(update={"fired_at": fired_at, "resolved_at": None, "standing": False})
+                    replace(alert, state="firing", ends_at=None, fired_at=alert.fired_at or seen.fired_at)
                 )
-            elif alert.firing and not fires and may_resolve:
-                over = {"resolved_at": self._now, "standing": key in self._background}
-                group.put(alert.model_copy(update=over))
+            elif alert.firing and not fires and ending:
+                group.put(replace(alert, state=ending(key), ends_at=self._now))
 
-    def _may_return(self, group: _Group, resolved_at: float, sighting: Sighting) -> bool:
+    def _may_return(self, group: _Group, resolved_at: float, alert: Alert) -> bool:
         """An alert that comes back much later is new trouble, though another kept its incident open."""
-        in_time = sighting.alert.starts_at <= self._last_entry(group, max(resolved_at, group.latest))
-        return in_time and not sighting.alert.suppressed
+        in_time = alert.starts_at <= self._last_entry(group, max(resolved_at, group.latest))
+        return in_time and not alert.suppressed
 
     def _last_entry(self, group: _Group, latest: float) -> float:
         """Without the second bound, a steady trickle of alerts would make one incident for ever."""
         return min(latest + self._settings.group_window, group.first + self._settings.standing_after)
 
-    def _may_fire(self, group: _Group, sighting: Sighting) -> bool:
+    def _may_fire(self, group: _Group, alert: Alert) -> bool:
         """An alert that may not is placed anew, as if it had never been pending."""
-        return not sighting.alert.suppressed and (group.fired or not self._in_storm(sighting.alert.starts_at))
+        return not alert.suppressed and (group.fired or not self._in_storm(alert.starts_at))
 
-    def _member(self, key: str, sighting: Sighting) -> IncidentAlert:
-        alert = sighting.alert
-        return IncidentAlert(
-            key=key,
+    def _has_room_for_pending(self) -> bool:
+        return sum(not group.fired for group in self._groups) < MAX_PENDING_INCIDENTS
+
+    def _member(self, alert: Alert) -> Alert:
+        """With only what an incident keeps of it."""
+        return Alert(
             labels=dict(alert.labels),
-            since=min(alert.starts_at, self._now),
-            fired_at=sighting.fired_at,
+            starts_at=min(alert.starts_at, self._now),
+            state=alert.state,
+            annotations={"summary": alert.summary[:_SUMMARY_CHARACTERS]} if alert.summary else {},
             expression=alert.expression,
-            summary=alert.annotations.get("summary", "")[:_SUMMARY_CHARACTERS],
-            places=sorted(self._places(alert.labels)),
+            fired_at=alert.fired_at,
+            places=tuple(sorted(self._places(alert.labels))),
         )
 
     def _close_in_time(self, since: float) -> list[_Group]:
@@ -152,45 +174,24 @@ class Grouping:
     def _in_storm(self, since: float) -> bool:
         return sum(group.fired for group in self._close_in_time(since)) >= STORM_INCIDENTS
 
-    def _place(self, alert: IncidentAlert) -> None:
-        # Alerts that point at nothing can be related by their name alone.
-        own = set(alert.places or [f"alert/{alert.name}"])
+    def _place(self, alert: Alert) -> None:
+        own = set(_places_of(alert))
         nearby = own.union(*(self._neighbours.get(place, ()) for place in own))
-        candidates = [group for group in self._close_in_time(alert.since) if alert.key not in group.alerts]
-        storm = alert.fired_at is not None and self._in_storm(alert.since)
+        candidates = [g for g in self._close_in_time(alert.starts_at) if alert.key not in g.alerts]
+        storm = alert.firing and self._in_storm(alert.starts_at)
         related = [g for g in candidates if not g.places.isdisjoint(nearby) and (g.fired or not storm)]
         related.sort(key=lambda group: (group.places.isdisjoint(own), not group.fired, group.first))
         if storm:
             related += (group for group in candidates if group.incident.storm)
         if related:
             related[0].put(alert)
-        elif alert.fired_at is not None or sum(not g.fired for g in self._groups) < MAX_PENDING_INCIDENTS:
-            name = incident_id(alert.since, alert.key, {g.incident.id for g in self._groups}.__contains__)
-            self._groups.append(_Group(Incident(id=name, started_at=alert.since, storm=storm)))
+        elif alert.firing or self._has_room_for_pending():
+            name = incident_id(alert.starts_at, alert.key, {g.incident.id for g in self._groups}.__contains__)
+            self._groups.append(_Group(Incident(id=name, started_at=alert.starts_at, storm=storm)))
             self._groups[-1].put(alert)
 
     def _ended_if_over(self, incident: Incident) -> Incident:
-        fired = [alert for alert in incident.alerts if alert.fired_at is not None]
-        if not fired or any(alert.firing for alert in fired):
+        if incident.firing or not incident.fired_alerts:
             return incident
-        last = max(alert.resolved_at or self._now for alert in fired)
-        if self._now - last < self._settings.close_after:
-            return incident
-        return incident.model_copy(update={"alerts": fired, "ended_at": last})
-
-
-def _noting_relapse(before: Incident, after: Incident, active: Mapping[str, Sighting]) -> Incident:
-    if after is before or before.lacks_cause or any(alert.firing for alert in before.alerts):
-        return after
-    resolved = [alert for alert in before.alerts if alert.resolved_at]
-    firing = [active[alert.key] for alert in after.alerts if alert.firing]
-    if not resolved or not firing:
-        return after
-    quiet_at = max(alert.resolved_at or 0.0 for alert in resolved)
-    first = min(firing, key=lambda sighting: sighting.alert.starts_at)
-    # An alert that was pending all along, or only out of our sight, tells of the old trouble.
-    if first.fired_at is None or first.alert.starts_at <= quiet_at:
-        return after
-    since = min(first.alert.starts_at, first.fired_at)
-    relapse = Relapse(before=resolved, quiet_at=quiet_at, since=since, fired_at=first.fired_at)
-    return after.model_copy(update={"relapse": relapse})
+        last = max(alert.resolved_at or self._now for alert in incident.fired_alerts)
+        return incident if self._now - last < self._settings.close_after else incident.ended(last)

@@ -1,50 +1,30 @@
-"""An incident, as it is stored and served. Stored ones must keep loading: a new field needs a default."""
+"""An incident, as it is stored and served. Stored ones must keep loading: a new field needs a default.
+
+An incident is immutable. Each change of state is a method that returns the changed incident.
+"""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
 from connectors.alert import Alert
-from plugin.render.incident.headline import cause_line
+from connectors.errors import InputError
+from plugin.incidents.first_notification import FirstNotification
+from plugin.incidents.stored_alert import StoredAlert
+from plugin.render.incident.headline import cause_line, has_changed, short
 from plugin.workflows.analyze.report import Record, Report, Verdict
 
 
-class IncidentAlert(Record):
-    key: str
-    labels: dict[str, str]
-    since: float
-    """When it became pending, where that is known; else when it fired."""
-    fired_at: float | None = None
-    resolved_at: float | None = None
-    standing: bool = False
-    """It did not resolve at `resolved_at`, but had fired so long that it stopped counting."""
-    expression: str = ""
-    summary: str = ""
-    places: list[str] = []
-    """The components and nodes that its labels point at."""
+class LateAlerts(Record):
+    """Alerts that joined an incident late, or after it had gone quiet, and may be about another fault."""
 
-    @property
-    def name(self) -> str:
-        return self.labels.get("alertname", "")
-
-    @property
-    def firing(self) -> bool:
-        return self.fired_at is not None and self.resolved_at is None
-
-    def as_alert(self) -> Alert:
-        state: Literal["pending", "firing"] = "pending" if self.fired_at is None else "firing"
-        return Alert(self.labels, self.since, state, expression=self.expression)
-
-
-class Relapse(Record):
-    """Alerts fire again, after all of an incident's alerts had resolved."""
-
-    before: list[IncidentAlert]
-    """Those that had fired, as they were during the quiet."""
-    quiet_at: float
+    before: list[StoredAlert]
+    """The alerts that had fired until then, as they were."""
+    quiet_at: float | None
+    """When the last of those resolved; None if some still fired."""
     since: float
     fired_at: float
 
@@ -54,8 +34,33 @@ class Feedback(Record):
     cause: str = ""
     """Where it really started, if the first suspect was wrong."""
     suspect: str = ""
-    """The first suspect when the feedback was given."""
+    """The first suspect that was judged; empty when nothing had been found."""
+    note: str = ""
+    """What fixed it, for whoever meets it again."""
     at: float
+
+    @property
+    def confirmed_cause(self) -> str:
+        return self.suspect if self.right else self.cause
+
+
+class SeenBefore(Record):
+    """An earlier incident like this one."""
+
+    id: str
+    started_at: float
+    suspect: str = ""
+    """Its first suspect."""
+    confirmed_cause: str = ""
+    """Where people said that it started."""
+    note: str = ""
+
+    @property
+    def text(self) -> str:
+        text = f"Seen before on {datetime.fromtimestamp(self.started_at, UTC):%Y-%m-%d at %H:%M} UTC"
+        if self.confirmed_cause:
+            text += f", when the confirmed cause was {short(self.confirmed_cause)}"
+        return f"{text}. Note: {short(self.note, 300)}" if self.note else f"{text}."
 
 
 class IncidentSummary(Record):
@@ -67,6 +72,8 @@ class IncidentSummary(Record):
     verdict: Verdict | None
     cause: str
     feedback: Feedback | None
+    no_longer_seen: bool = False
+    """Its alerts did not resolve: their source stopped answering."""
 
 
 class Incident(Record):
@@ -76,21 +83,32 @@ class Incident(Record):
     ended_at: float | None = None
     origin: Literal["alerts", "request"] = "alerts"
     """`request` is an interval that someone asked to have analysed."""
+    requested_alert: str = ""
+    """The rule's name or the PromQL that came with that request."""
     storm: bool = False
     """It takes the unrelated alerts of a storm, which are too many to analyse apart."""
-    alerts: list[IncidentAlert] = []
+    alerts: list[StoredAlert] = []
     report: Report | None = None
+    """Where it started. Fixing that does not change this report."""
+    remaining: Report | None = None
+    """What is still wrong, once a suspect has been marked fixed or has recovered."""
     analysed_at: float | None = None
+    coverage: float = 0.0
+    """The share of the signals whose newest points `report` could read."""
     fixed: list[str] = []
     """Components that someone marked fixed."""
     feedback: Feedback | None = None
-    relapse: Relapse | None = Field(default=None, exclude=True)
-    """Set for the seconds until it has been analysed, and so neither stored nor served."""
+    seen_before: list[SeenBefore] = []
+    first_notification: FirstNotification | None = None
+    merged_ids: list[str] = []
+    """The incidents that proved to be this one. Their ids and links lead here."""
+    merged_into: str | None = None
+    late: LateAlerts | None = Field(default=None, exclude=True)
+    """Set for the seconds until they have been analysed, and so neither stored nor served."""
 
     @property
-    def lacks_cause(self) -> bool:
-        """Its alerts have nothing to carry yet. A report from before a relapse may be about another fault."""
-        return self.report is None or self.relapse is not None
+    def fired_alerts(self) -> list[Alert]:
+        return [alert for alert in self.alerts if alert.fired_at is not None]
 
     @property
     def fired(self) -> bool:
@@ -98,14 +116,37 @@ class Incident(Record):
         return self.origin == "request" or any(alert.fired_at is not None for alert in self.alerts)
 
     @property
+    def firing(self) -> bool:
+        return any(alert.firing for alert in self.alerts)
+
+    @property
+    def no_longer_seen(self) -> bool:
+        return not self.firing and any(alert.state == "unseen" for alert in self.alerts)
+
+    @property
+    def lacks_cause(self) -> bool:
+        """Some of its alerts wait for an analysis."""
+        return self.report is None or self.late is not None
+
+    @property
     def title(self) -> str:
-        names = list(dict.fromkeys(a.name or "Unnamed alert" for a in self.alerts if a.fired_at is not None))
+        names = list(dict.fromkeys(alert.name or "Unnamed alert" for alert in self.fired_alerts))
         more = f" and {len(names) - 2} more" if len(names) > 2 else ""
-        return ", ".join(names[:2]) + more or "Requested analysis"
+        return ", ".join(names[:2]) + more or short(self.requested_alert) or "Requested analysis"
 
     @property
     def cause(self) -> str:
         return cause_line(self.report) if self.report else ""
+
+    @property
+    def first_suspect(self) -> str:
+        """Where it is said to have started; empty when nothing was found."""
+        report = self.report
+        return report.first_named if report and (report.verdict != "none" or report.recovered) else ""
+
+    @property
+    def confirmed_cause(self) -> str:
+        return self.feedback.confirmed_cause if self.feedback else ""
 
     def summary(self) -> IncidentSummary:
         return IncidentSummary(
@@ -113,11 +154,101 @@ class Incident(Record):
             title=self.title,
             started_at=self.started_at,
             ended_at=self.ended_at,
-            alert_count=sum(alert.fired_at is not None for alert in self.alerts),
+            alert_count=len(self.fired_alerts),
             verdict=self.report.verdict if self.report else None,
             cause=self.cause,
             feedback=self.feedback,
+            no_longer_seen=self.no_longer_seen,
         )
+
+    def with_alerts(self, alerts: Iterable[Alert]) -> Self:
+        """It starts with the first alert that fired, or with the first pending one until one does."""
+        ordered = sorted(alerts, key=lambda alert: (alert.starts_at, alert.key))
+        first = next((alert for alert in ordered if alert.fired_at is not None), next(iter(ordered), None))
+        return self._with(alerts=ordered, started_at=first.starts_at if first else self.started_at)
+
+    def with_late_alerts(self, late: LateAlerts | None) -> Self:
+        return self._with(late=late)
+
+    def ended(self, at: float) -> Self:
+        """Alerts that were only pending are no part of its story."""
+        return self._with(alerts=self.fired_alerts, ended_at=at, late=None)
+
+    def resumed_by(self, later: "Incident") -> Self:
+        """It had only seemed over: the same alert has opened `later` under the same id."""
+        resumed = self.with_alerts({alert.key: alert for alert in (*self.alerts, *later.alerts)}.values())
+        return resumed._with(
+            ended_at=later.ended_at,
+            merged_into=later.merged_into,
+            merged_ids=[*self.merged_ids, *later.merged_ids],
+            report=self.report or later.report,
+            feedback=later.feedback or self.feedback,
+        )
+
+    def renamed(self, name: str) -> Self:
+        return self._with(id=name)
+
+    def analysed(self, report: Report, at: float, coverage: float = 0.0) -> Self:
+        remaining = self.remaining if self.fixed else None
+        return self._with(report=report, remaining=remaining, analysed_at=at, coverage=coverage)
+
+    def with_remaining(self, report: Report, at: float) -> Self:
+        return self._with(remaining=report, analysed_at=at)
+
+    def reminded_of(self, earlier: Sequence[SeenBefore]) -> Self:
+        return self if list(earlier) == self.seen_before else self._with(seen_before=list(earlier))
+
+    def notified(self, first: FirstNotification) -> Self:
+        return self._with(first_notification=first)
+
+    def marked_fixed(self, component: str | None = None) -> Self:
+        """Marks that suspect, or the first that is left. What remains is a guess until it is analysed.
+
+        Raises InputError for a component that is no suspect.
+        """
+        if component in self.fixed:
+            return self
+        reports = list(filter(None, (self.report, self.remaining)))
+        named = (suspect.component for report in reports for suspect in report.suspects)
+        left = [name for name in dict.fromkeys(named) if name not in self.fixed]
+        if not left:
+            raise InputError("This incident has no suspect left to mark as fixed.")
+        if component is not None and component not in left:
+            raise InputError(
+                f"{component!r} is not a suspect of this incident; those are {', '.join(left[:10])}."
+            )
+        latest = (suspect.component for suspect in reports[-1].suspects if suspect.component in left)
+        fixed = sorted([*self.fixed, component or next(latest, left[0])])
+        return self._with(fixed=fixed, remaining=_without(reports[-1], fixed))
+
+    def judged(self, right: bool, at: float, cause: str = "", note: str | None = None) -> Self:
+        """Replaces the feedback. Without a `note`, the earlier one stays. Raises InputError."""
+        cause = "" if right else cause.strip()
+        if cause and cause == self.first_suspect:
+            raise InputError(f"{cause!r} is the first suspect; if it started there, the answer was right.")
+        if note is None:
+            note = self.feedback.note if self.feedback else ""
+        feedback = Feedback(right=right, cause=cause, suspect=self.first_suspect, note=note.strip(), at=at)
+        return self._with(feedback=feedback)
+
+    def absorbing(self, other: "Incident") -> Self:
+        """With the alerts of another incident of the same fault, and what people said of that one."""
+        known = {alert.key: alert for alert in (*other.alerts, *self.alerts)}
+        firing = {alert.key: alert for alert in other.alerts if alert.firing}
+        return self.with_alerts((known | firing).values())._with(
+            storm=self.storm or other.storm,
+            fixed=sorted({*self.fixed, *other.fixed}),
+            remaining=self.remaining or (other.remaining if other.fixed else None),
+            feedback=self.feedback or other.feedback,
+            first_notification=self.first_notification or other.first_notification,
+            merged_ids=[*self.merged_ids, other.id, *other.merged_ids],
+        )
+
+    def merged(self, into: str, at: float) -> Self:
+        return self._with(merged_into=into, ended_at=at, merged_ids=[])
+
+    def _with(self, **fields: Any) -> Self:
+        return self.model_copy(update=fields)
 
 
 class HitRate(Record):
@@ -132,3 +263,14 @@ def incident_id(started_at: float, seed: str, taken: Callable[[str], bool] = lam
     digest = hashlib.sha256(f"{started_at:.3f} {seed}".encode()).hexdigest()
     name = f"{datetime.fromtimestamp(started_at, UTC):%Y%m%d-%H%M%S}-{digest[:6]}"
     return incident_id(started_at, digest, taken) if taken(name) else name
+
+
+def _without(report: Report, fixed: Sequence[str]) -> Report:
+    """The report with those suspects taken as fixed. Whoever moves up to first place is no clear cause."""
+    recovered = list(dict.fromkeys((*report.recovered, *fixed)))
+    suspects = [suspect for suspect in report.suspects if suspect.component not in recovered]
+    update: dict[str, Any] = {"suspects": suspects, "recovered": recovered, "traces": []}
+    if suspects[:1] != report.suspects[:1]:
+        found = report.verdict != "none" and any(one.notable and has_changed(one) for one in suspects[:1])
+        update |= {"verdict": "ambiguous" if found else "none", "diagnosis": None, "path": []}
+    return report.model_copy(update=update)

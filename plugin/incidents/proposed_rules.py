@@ -27,7 +27,7 @@ class ProposedRule(Record):
     """Why it is not there, although a rules directory is set."""
 
 
-class RuleBook:
+class ProposedRules:
     def __init__(self, store: Store) -> None:
         self._store = store
 

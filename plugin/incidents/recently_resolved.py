@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from plugin.incidents.late_alerts import early_part
 from plugin.incidents.model import Incident
 
 # Longer than usual rate windows, and than the look back from an alert.
@@ -16,8 +17,10 @@ class RecentFaults:
     def follow(self, incidents: Collection[Incident]) -> None:
         """Takes the open incidents, which stay open for a while after their alerts have resolved."""
         for incident in incidents:
-            alerts = incident.relapse.before if incident.relapse else incident.alerts
-            resolved = [alert.resolved_at for alert in alerts if alert.resolved_at and not alert.standing]
+            alerts = early_part(incident).alerts
+            resolved = [
+                alert.resolved_at for alert in alerts if alert.resolved_at and alert.state == "resolved"
+            ]
             self._spans.pop(incident.id, None)
             if incident.report and resolved and not any(alert.firing for alert in alerts):
                 self._spans[incident.id] = (incident.report.start, max(resolved))

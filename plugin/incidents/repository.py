@@ -1,25 +1,45 @@
 """All incidents: the open ones in memory, and every one that fired in the store."""
 
+import logging
 import threading
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections import deque
+from collections.abc import Callable
 
 from pydantic import ValidationError
 
+from plugin.incidents.late_alerts import early_part
 from plugin.incidents.model import HitRate, Incident, IncidentSummary, incident_id
-from plugin.incidents.relapse import as_if_still_quiet
-from plugin.store.database import IncidentRow, Store, StoreError
+from plugin.incidents.similar import Precedent, precedent_of
+from plugin.incidents.stored_form import row_of
+from plugin.store.database import Store, StoreError
+
+log = logging.getLogger(__name__)
+
+Edit = Callable[[Incident], Incident]
+
+MOST_PRECEDENTS = 2_000
 
 
-class Ledger:
-    """Thread-safe. Changes reach the store in `flush`, so a full disk holds up no page and loses nothing."""
+class IncidentRepository:
+    """Thread-safe.
+
+    `open`, `of_alert`, `precedents`, `advance` and `change_soon` never touch the store, and no method
+    touches it under the lock that those take. Changes reach it in `flush`, so a slow or full disk holds
+    up no page and loses nothing.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._lock = threading.RLock()
-        self._flushing = threading.Lock()
-        self._open = {incident.id: incident for incident in map(self._parsed, store.open_incidents())}
+        self._storing = threading.Lock()
+        """Held around the store, and taken before `_lock`."""
+        self._open = {incident.id: incident for incident in map(_parsed, store.open_incidents())}
         self._unsaved: dict[str, Incident] = {}
+        self._waiting_edits: deque[tuple[str, Edit]] = deque()
+        self._used_ids = store.incident_ids()
+        self._resumed: set[str] = set()
+        """Open incidents whose earlier part is still to be read from the store."""
+        self._precedents = _precedents_in(store)
         self._by_alert: dict[str, str] = {}
         self._index()
 
@@ -30,20 +50,40 @@ class Ledger:
         return sorted(found, key=lambda incident: (incident.started_at, incident.id))
 
     def of_alert(self, key: str) -> Incident | None:
-        """The open incident in which that alert fires."""
+        """The open incident in which that alert fires, unless the alert waits for an analysis of its own."""
         with self._lock:
             return self._open.get(self._by_alert.get(key, ""))
 
-    def get(self, incident_id: str) -> Incident | None:
-        found = self._find(incident_id)
-        return found if found and found.fired else None
+    def precedents(self) -> list[Precedent]:
+        with self._lock:
+            return list(self._precedents.values())
+
+    def get(self, incident_id: str, *, follow_merges: bool = True) -> Incident | None:
+        """For the id of an incident that was merged into another, that other one. Raises StoreError."""
+        found, seen = self._in_memory(incident_id) or self._stored(incident_id), {incident_id}
+        while follow_merges and found and found.merged_into and found.merged_into not in seen:
+            seen.add(found.merged_into)
+            found = self._in_memory(found.merged_into) or self._stored(found.merged_into)
+        return found
 
     def summaries(
-        self, limit: int, offset: int = 0, *, is_open: bool | None = None, active_since: float | None = None
+        self,
+        limit: int,
+        offset: int = 0,
+        *,
+        is_open: bool | None = None,
+        active_since: float | None = None,
+        started_until: float | None = None,
+        text: str = "",
     ) -> list[IncidentSummary]:
-        """Newest first. `active_since` keeps those that were still open at that time, or began later."""
-        stored = self._store.summaries(limit, offset, is_open=is_open, active_since=active_since)
-        return [IncidentSummary.model_validate_json(text) for text in stored]
+        """Newest first. `active_since` keeps those that were still open at that time, or began later.
+
+        Each word of `text` must occur in an alert's labels, a suspect, the feedback, the id or the date.
+        """
+        stored = self._store.summaries(
+            limit, offset, is_open=is_open, active_since=active_since, started_until=started_until, text=text
+        )
+        return [IncidentSummary.model_validate_json(summary) for summary in stored]
 
     def hit_rate(self) -> HitRate:
         counts = self._store.feedback_counts()
@@ -59,7 +99,8 @@ class Ledger:
             ]
             changed = [incident for incident in after if incident is not self._open.get(incident.id)]
             self._open = {incident.id: incident for incident in after if incident.ended_at is None}
-            self._unsaved |= {incident.id: incident for incident in changed if incident.fired}
+            for incident in changed:
+                self._keep(incident)
             if changed:
                 self._index()
             return changed
@@ -67,85 +108,137 @@ class Ledger:
     def add(self, incident: Incident) -> None:
         """Keeps an incident that is already over."""
         with self._lock:
-            self._unsaved[incident.id] = incident
+            self._keep(incident)
 
-    def change(self, incident_id: str, fields: Callable[[Incident], Mapping[str, Any]]) -> Incident | None:
-        with self._lock:
-            incident = self._find(incident_id)
-            if incident is None:
-                return None
-            incident = incident.model_copy(update=fields(incident))
-            if incident_id in self._open:
-                self._open[incident_id] = incident
-            if incident.fired:
-                self._unsaved[incident_id] = incident
-            return incident
+    def change(self, incident_id: str, edit: Edit) -> Incident | None:
+        """The incident after `edit`, which must leave its alerts alone; None if there is none.
+
+        Raises StoreError, and what `edit` raises.
+        """
+        if changed := self._change_in_memory(incident_id, edit):
+            return changed
+        with self._storing:
+            return self._change_stored(incident_id, edit)
+
+    def change_soon(self, incident_id: str, edit: Edit) -> None:
+        """As `change`, but an incident that has left memory is changed by the next `flush`."""
+        if not self._change_in_memory(incident_id, edit):
+            self._waiting_edits.append((incident_id, edit))
 
     def flush(self) -> None:
         """Raises StoreError, and keeps what it could not write for the next call."""
-        with self._flushing:
+        with self._storing:
+            while self._waiting_edits:
+                self._change_stored(*self._waiting_edits[0])
+                self._waiting_edits.popleft()
             with self._lock:
-                waiting = list(self._unsaved.values())
-            for incident in waiting:
-                self._store.save_incident(_row(as_if_still_quiet(incident)))
-                with self._lock:
-                    if self._unsaved.get(incident.id) is incident:
-                        del self._unsaved[incident.id]
+                # A link to a merged incident must not be stored before what it leads to.
+                waiting = sorted(self._unsaved, key=lambda name: bool(self._unsaved[name].merged_into))
+            for name in waiting:
+                self._save(name)
+
+    def prune(self, ended_before: float) -> None:
+        """Forgets the incidents that ended before then. Raises StoreError."""
+        with self._storing:
+            self._store.prune(ended_before)
+            stored = self._store.incident_ids()
+            with self._lock:
+                self._used_ids = stored | self._unsaved.keys()
+                self._precedents = {k: v for k, v in self._precedents.items() if k in self._used_ids}
+
+    def _save(self, name: str) -> None:
+        if name in self._resumed:
+            if earlier := self._stored(name):
+                self._change_in_memory(name, earlier.resumed_by)
+            self._resumed.discard(name)
+        with self._lock:
+            incident = self._unsaved[name]
+        self._store.save_incident(row_of(incident))
+        with self._lock:
+            if self._unsaved[name] is incident:
+                del self._unsaved[name]
 
     def _admitted(self, new: Incident) -> Incident:
         """A new incident never overwrites an ended one that the same alert opened.
 
         If that alert fires, the end was only an outage of its sources, and the old incident goes on.
         """
-        old = self._known(new.id)
-        if old is None:
+        if new.id not in self._used_ids:
             return new
         if not new.fired:
-            name = incident_id(new.started_at, new.id, lambda name: self._known(name) is not None)
-            return new.model_copy(update={"id": name})
-        merged = {alert.key: alert for alert in (*old.alerts, *new.alerts)}
-        alerts = sorted(merged.values(), key=lambda alert: (alert.since, alert.key))
-        return old.model_copy(update={"alerts": alerts, "ended_at": None})
+            return new.renamed(incident_id(new.started_at, new.id, self._used_ids.__contains__))
+        if earlier := self._unsaved.get(new.id):
+            return earlier.resumed_by(new)
+        self._resumed.add(new.id)
+        return new
 
-    def _known(self, name: str) -> Incident | None:
-        try:
-            return self._find(name)
-        except StoreError:
-            # A failing disk must not keep the cause from a page.
-            return None
-
-    def _find(self, incident_id: str) -> Incident | None:
+    def _change_in_memory(self, name: str, edit: Edit) -> Incident | None:
         with self._lock:
-            if found := self._open.get(incident_id) or self._unsaved.get(incident_id):
-                return found
-        text = self._store.incident(incident_id)
-        return self._parsed(text) if text else None
+            before = self._open.get(name) or self._unsaved.get(name)
+            if before is None:
+                return None
+            after = edit(before)
+            if name in self._open:
+                self._open[name] = after
+            if after is not before:
+                self._keep(after)
+            return after
+
+    def _change_stored(self, name: str, edit: Edit) -> Incident | None:
+        stored = self._stored(name)
+        with self._lock:
+            if changed := self._change_in_memory(name, edit):
+                return changed
+            if stored:
+                self._keep(stored := edit(stored))
+            return stored
+
+    def _keep(self, incident: Incident) -> None:
+        if not incident.fired:
+            return
+        self._unsaved[incident.id] = incident
+        self._used_ids.add(incident.id)
+        self._precedents.pop(incident.id, None)
+        if precedent := precedent_of(incident):
+            self._precedents[incident.id] = precedent
+        if len(self._precedents) > MOST_PRECEDENTS:
+            del self._precedents[next(iter(self._precedents))]
+
+    def _in_memory(self, name: str) -> Incident | None:
+        with self._lock:
+            found = self._open.get(name) or self._unsaved.get(name)
+        return found if found and found.fired else None
+
+    def _stored(self, name: str) -> Incident | None:
+        text = self._store.incident(name)
+        return _parsed(text) if text else None
 
     def _index(self) -> None:
         self._by_alert = {
             alert.key: incident.id
-            for incident in self._open.values()
+            for incident in map(early_part, self._open.values())
             for alert in incident.alerts
             if alert.firing
         }
 
-    def _parsed(self, text: str) -> Incident:
+
+def _parsed(text: str) -> Incident:
+    try:
+        return Incident.model_validate_json(text)
+    except ValidationError:
+        raise StoreError(
+            "An incident in the database is damaged or from a newer Foreshock; "
+            "upgrade Foreshock, or restore the database."
+        ) from None
+
+
+def _precedents_in(store: Store) -> dict[str, Precedent]:
+    """Oldest first."""
+    found = {}
+    for text in reversed(store.precedents(MOST_PRECEDENTS)):
         try:
-            return Incident.model_validate_json(text)
+            precedent = Precedent.model_validate_json(text)
+            found[precedent.id] = precedent
         except ValidationError:
-            raise StoreError(
-                f"An incident in {self._store.file} is damaged or from a newer Foreshock; "
-                "upgrade Foreshock, or restore the file."
-            ) from None
-
-
-def _row(incident: Incident) -> IncidentRow:
-    feedback = incident.feedback and ("right" if incident.feedback.right else "wrong")
-    return IncidentRow(
-        id=incident.id,
-        started_at=incident.started_at,
-        ended_at=incident.ended_at,
-        feedback=feedback or None,
-        summary=incident.summary().model_dump_json(),
-        body=incident.model_dump_json(),
-    )
+            log.warning("What is remembered of an incident is damaged or from a newer Foreshock; skipped.")
+    return found

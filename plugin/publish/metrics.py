@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from plugin import __version__
 
 _SECONDS = (0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 30, 60, 120)
-_ENRICHMENT_OUTCOMES = ("posted", "overwritten", "stale", "flapping", "capped", "dry_run")
+_ENRICHMENT_OUTCOMES = ("posted", "overwritten", "stale", "flapping", "capped", "restored", "dry_run")
 
 
 class Metrics:
@@ -41,7 +41,10 @@ class Metrics:
             "foreshock_task_failures", "Failed runs of a background task.", ["task"], registry=registry
         )
         self.task_healthy = Gauge(
-            "foreshock_task_healthy", "Whether a task's last run succeeded.", ["task"], registry=registry
+            "foreshock_task_healthy",
+            "Whether a task's last run succeeded, on every replica.",
+            ["task"],
+            registry=registry,
         )
         self.replicas = Gauge(
             "foreshock_alertmanager_replicas", "Alertmanager replicas.", ["state"], registry=registry
@@ -50,7 +53,7 @@ class Metrics:
         self.backlog = Gauge(
             "foreshock_analysis_backlog", "Firing incidents that have no analysis yet.", registry=registry
         )
-        self.signals = Gauge("foreshock_signals", "Signals in the standing set.", registry=registry)
+        self.signals = Gauge("foreshock_signals", "Signals whose history is kept.", registry=registry)
         self.graph_edges = Gauge("foreshock_graph_edges", "Edges of the learnt graph.", registry=registry)
         self.graph_learnt = Gauge(
             "foreshock_graph_learnt_timestamp_seconds", "When this process last learnt it.", registry=registry

@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from connectors.alert import Alert
-from connectors.alertmanager import Alertmanager, HeldAlert
+from connectors.alertmanager import Alertmanager
 from connectors.errors import ServerError
 from plugin.publish.grafana.annotations import Region
 from plugin.render.incident.headline import short
@@ -122,7 +122,7 @@ class WarningSender:
                 continue
             resolved = [replace(alert, ends_at=now) for key, alert in sent.items() if key not in alerts]
             try:
-                replica.post(map(HeldAlert.of, (*alerts.values(), *resolved)))
+                replica.post([*alerts.values(), *resolved])
                 self._sent[replica.endpoint.url] = (now, alerts)
             except ServerError as error:
                 failure = error

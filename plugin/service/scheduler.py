@@ -1,12 +1,18 @@
-"""Background work. A task that fails is logged, counted and run again; it never takes another with it."""
+"""Background work, on APScheduler. A task that fails is logged, counted and run again, and harms no other."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
-from apscheduler.executors.debug import DebugExecutor
+from apscheduler.events import EVENT_JOB_EXECUTED, EVENT_JOB_SUBMITTED
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.jobstores.base import JobLookupError
+from apscheduler.jobstores.memory import MemoryJobStore
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from connectors.errors import InputError, ServerError
@@ -16,7 +22,12 @@ log = logging.getLogger(__name__)
 
 # A lasting failure is repeated in the log this often.
 _REPEAT_SECONDS = 600.0
-_LONGEST_REST = 3.0
+# A paced task takes at most these shares of a core: when it is woken, and when it only looks for news.
+_WOKEN_SHARE, _IDLE_SHARE = 0.1, 0.01
+_LONGEST_REST, _LONGEST_IDLE = 3.0, 5.0
+_CLOCK_STEP = 1.0
+
+Work = Callable[[], float | None]
 
 
 class PostponedError(Exception):
@@ -24,112 +35,129 @@ class PostponedError(Exception):
 
 
 class Task:
-    """Runs `work` on a thread of its own each time it is woken, never twice at once.
+    """One job of the scheduler, and what came of its last run.
 
-    `work` may return the seconds after which it wants to run again without being woken; `retry` is
-    that pause after a failure. After a run, it rests for `rest` times the CPU time that the run took,
-    which keeps bookkeeping from starving the analysis in a storm.
-
-    The thread is a daemon, unlike those of APScheduler's pool, so that a hung server cannot keep the
-    process from ending.
+    `work` may return the seconds after which it wants to run next. A `paced` task runs less often the
+    more CPU time it takes, which keeps thousands of alerts from starving the analysis.
     """
 
     def __init__(
-        self,
-        name: str,
-        work: Callable[[], float | None],
-        metrics: Metrics,
-        retry: float | None = None,
-        rest: float = 0.0,
+        self, name: str, seconds: float, work: Work, paced: bool, after_run: Callable[["Task", bool], None]
     ) -> None:
         self.name = name
         self.problem = ""
         """Why the last run failed; empty after a success."""
-        self.runs = 0
-        self._work, self._metrics, self._retry = work, metrics, retry
-        self._rest = rest
-        self._logged_at = 0.0
-        self._woken, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._loop, name=name, daemon=True)
-        metrics.task_failures.labels(name)
-
-    def start(self) -> None:
-        self._thread.start()
+        self.submissions = self.runs = 0
+        self.job: Any = None
+        self._seconds, self._work, self._paced, self._after_run = seconds, work, paced, after_run
+        self._running = threading.Lock()
+        self._woken = self._stopped = False
+        self._due = self._rested = self._logged_at = 0.0
+        self._failed_at = -math.inf
 
     def wake(self) -> None:
-        self._woken.set()
+        """Runs it as soon as it has rested; if it is running, once more after that."""
+        self._woken = True
+        if not self._running.locked():
+            self.reschedule()
 
-    def stop(self) -> None:
-        self._stopping.set()
-        self._woken.set()
+    def failed_within(self, seconds: float) -> bool:
+        return time.monotonic() - self._failed_at <= seconds
 
-    def join(self, seconds: float) -> None:
-        if self._thread.is_alive():
-            self._thread.join(max(seconds, 0.0))
+    def reschedule(self) -> None:
+        if self._stopped:
+            return
+        wait = (self._rested if self._woken else self._due) - time.monotonic()
+        with suppress(JobLookupError):
+            self.job.modify(next_run_time=datetime.now(UTC) + timedelta(seconds=max(wait, 0.0)))
 
-    def _loop(self) -> None:
-        pause: float | None = None
-        while True:
-            self._woken.wait(pause)
-            if self._stopping.is_set():
+    def run(self) -> None:
+        with self._running:
+            if self._stopped:
                 return
-            self._woken.clear()
-            began = time.thread_time()
-            pause = self._run()
-            self._stopping.wait(min(self._rest * (time.thread_time() - began), _LONGEST_REST))
+            self._woken = False
+            began, cpu_before = time.monotonic(), time.thread_time()
+            pause = self._attempt()
+            cpu = time.thread_time() - cpu_before if self._paced else 0.0
+            now = time.monotonic()
+            self._rested = now + min(cpu / _WOKEN_SHARE - cpu, _LONGEST_REST)
+            idle = began + max(self._seconds, min(cpu / _IDLE_SHARE, _LONGEST_IDLE))
+            self._due = max(idle if pause is None else now + pause, self._rested)
+            self.runs += 1
+        self._after_run(self, self._failed_at >= began)
 
-    def _run(self) -> float | None:
+    def stop(self, patience: float = 0.0) -> None:
+        """It never runs again. Waits this long for a run that is under way."""
+        self._stopped = True
+        if self._running.acquire(timeout=max(patience, 0.0)):
+            self._running.release()
+
+    def _attempt(self) -> float | None:
         try:
             pause = self._work()
         except PostponedError:
-            return self._retry
+            return None
         except Exception as error:
             self._failed(error)
-            return self._retry
-        finally:
-            self.runs += 1
+            return None
         if self.problem:
             log.info("%s: works again.", self.name)
         self.problem = ""
-        self._metrics.task_healthy.labels(self.name).set(1)
         return pause
 
     def _failed(self, error: Exception) -> None:
         expected = isinstance(error, InputError | ServerError | OSError)
         problem = str(error) if expected else f"unexpected {type(error).__name__}"
+        if isinstance(error, MemoryError):
+            expected, problem = True, "Foreshock is out of memory; raise its limit, or lower budget.signals."
         if problem != self.problem or time.monotonic() - self._logged_at > _REPEAT_SECONDS:
             self._logged_at = time.monotonic()
             log.warning("%s: %s", self.name, problem, exc_info=None if expected else error)
-        self.problem = problem
-        self._metrics.task_failures.labels(self.name).inc()
-        self._metrics.task_healthy.labels(self.name).set(0)
+        self.problem, self._failed_at = problem, time.monotonic()
 
 
 class Tasks:
-    """The schedule. APScheduler keeps the time and only wakes the tasks."""
+    """The schedule. Each task has an executor to itself, so a hung server holds up only its own task."""
 
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
-        self._tasks: list[Task] = []
+        self._tasks: dict[str, tuple[Task, Any]] = {}
+        # It would warn of every run that outlasts its interval, which here is usual.
+        scheduler_log = logging.getLogger("apscheduler.scheduler")
+        scheduler_log.setLevel(logging.ERROR)
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
-            executors={"default": DebugExecutor()},
+            jobstores={"default": _ClockProofJobStore()},
             job_defaults={"coalesce": True, "misfire_grace_time": None},
         )
+        self._scheduler.add_listener(self._follow, EVENT_JOB_SUBMITTED | EVENT_JOB_EXECUTED)
 
-    def every(self, name: str, seconds: float, work: Callable[[], float | None], rest: float = 0.0) -> Task:
-        """Runs `work` at start, and then this often. Add tasks before `start`."""
-        task = Task(name, work, self._metrics, rest=rest)
-        self._tasks.append(task)
-        self._scheduler.add_job(task.wake, "interval", seconds=seconds, next_run_time=datetime.now(UTC))
+    def every(self, name: str, seconds: float, work: Work, *, paced: bool = False, of: str = "") -> Task:
+        """Runs `work` at start, and then this often. Tasks that share a name differ in what they are `of`."""
+        key, task = f"{name} {of}".strip(), Task(name, seconds, work, paced, self._export)
+        executor = ThreadPoolExecutor(1, {"thread_name_prefix": name})
+        self._scheduler.add_executor(executor, key)
+        task.job = self._scheduler.add_job(
+            task.run, "interval", seconds=seconds, id=key, executor=key, next_run_time=None
+        )
+        self._tasks = self._tasks | {key: (task, executor)}
+        self._metrics.task_failures.labels(name)
+        task.wake()
         return task
 
+    def remove(self, task: Task) -> None:
+        key = task.job.id
+        executor = self._tasks[key][1]
+        self._tasks = {other: entry for other, entry in self._tasks.items() if other != key}
+        task.stop()
+        task.job.remove()
+        self._scheduler.remove_executor(key, shutdown=False)
+        executor.shutdown(wait=False)
+
     def problems(self) -> dict[str, str]:
-        return {task.name: task.problem for task in self._tasks if task.problem}
+        return {key: task.problem for key, (task, _) in self._tasks.items() if task.problem}
 
     def start(self) -> None:
-        for task in self._tasks:
-            task.start()
         self._scheduler.start()
 
     def stop(self, drain_seconds: float) -> None:
@@ -137,7 +165,36 @@ class Tasks:
         deadline = time.monotonic() + drain_seconds
         if self._scheduler.running:
             self._scheduler.shutdown(wait=False)
-        for task in self._tasks:
+        for task, _ in self._tasks.values():
             task.stop()
-        for task in self._tasks:
-            task.join(deadline - time.monotonic())
+        for task, _ in self._tasks.values():
+            task.stop(deadline - time.monotonic())
+
+    def _follow(self, event: Any) -> None:
+        """Sets a task's next run once APScheduler has set its own and the run is over, in either order."""
+        if entry := self._tasks.get(event.job_id):
+            task = entry[0]
+            task.submissions += event.code == EVENT_JOB_SUBMITTED
+            if task.runs >= task.submissions:
+                task.reschedule()
+
+    def _export(self, task: Task, failed: bool) -> None:
+        if failed:
+            self._metrics.task_failures.labels(task.name).inc()
+        failing = any(other.problem for other, _ in self._tasks.values() if other.name == task.name)
+        self._metrics.task_healthy.labels(task.name).set(not failing)
+
+
+class _ClockProofJobStore(MemoryJobStore):  # type: ignore[misc]
+    """APScheduler goes by the wall clock, so after that steps back every job would wait for as long."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._offset = time.time() - time.monotonic()
+
+    def get_due_jobs(self, now: datetime) -> Any:
+        before, self._offset = self._offset, time.time() - time.monotonic()
+        if self._offset < before - _CLOCK_STEP:
+            for job in self.get_all_jobs():
+                job.modify(next_run_time=now)
+        return super().get_due_jobs(now)

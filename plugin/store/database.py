@@ -1,5 +1,6 @@
 """SQLite, holding JSON that the layers above define. Every write is one transaction."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -14,10 +15,12 @@ from alembic.script import ScriptDirectory
 from sqlalchemy.dialects.sqlite import insert
 
 from connectors.errors import InputError
-from plugin.store.tables import documents, incidents
+from plugin.store.tables import changes, documents, incidents
 
 FILE_NAME = "foreshock.db"
 _BUSY_SECONDS = 10
+_MOST_SEARCH_WORDS = 20
+_NOT_MERGED = incidents.c.merged_into.is_(None)
 
 
 class StoreError(InputError):
@@ -29,8 +32,12 @@ class IncidentRow:
     id: str
     started_at: float
     ended_at: float | None
+    merged_into: str | None
     feedback: str | None
     summary: str
+    words: str
+    """What a search looks in."""
+    precedent: str | None
     body: str
 
 
@@ -54,13 +61,23 @@ class Store:
         self._engine.dispose()
 
     def save_incident(self, row: IncidentRow) -> None:
-        self._upsert(incidents, asdict(row))
+        stored = {"body": "", "compressed": zlib.compress(row.body.encode()), "words": _folded(row.words)}
+        with self._transaction() as connection:
+            _upsert(connection, incidents, asdict(row) | stored)
 
     def incident(self, incident_id: str) -> str | None:
-        return next(iter(self._texts(sa.select(incidents.c.body).where(incidents.c.id == incident_id))), None)
+        return next(iter(self._bodies(incidents.c.id == incident_id)), None)
 
     def open_incidents(self) -> list[str]:
-        return self._texts(sa.select(incidents.c.body).where(incidents.c.ended_at.is_(None)))
+        return self._bodies(incidents.c.ended_at.is_(None))
+
+    def incident_ids(self) -> set[str]:
+        return set(self._texts(sa.select(incidents.c.id)))
+
+    def precedents(self, limit: int) -> list[str]:
+        """Newest first."""
+        query = sa.select(incidents.c.precedent).where(incidents.c.precedent.is_not(None))
+        return self._texts(query.order_by(incidents.c.started_at.desc()).limit(limit))
 
     def summaries(
         self,
@@ -69,28 +86,63 @@ class Store:
         *,
         is_open: bool | None = None,
         active_since: float | None = None,
+        started_until: float | None = None,
+        text: str = "",
     ) -> list[str]:
-        """Newest first. `active_since` keeps those that were still open at that time, or began later."""
-        query = sa.select(incidents.c.summary).order_by(incidents.c.started_at.desc(), incidents.c.id)
+        """Newest first, without those that were merged into others."""
+        query = sa.select(incidents.c.summary).where(_NOT_MERGED)
         if is_open is not None:
             query = query.where(incidents.c.ended_at.is_(None) == is_open)
         if active_since is not None:
             query = query.where(incidents.c.ended_at.is_(None) | (incidents.c.ended_at >= active_since))
-        return self._texts(query.limit(limit).offset(offset))
+        if started_until is not None:
+            query = query.where(incidents.c.started_at <= started_until)
+        for word in _folded(text).split()[:_MOST_SEARCH_WORDS]:
+            query = query.where(incidents.c.words.contains(word, autoescape=True))
+        newest_first = query.order_by(incidents.c.started_at.desc(), incidents.c.id)
+        return self._texts(newest_first.limit(limit).offset(offset))
 
     def feedback_counts(self) -> dict[str, int]:
-        query = sa.select(incidents.c.feedback, sa.func.count()).group_by(incidents.c.feedback)
+        query = sa.select(incidents.c.feedback, sa.func.count()).where(_NOT_MERGED)
         with self._transaction() as connection:
-            return {feedback: count for feedback, count in connection.execute(query) if feedback}
+            counted = connection.execute(query.group_by(incidents.c.feedback))
+            return {feedback: count for feedback, count in counted if feedback}
 
     def prune(self, ended_before: float) -> int:
-        """Deletes old incidents with their documents, and says how many."""
+        """Deletes old incidents with their documents, and says how many.
+
+        One that was merged stays for as long as the incident that its link leads to.
+        """
+        target = incidents.alias("target")
+        leads_somewhere = sa.exists().where(target.c.id == incidents.c.merged_into)
+        old = incidents.delete().where(incidents.c.ended_at < ended_before, ~leads_somewhere)
+        deleted = 0
         with self._transaction() as connection:
-            return connection.execute(incidents.delete().where(incidents.c.ended_at < ended_before)).rowcount
+            while count := connection.execute(old).rowcount:
+                deleted += count
+        return deleted
+
+    def save_change(self, key: str, at: float, body: str, *, keep: int) -> None:
+        """Only the newest `keep` changes stay."""
+        surplus = sa.select(changes.c.key).order_by(changes.c.at.desc(), changes.c.key.desc()).offset(keep)
+        with self._transaction() as connection:
+            _upsert(connection, changes, {"key": key, "at": at, "body": body})
+            connection.execute(changes.delete().where(changes.c.key.in_(surplus)))
+
+    def changes(self) -> dict[str, str]:
+        with self._transaction() as connection:
+            return {row.key: row.body for row in connection.execute(sa.select(changes))}
+
+    def prune_changes(self, before: float) -> None:
+        with self._transaction() as connection:
+            connection.execute(changes.delete().where(changes.c.at < before))
 
     def put(self, kind: str, key: str, body: str, *, incident_id: str | None = None) -> None:
         """Keeps a feature's JSON, which carries its own version. It goes when its incident does."""
-        self._upsert(documents, {"kind": kind, "key": key, "incident_id": incident_id, "body": body})
+        with self._transaction() as connection:
+            _upsert(
+                connection, documents, {"kind": kind, "key": key, "incident_id": incident_id, "body": body}
+            )
 
     def get(self, kind: str, key: str) -> str | None:
         query = sa.select(documents.c.body).where(documents.c.kind == kind, documents.c.key == key)
@@ -109,11 +161,14 @@ class Store:
         with self._transaction() as connection:
             return list(connection.scalars(query))
 
-    def _upsert(self, table: sa.Table, row: dict[str, Any]) -> None:
-        statement = insert(table).values(row)
-        update = {name: statement.excluded[name] for name in row}
+    def _bodies(self, condition: sa.ColumnElement[bool]) -> list[str]:
+        query = sa.select(incidents.c.body, incidents.c.compressed).where(condition)
         with self._transaction() as connection:
-            connection.execute(statement.on_conflict_do_update(index_elements=table.primary_key, set_=update))
+            rows = connection.execute(query).all()
+        try:
+            return [zlib.decompress(row.compressed).decode() if row.compressed else row.body for row in rows]
+        except zlib.error:
+            raise self._explained("malformed incident") from None
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:
@@ -149,6 +204,17 @@ class Store:
                 )
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+
+
+def _upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+    statement = insert(table).values(row)
+    update = {name: statement.excluded[name] for name in row}
+    connection.execute(statement.on_conflict_do_update(index_elements=table.primary_key, set_=update))
+
+
+def _folded(text: str) -> str:
+    """Databases differ in which letters they match regardless of case, and in what they make of a NUL."""
+    return text.casefold().replace("\0", " ")
 
 
 def _prepare(connection: Any, _record: object) -> None:

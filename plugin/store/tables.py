@@ -1,6 +1,6 @@
 """The current schema. A change here needs a migration, and a test holds the two together."""
 
-from sqlalchemy import Column, Float, ForeignKey, MetaData, String, Table, Text
+from sqlalchemy import Column, Float, ForeignKey, LargeBinary, MetaData, String, Table, Text
 
 metadata = MetaData()
 
@@ -12,6 +12,19 @@ incidents = Table(
     Column("ended_at", Float, index=True),
     Column("feedback", String),
     Column("summary", Text, nullable=False),
+    # The JSON of an incident that was last saved under revision 0001. Later ones are in `compressed`.
+    Column("body", Text, nullable=False),
+    Column("merged_into", String),
+    Column("words", Text, nullable=False, server_default=""),
+    Column("precedent", Text),
+    Column("compressed", LargeBinary),
+)
+
+changes = Table(
+    "changes",
+    metadata,
+    Column("key", String, primary_key=True),
+    Column("at", Float, nullable=False, index=True),
     Column("body", Text, nullable=False),
 )
 

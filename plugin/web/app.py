@@ -5,10 +5,18 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.routing import compile_path
 
-from connectors.errors import InputError, RejectedError, ServerError, TooExpensiveError, UnavailableError
+from connectors.errors import (
+    InputError,
+    RejectedError,
+    ServerError,
+    TimedOutError,
+    TooExpensiveError,
+    UnavailableError,
+)
 from plugin import __version__
 from plugin.service.runtime import Runtime
 from plugin.store.database import StoreError
+from plugin.web.changes import change_routes
 from plugin.web.explanations import explanation_routes
 from plugin.web.guard import Guard
 from plugin.web.health import health_routes
@@ -19,10 +27,11 @@ from plugin.web.webhook import webhook_routes
 # The first class that fits decides.
 _STATUS: tuple[tuple[type[Exception], int], ...] = (
     (StoreError, 503),
+    (TimedOutError, 504),
     (UnavailableError, 503),
     (InputError, 400),
     (RejectedError, 400),
-    (TooExpensiveError, 400),
+    (TooExpensiveError, 422),
     (ServerError, 502),
 )
 
@@ -31,7 +40,7 @@ def create_app(runtime: Runtime) -> FastAPI:
     app = FastAPI(
         title="Foreshock",
         version=__version__,
-        responses=problems(400, 401, 403, 413, 422, 503),
+        responses=problems(400, 401, 403, 413, 422, 503, 504),
         # The interactive pages load scripts from other sites; /openapi.json stays.
         docs_url=None,
         redoc_url=None,
@@ -42,7 +51,14 @@ def create_app(runtime: Runtime) -> FastAPI:
     app.add_exception_handler(ServerError, _failed)
     app.add_exception_handler(RequestValidationError, _invalid)
     app.add_exception_handler(405, _wrong_method)
-    for routes in (health_routes, incident_routes, explanation_routes, webhook_routes, page_routes):
+    for routes in (
+        health_routes,
+        incident_routes,
+        change_routes,
+        explanation_routes,
+        webhook_routes,
+        page_routes,
+    ):
         app.include_router(routes(runtime))
     return app
 

@@ -39,14 +39,14 @@ def explanation_routes(runtime: Runtime) -> APIRouter:
 
     @router.get("/incidents/{incident_id}/explanation", responses=problems(404))
     def get_explanation(incident_id: str) -> Explanation:
-        if explanation := book.explanation(found(runtime.ledger.get(incident_id)).id):
+        if explanation := book.explanation(found(runtime.incidents.get(incident_id)).id):
             return explanation
         raise HTTPException(404, "This incident has not been explained yet; a POST here does it now.")
 
     @router.post("/incidents/{incident_id}/explanation", responses=problems(404, 502))
     def explain_incident(incident_id: str) -> Explanation:
         """Explains an incident now, or again. One that is still open is explained again when it ends."""
-        return explainer.explain_incident(found(runtime.ledger.get(incident_id)))
+        return explainer.explain_incident(found(runtime.incidents.get(incident_id)))
 
     @router.get("/rules")
     def list_rules() -> RuleList:

@@ -1,5 +1,6 @@
 """/healthz, /readyz and /metrics, which need no token; and /api/v1/status, which does."""
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, HTTPException, Response
 from prometheus_client import generate_latest
 from pydantic import BaseModel
@@ -7,6 +8,8 @@ from pydantic import BaseModel
 from plugin.service.runtime import Runtime
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+# About what a page takes to draw.
+_REQUEST_BYTES = 4 * 2**20
 
 
 class Health(BaseModel):
@@ -42,6 +45,8 @@ def health_routes(runtime: Runtime) -> APIRouter:
             raise HTTPException(503, "Stopping.")
         if not runtime.started:
             raise HTTPException(503, "Starting.")
+        if problem := await _why_no_request_can_run():
+            raise HTTPException(503, problem)
         return Health()
 
     @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
@@ -49,9 +54,23 @@ def health_routes(runtime: Runtime) -> APIRouter:
         return Response(generate_latest(runtime.metrics.registry), media_type=_TEXT_FORMAT)
 
     @router.get("/api/v1/status")
-    def status() -> Status:
-        """What is not working, and why."""
-        replicas = runtime.replicas.reachable()
-        return Status(watching=runtime.watcher.ready, alertmanagers=replicas, problems=runtime.problems())
+    async def status() -> Status:
+        """What is not working, and why. It needs no thread, and so answers even when memory has run out."""
+        problems = runtime.problems()
+        if problem := await _why_no_request_can_run():
+            problems["requests"] = problem
+        return Status(
+            watching=runtime.watcher.ready, alertmanagers=runtime.replicas.reachable(), problems=problems
+        )
 
     return router
+
+
+async def _why_no_request_can_run() -> str:
+    """Pages and the API run on threads, and under a tight memory limit none can be started."""
+    try:
+        # With a limiter of its own, the probe does not queue behind slow requests.
+        await to_thread.run_sync(bytearray, _REQUEST_BYTES, limiter=CapacityLimiter(1))
+    except (MemoryError, RuntimeError):
+        return "Foreshock is out of memory and cannot answer requests; raise its limit."
+    return ""

@@ -8,11 +8,14 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat
 
 from connectors.errors import InputError
 from connectors.times import parse_time
-from plugin.incidents.model import Feedback, HitRate, Incident, IncidentSummary
-from plugin.service.jobs.analyze_request import OnDemand
+from plugin.incidents.model import HitRate, Incident, IncidentSummary
+from plugin.incidents.repository import Edit
 from plugin.service.runtime import Runtime
 
-_MAX_NAME, _MAX_QUERY = 500, 20_000
+MAX_NAME = 500
+_MAX_QUERY, _MAX_NOTE = 20_000, 2_000
+
+Time = Annotated[str, Field(max_length=100, description="Unix seconds, RFC 3339 or `now-15m`.")]
 
 
 class Problem(BaseModel):
@@ -27,11 +30,11 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     }
 
 
-class _Request(BaseModel):
+class RequestBody(BaseModel):
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
 
-class Interval(_Request):
+class Interval(RequestBody):
     start: StrictFloat | str
     """Unix seconds, RFC 3339 or `now-15m`."""
     end: StrictFloat | str = "now"
@@ -39,16 +42,18 @@ class Interval(_Request):
     """The symptom: PromQL, or the name of an alerting rule."""
 
 
-class Fix(_Request):
-    component: str | None = Field(default=None, min_length=1, max_length=_MAX_NAME)
+class Fix(RequestBody):
+    component: str | None = Field(default=None, min_length=1, max_length=MAX_NAME)
     """One of the incident's suspects; by default the first that is not yet marked."""
 
 
-class Judgement(_Request):
+class Judgement(RequestBody):
     right: StrictBool
-    """Whether the first suspect was where the trouble started."""
-    cause: str = Field(default="", max_length=_MAX_NAME)
+    """Whether the first suspect was where it started; if nothing was found, whether that was right."""
+    cause: str = Field(default="", max_length=MAX_NAME)
     """Where it really started, if not."""
+    note: str | None = Field(default=None, max_length=_MAX_NOTE)
+    """What fixed it. It is shown when a like incident happens. If it is left out, an earlier note stays."""
 
 
 class IncidentList(BaseModel):
@@ -64,17 +69,34 @@ def found(incident: Incident | None) -> Incident:
 
 def incident_routes(runtime: Runtime) -> APIRouter:
     router = APIRouter(prefix="/api/v1/incidents", tags=["incidents"])
-    ledger, on_demand = runtime.ledger, OnDemand(runtime)
+    incidents = runtime.incidents
+
+    def change(incident_id: str, edit: Edit) -> Incident:
+        return found(incidents.change(found(incidents.get(incident_id)).id, edit))
 
     @router.get("")
     def list_incidents(
         state: Literal["all", "open", "ended"] = "all",
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
         offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+        q: Annotated[str, Query(max_length=MAX_NAME)] = "",
+        since: Annotated[Time, Query(alias="from")] = "",
+        until: Annotated[Time, Query(alias="to")] = "",
     ) -> IncidentList:
-        """Newest first, with the share of judged incidents in which the first suspect was right."""
-        summaries = ledger.summaries(limit, offset, is_open=None if state == "all" else state == "open")
-        return IncidentList(incidents=summaries, hit_rate=ledger.hit_rate())
+        """Newest first, with the share of judged incidents in which the first suspect was right.
+
+        Each word of `q` must occur in an alert's labels, a suspect, the feedback, the id or the date.
+        `from` and `to` keep the incidents that were open at some time between them.
+        """
+        now = time.time()
+        first, last = (parse_time(at, now, runtime.settings.zone) if at else None for at in (since, until))
+        if first is not None and last is not None and last < first:
+            raise InputError("`to` lies before `from`.")
+        is_open = None if state == "all" else state == "open"
+        listed = incidents.summaries(
+            limit, offset, is_open=is_open, active_since=first, started_until=last, text=q
+        )
+        return IncidentList(incidents=listed, hit_rate=incidents.hit_rate())
 
     @router.post("", status_code=201, responses=problems(502))
     def analyze_interval(interval: Interval) -> Incident:
@@ -83,46 +105,31 @@ def incident_routes(runtime: Runtime) -> APIRouter:
         start, end = (
             parse_time(str(at), now, runtime.settings.zone) for at in (interval.start, interval.end)
         )
-        return on_demand.analyse(start, end, interval.alert)
+        return runtime.requested_analyses.analyse(start, end, interval.alert)
 
     @router.get("/{incident_id}", responses=problems(404))
     def get_incident(incident_id: str) -> Incident:
-        return found(ledger.get(incident_id))
+        """The id of an incident that was merged into another gives that other one."""
+        return found(incidents.get(incident_id))
 
     @router.post("/{incident_id}/fixed", responses=problems(404))
     def mark_fixed(incident_id: str, fix: Fix | None = None) -> Incident:
-        """An open incident is analysed again within seconds, for the roots of what remains."""
-        component = _suspect_to_fix(found(ledger.get(incident_id)), fix.component if fix else None)
-        incident = ledger.change(incident_id, lambda now: {"fixed": sorted({*now.fixed, component})})
+        """`report` keeps where the incident started, and `remaining` says what is still wrong."""
+        incident = change(incident_id, lambda now: now.marked_fixed(fix.component if fix else None))
+        runtime.analyst.find_what_remains(incident)
         runtime.changed()
-        return found(incident)
+        return found(incidents.get(incident.id))
 
     @router.post("/{incident_id}/feedback", responses=problems(404))
     def give_feedback(incident_id: str, judgement: Judgement) -> Incident:
         """Records "right" or "wrong, it was X". A later judgement replaces an earlier one."""
-        report = found(ledger.get(incident_id)).report
-        feedback = Feedback(
-            right=judgement.right,
-            cause="" if judgement.right else judgement.cause.strip(),
-            suspect=report.first_named if report else "",
-            at=time.time(),
+        before = found(incidents.get(incident_id))
+        incident = change(
+            before.id, lambda now: now.judged(judgement.right, time.time(), judgement.cause, judgement.note)
         )
-        incident = ledger.change(incident_id, lambda _: {"feedback": feedback})
+        if incident.confirmed_cause != (before.confirmed_cause if before.feedback else before.first_suspect):
+            runtime.explainer.renew(incident.id)
         runtime.changed()
-        return found(incident)
+        return incident
 
     return router
-
-
-def _suspect_to_fix(incident: Incident, asked: str | None) -> str:
-    suspects = [suspect.component for suspect in incident.report.suspects] if incident.report else []
-    if asked in (*suspects, *incident.fixed):
-        return str(asked)
-    remaining = [component for component in suspects if component not in incident.fixed]
-    if not remaining:
-        raise InputError("This incident has no suspect left to mark as fixed.")
-    if asked is not None:
-        raise InputError(
-            f"{asked!r} is not a suspect of this incident; those are {', '.join(remaining[:10])}."
-        )
-    return remaining[0]

@@ -17,18 +17,18 @@ _MOST_OPEN = 1000
 
 def page_routes(runtime: Runtime) -> APIRouter:
     router = APIRouter(include_in_schema=False)
-    ledger = runtime.ledger
+    incidents = runtime.incidents
 
     @router.get("/")
     def incident_list(page: Annotated[int, Query(ge=1, le=10**6)] = 1) -> HTMLResponse:
-        ended = ledger.summaries(PAGE_SIZE + 1, (page - 1) * PAGE_SIZE, is_open=False)
+        ended = incidents.summaries(PAGE_SIZE + 1, (page - 1) * PAGE_SIZE, is_open=False)
         return _respond(
             "incidents.html",
-            open=ledger.summaries(_MOST_OPEN, is_open=True),
+            open=incidents.summaries(_MOST_OPEN, is_open=True),
             ended=ended[:PAGE_SIZE],
             more=len(ended) > PAGE_SIZE,
             page=page,
-            hit_rate=ledger.hit_rate(),
+            hit_rate=incidents.hit_rate(),
             # An empty list means nothing unless Foreshock can see.
             problems=runtime.problems(),
             signals=runtime.watcher.summary().signals if runtime.watcher.ready else None,
@@ -41,7 +41,7 @@ def page_routes(runtime: Runtime) -> APIRouter:
 
     @router.get("/incidents/{incident_id}")
     def incident_page(incident_id: str) -> HTMLResponse:
-        incident = ledger.get(incident_id)
+        incident = incidents.get(incident_id)
         if incident is None:
             return _respond("missing.html", status=404)
         return _respond(

@@ -4,6 +4,7 @@ import random
 import shutil
 import sqlite3
 import time
+import zlib
 from collections import Counter
 from contextlib import closing
 
@@ -35,9 +36,8 @@ def stored(service, scratch):
         shutil.copy(file, scratch)
     with closing(sqlite3.connect(scratch / FILE_NAME)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        return [
-            Incident.model_validate_json(body) for (body,) in database.execute("SELECT body FROM incidents")
-        ]
+        rows = database.execute("SELECT compressed FROM incidents WHERE merged_into IS NULL")
+        return [Incident.model_validate_json(zlib.decompress(body)) for (body,) in rows]
 
 
 def kill(service):

@@ -1,10 +1,11 @@
 """Small alerts, reports and incidents for the tests of the service."""
 
+from dataclasses import replace
+
 from connectors.alert import Alert
 from plugin.config.incidents import IncidentSettings
-from plugin.incidents.active_alerts import Sighting
 from plugin.incidents.grouping import Grouping
-from plugin.incidents.model import Incident, IncidentAlert
+from plugin.incidents.model import Incident
 from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect
 
 T0 = 1_700_000_000.0
@@ -26,11 +27,27 @@ def report(*components, verdict="clear"):
     return Report(start=T0, end=T0 + 60, verdict=verdict, suspects=suspects)
 
 
-def incident(name="i1", *, fired=True, at=T0, **fields):
-    member = IncidentAlert(
-        key=f"{name}-key", labels={"alertname": "Slow"}, since=at, fired_at=at if fired else None
+def fired(name="Slow", at=T0, until=None, *, pending_since=None, summary="", places=(), **labels):
+    """An incident's alert, which fired at `at` and resolved at `until`."""
+    return Alert(
+        {"alertname": name, **labels},
+        pending_since or at,
+        "resolved" if until else "firing",
+        until,
+        {"summary": summary} if summary else {},
+        fired_at=at,
+        places=places,
     )
-    return Incident(**{"id": name, "started_at": at, "alerts": [member], **fields})
+
+
+def incident(name="i1", *, fired=True, at=T0, **fields):
+    member = alert(at=at, state="firing" if fired else "pending", of=name)
+    return Incident(**{"id": name, "started_at": at, "alerts": list(active(member).values()), **fields})
+
+
+def active(*alerts):
+    """As the service's list of active alerts gives them."""
+    return {one.key: replace(one, fired_at=one.starts_at if one.firing else None) for one in alerts}
 
 
 def places(labels):
@@ -38,5 +55,6 @@ def places(labels):
 
 
 def step(incidents, now, *alerts, neighbours=None, **options):
-    active = {one.key: Sighting(one, one.starts_at if one.state == "firing" else None) for one in alerts}
-    return Grouping(IncidentSettings(), places, neighbours or {}, now).advance(incidents, active, **options)
+    return Grouping(IncidentSettings(), places, neighbours or {}, now).advance(
+        incidents, active(*alerts), **options
+    )

@@ -18,8 +18,8 @@ from detectors.parallel import Mapper
 from plugin.config import Settings
 from plugin.incidents.analysis_queue import symptoms
 from plugin.incidents.model import Incident
-from plugin.incidents.proposed_rules import ProposedRule, RuleBook
-from plugin.incidents.repository import Ledger
+from plugin.incidents.proposed_rules import ProposedRule, ProposedRules
+from plugin.incidents.repository import IncidentRepository
 from plugin.publish.links import incident_url
 from plugin.render.explanation.page import RuleView, rule_view
 from plugin.render.explanation.rule_files import alerting_rule, file_comment
@@ -51,34 +51,40 @@ class Explainer:
         settings: Settings,
         prometheus: Prometheus,
         watcher: Watcher,
-        ledger: Ledger,
+        incidents: IncidentRepository,
         store: Store,
         mapper: Mapper = map,
     ) -> None:
-        self._settings, self._prometheus, self._watcher, self._ledger = settings, prometheus, watcher, ledger
+        self._settings, self._prometheus, self._watcher, self._incidents = (
+            settings,
+            prometheus,
+            watcher,
+            incidents,
+        )
         self._mapper = mapper
-        self.book = RuleBook(store)
+        self.book = ProposedRules(store)
         self._one_at_a_time = threading.Lock()
         self._done: set[str] = set()
+        self._outdated: set[str] = set()
         self._failed: dict[str, tuple[float, Exception]] = {}
 
     def explain_ended(self) -> float | None:
         """Explains one incident, and asks to be run again at once if there was one."""
         now = time.time()
         # A page that is waiting for its cause comes first.
-        if not self._watcher.ready or any(incident.lacks_cause for incident in self._ledger.open()):
+        if not self._watcher.ready or any(incident.lacks_cause for incident in self._incidents.open()):
             return None
         self._failed = {
             name: failed for name, failed in self._failed.items() if failed[0] > now - _RETRY_SECONDS
         }
-        ended = self._ledger.summaries(
+        ended = self._incidents.summaries(
             _CATCH_UP_INCIDENTS, is_open=False, active_since=now - _CATCH_UP_SECONDS
         )
         self._done &= {summary.id for summary in ended}
         for summary in reversed(ended):
             if not summary.alert_count or summary.id in self._done or summary.id in self._failed:
                 continue
-            incident, stored = self._ledger.get(summary.id), self.book.explanation(summary.id)
+            incident, stored = self._incidents.get(summary.id), self.book.explanation(summary.id)
             try:
                 # One that was made while the incident was open has not seen all of it.
                 if incident and (stored is None or stored.end != _interval(incident)[1]):
@@ -91,6 +97,23 @@ class Explainer:
         for _, failure in self._failed.values():
             raise failure.with_traceback(None)
         return None
+
+    def renew(self, incident_id: str) -> None:
+        """The incident's cause has been corrected, so a rule that it has is made again, soon."""
+        self._outdated.add(incident_id)
+
+    def renew_outdated(self) -> None:
+        for name in sorted(self._outdated):
+            self._outdated.discard(name)
+            if name in self._failed and self._failed[name][0] > time.time() - _RETRY_SECONDS:
+                self._outdated.add(name)
+            elif (incident := self._incidents.get(name)) and self.book.explanation(incident.id):
+                try:
+                    self.explain_incident(incident)
+                except UnavailableError as error:
+                    self._outdated.add(name)
+                    self._failed[name] = (time.time(), error)
+                    raise
 
     def explain_incident(self, incident: Incident) -> Explanation:
         """Stores the result with the incident, also when that is "too little data"."""
@@ -106,10 +129,13 @@ class Explainer:
         )
         with self._turn():
             if fired:
-                alerts = [alert.as_alert() for alert in symptoms(incident) or fired]
+                alerts = symptoms(incident)
                 observation = self._watcher.observe(alerts, start, end, suspects=list(origin.suspects))
             else:
-                observation = observe_prometheus(self._prometheus, self._settings, start=start, end=end)
+                alert = incident.requested_alert or None
+                observation = observe_prometheus(
+                    self._prometheus, self._settings, start=start, end=end, alert=alert
+                )
             during = observation.frame.between(start, end)
             if len(during.times) and during.unknown.all():
                 raise UnavailableError(f"Prometheus has shown nothing of incident {incident.id}.")
@@ -119,7 +145,7 @@ class Explainer:
             except InputError as error:
                 explanation = Explanation(start=start, end=end, notes=[str(error)])
             self._record(explanation, may_install=bool(fired) and incident.ended_at is not None)
-            self._ledger.flush()
+            self._incidents.flush()
             self.book.keep_explanation(incident.id, explanation)
         log.info("Incident %s explained. %s.", incident.id, headline(explanation))
         return explanation
@@ -158,6 +184,7 @@ class Explainer:
     def schedule(self, tasks: Tasks, grafana: Grafana | None) -> None:
         settings = self._settings
         tasks.every("rule_retention", 3600, self.prune)
+        tasks.every("rule_renewal", 2, self.renew_outdated)
         if settings.explain.automatic:
             tasks.every("explanations", 2, self.explain_ended)
         if grafana:
@@ -248,10 +275,8 @@ def _doubt(explanation: Explanation) -> str:
 
 
 def _suspects(incident: Incident) -> tuple[str, ...]:
-    if incident.feedback and not incident.feedback.right:
-        return (incident.feedback.cause,) if incident.feedback.cause else ()
-    report = incident.report
-    return (report.suspects[0].component,) if report and report.suspects and report.verdict != "none" else ()
+    cause = incident.confirmed_cause if incident.feedback else incident.first_suspect
+    return (cause,) if cause else ()
 
 
 def _interval(incident: Incident) -> Span:

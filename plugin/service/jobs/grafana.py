@@ -1,4 +1,4 @@
-"""Shows the ledger's incidents in Grafana: as series for the dashboards, and as annotations."""
+"""Shows the incidents in Grafana: as series for the dashboards, and as annotations."""
 
 import time
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from connectors.errors import ServerError
 from connectors.grafana import Grafana
 from plugin.config import Settings
 from plugin.incidents.model import Incident
-from plugin.incidents.repository import Ledger
+from plugin.incidents.repository import IncidentRepository
 from plugin.publish.grafana.annotations import AnnotationPublisher
 from plugin.publish.grafana.incident_summary import Story
 from plugin.publish.grafana.regions import incident_regions
@@ -33,24 +33,26 @@ class GrafanaFeed:
     def __init__(
         self,
         settings: Settings,
-        ledger: Ledger,
+        incidents: IncidentRepository,
         store: Store,
         metrics: Metrics,
         tasks: Tasks,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self._settings, self._ledger, self._clock = settings, ledger, clock
+        self._settings, self._incidents, self._clock = settings, incidents, clock
         self.client: Grafana | None = None
         self.annotations: AnnotationPublisher | None = None
-        ended = ledger.summaries(_CATCH_UP_INCIDENTS, is_open=False, active_since=clock() - _CATCH_UP_SECONDS)
-        self._unfinished = {incident.id for incident in ledger.open()} | {summary.id for summary in ended}
+        ended = incidents.summaries(
+            _CATCH_UP_INCIDENTS, is_open=False, active_since=clock() - _CATCH_UP_SECONDS
+        )
+        self._unfinished = {incident.id for incident in incidents.open()} | {summary.id for summary in ended}
         self._stories: dict[str, Story] = {}
         self._public_root = ""
         self._survey_due = self._retry_at = self._pause = 0.0
         self._failure: ServerError | None = None
 
         metrics.registry.register(IncidentSeries(lambda: list(self._stories.values())))
-        tasks.every("incident_views", 1, self.follow_ledger)
+        tasks.every("incident_views", 1, self.follow_incidents)
         if settings.grafana.url:
             self.client = Grafana(settings.grafana.endpoint(), settings.grafana.org_id)
             self.annotations = AnnotationPublisher(
@@ -70,17 +72,19 @@ class GrafanaFeed:
             root, grafana.dashboard_uid, grafana.org_id, incident.id, incident.started_at
         )
 
-    def follow_ledger(self) -> None:
+    def follow_incidents(self) -> None:
         """Asks no server, so a hung Grafana cannot make it miss an incident."""
-        now, incidents = self._clock(), {incident.id: incident for incident in self._ledger.open()}
+        now, incidents = self._clock(), {incident.id: incident for incident in self._incidents.open()}
         still_open = set(incidents)
         for name in sorted(self._unfinished - still_open):
-            if (incident := self._ledger.get(name)) and incident.origin == "alerts":
+            if (incident := self._incidents.get(name, follow_merges=False)) and incident.origin == "alerts":
                 incidents[name] = incident
         stories = {name: self._story(incident) for name, incident in incidents.items()}
         if self.annotations:
             for name, story in stories.items():
-                self.annotations.put(f"incident/{name}", incident_regions(story, now))
+                # A merged incident keeps its series, for the links that were sent, but no region of its own.
+                regions = [] if incidents[name].merged_into else incident_regions(story, now)
+                self.annotations.put(f"incident/{name}", regions)
         self._unfinished = still_open
         since = now - self._settings.incidents.close_after - LINGER_SECONDS
         self._stories = {

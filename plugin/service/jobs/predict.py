@@ -6,21 +6,28 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field, ValidationError
 
 from connectors.errors import InputError, ServerError
+from connectors.prometheus import Prometheus
 from detectors.parallel import Mapper
 from detectors.prolego.model import DAY
 from detectors.prolego.training import FEWEST_STEPS
+from plugin.compute.executor import Compute
+from plugin.compute.priority import Precedence
 from plugin.compute.subprocess import Child, Runner
 from plugin.config import Settings
-from plugin.incidents.repository import Ledger
+from plugin.incidents.repository import IncidentRepository
 from plugin.publish.grafana.annotations import AnnotationPublisher
+from plugin.publish.metrics import Metrics
 from plugin.publish.prediction import Outlook, PredictionSeries, WarningSender, warning_region
 from plugin.render.prediction.warnings import describe_drift, track_record
+from plugin.service.jobs.alertmanager import Replicas
 from plugin.service.jobs.training_data import TrainingData
+from plugin.service.scheduler import Tasks
+from plugin.service.warm_up import WarmUp
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import Store
@@ -28,9 +35,6 @@ from plugin.store.models import Model, load_model, save_model
 from plugin.workflows.analyze.report import Record
 from plugin.workflows.predict.scoring import EarlyWarning, reach_of, score_now, summarise
 from plugin.workflows.predict.training import Interval, TooLittleHistoryError, objection, train_model
-
-if TYPE_CHECKING:
-    from plugin.service.runtime import Runtime
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +65,7 @@ class EarlyWarnings:
         self,
         settings: Settings,
         watcher: Watcher,
-        ledger: Ledger,
+        incidents: IncidentRepository,
         store: Store,
         data: TrainingData,
         run: Runner,
@@ -70,7 +74,7 @@ class EarlyWarnings:
         mapper: Mapper = map,
     ) -> None:
         self._mapper = mapper
-        self._settings, self._watcher, self._ledger, self._store = settings, watcher, ledger, store
+        self._settings, self._watcher, self._incidents, self._store = settings, watcher, incidents, store
         self._data, self._run, self._annotations, self._clock = data, run, annotations, clock
         self._file = settings.data / MODEL_FILE
         self._wanted = (settings.predict.lead, settings.predict.signals)
@@ -146,7 +150,7 @@ class EarlyWarnings:
 
     def _postponed(self, now: float) -> bool:
         """Trouble under way is not learnt as normal, until it has lasted so long that it is."""
-        troubled = self._state.warning or self._ledger.open()
+        troubled = self._state.warning or self._incidents.open()
         return bool(self.model and troubled and now < self._due + self._patience(self.model))
 
     def _train(self) -> None:
@@ -213,37 +217,45 @@ class EarlyWarnings:
                 self._saved = self._state
 
 
-def add_early_warnings(runtime: "Runtime") -> None:
-    settings, stopping = runtime.settings, threading.Event()
-    child = Child(settings.predict.memory_megabytes)
-    runtime.on_stop += [stopping.set, child.stop]
-    data = TrainingData(runtime.prometheus, runtime.ledger, settings.budget, stopping.wait)
+def schedule_early_warnings(
+    settings: Settings,
+    *,
+    tasks: Tasks,
+    metrics: Metrics,
+    prometheus: Prometheus,
+    watcher: Watcher,
+    incidents: IncidentRepository,
+    store: Store,
+    compute: Compute,
+    precedence: Precedence,
+    warm_up: WarmUp,
+    annotations: AnnotationPublisher | None,
+    replicas: Replicas,
+) -> tuple[Callable[[], Outlook | None], Callable[[], None]]:
+    """Returns what gives the current outlook, and what cuts a training short."""
+    stopping, child = threading.Event(), Child(settings.predict.memory_megabytes)
+    data = TrainingData(prometheus, incidents, settings.budget, stopping.wait)
     warnings = EarlyWarnings(
-        settings,
-        runtime.watcher,
-        runtime.ledger,
-        runtime.store,
-        data,
-        runtime.compute.runner(child),
-        runtime.grafana.annotations,
-        mapper=runtime.compute.map,
+        settings, watcher, incidents, store, data, compute.runner(child), annotations, mapper=compute.map
     )
-    runtime.outlook = warnings.outlook
-    runtime.metrics.registry.register(PredictionSeries(warnings.outlook))
+    metrics.registry.register(PredictionSeries(warnings.outlook))
 
     def train() -> None:
         try:
-            if runtime.warm_up.done:
-                runtime.precedence.give_way()
+            if warm_up.done:
+                precedence.give_way()
                 warnings.train_when_due()
         except ServerError:
             if not stopping.is_set():
                 raise
 
-    runtime.tasks.every("training", 1, train)
-    runtime.tasks.every("prediction", 1, warnings.score)
+    def stop() -> None:
+        stopping.set()
+        child.stop()
+
+    tasks.every("training", 1, train)
+    tasks.every("prediction", 1, warnings.score)
     if settings.predict.send_alerts and not settings.dry_run:
-        sender = WarningSender(
-            warnings.outlook, lambda: runtime.replicas.clients, lambda: runtime.watcher.external_labels
-        )
-        runtime.tasks.every("warning_alerts", 1, sender.send)
+        sender = WarningSender(warnings.outlook, lambda: replicas.clients, lambda: watcher.external_labels)
+        tasks.every("warning_alerts", 1, sender.send)
+    return warnings.outlook, stop

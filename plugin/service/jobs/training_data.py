@@ -1,4 +1,4 @@
-"""What the daily training reads from Prometheus beside the standing history, within the background budget."""
+"""What the daily training reads from Prometheus beside the kept history, within the background budget."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from connectors.times import format_duration
 from detectors.prolego.arrays import runs
 from detectors.prolego.resampling import usual_step
 from plugin.config.signals import BudgetSettings
-from plugin.incidents.repository import Ledger
+from plugin.incidents.repository import IncidentRepository
 from plugin.signals.prometheus.grid import multiples, step_at_least
 from plugin.workflows.predict.training import Interval
 
@@ -33,15 +33,19 @@ _SPARED_SHARE = 0.25
 
 class TrainingData:
     def __init__(
-        self, prometheus: Prometheus, ledger: Ledger, budget: BudgetSettings, pause: Callable[[float], bool]
+        self,
+        prometheus: Prometheus,
+        incidents: IncidentRepository,
+        budget: BudgetSettings,
+        pause: Callable[[float], bool],
     ) -> None:
         """`pause` waits that many seconds, and says whether the service is stopping."""
-        self._prometheus, self._ledger, self._pause = prometheus, ledger, pause
+        self._prometheus, self._incidents, self._pause = prometheus, incidents, pause
         self._spared = _SPARED_SHARE * budget.background_samples
 
     def coarse_labels(self, first: float, last: float, warnings: Sequence[Interval]) -> list[Interval]:
         """Past incidents and alerts, each with its lead-in, or with the warning that announced it."""
-        incidents = self._ledger.summaries(_MOST_INCIDENTS, active_since=first)
+        incidents = self._incidents.summaries(_MOST_INCIDENTS, active_since=first)
         found = [(one.started_at, one.ended_at or last) for one in incidents if one.alert_count]
         try:
             alerts = self._read(_FIRING, first, last, step_at_least((last - first) / _USUAL_POINTS))

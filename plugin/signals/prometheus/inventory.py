@@ -10,6 +10,7 @@ import numpy as np
 
 from connectors import promql
 from connectors.errors import RejectedError, TooExpensiveError
+from connectors.external_labels import REPLICA_LABELS
 from connectors.prometheus import Account, Prometheus
 from connectors.prometheus.client import HeadStatus
 from connectors.prometheus.ranges import in_parallel
@@ -27,7 +28,6 @@ LEAD = 300.0
 NAMES_LOOKBACK = 3600.0
 """A metric that vanished longer ago than this says nothing about the present."""
 _POD_MARK, _OWNER_MARK = "foreshock_pod", "foreshock_owner"
-_REPLICA_LABELS = ("prometheus_replica", "__replica__", "receive_replica", "rule_replica", "ha_replica")
 _NAMES_PER_COUNT = 100
 _SELECTORS_PER_COUNT = 25
 # Each is tried when the one before held too few samples, so a fast series is never read far back.
@@ -265,5 +265,5 @@ def replica_labels(catalog: Catalog, targets: Sequence[Mapping[str, str]]) -> tu
     """A plain `replica` may be a database's own label, unless `up` has it too."""
     plain = ("replica",) if not targets or any("replica" in target for target in targets) else ()
     return tuple(
-        label for label in catalog.present((*_REPLICA_LABELS, *plain)) if label not in catalog.group_by
+        label for label in catalog.present((*REPLICA_LABELS, *plain)) if label not in catalog.group_by
     )

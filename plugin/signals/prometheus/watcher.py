@@ -14,6 +14,7 @@ from alert_rules.conditions import conditions_of
 from alert_rules.rule_files import read_rule_files
 from connectors.alert import Alert, expression_in
 from connectors.errors import InputError, ServerError
+from connectors.external_labels import without_external
 from connectors.frame import Signal
 from connectors.prometheus import Account, Cost, OverBudgetError, Prometheus
 from connectors.promql import Expression
@@ -359,10 +360,7 @@ class Watcher:
     def _local(self, labels: Mapping[str, str]) -> dict[str, str]:
         """Without the labels that Prometheus adds on the way out, unless series have them too."""
         on_series = self._plan.context.catalog.labels if self._plan else frozenset()
-        external = self.external_labels
-        return {
-            k: v for k, v in labels.items() if external.get(k) != v or (k in on_series and k != "cluster")
-        }
+        return without_external(labels, self.external_labels, on_series - {"cluster"})
 
     def _grid(self, plan: Plan, now: float, end: float) -> grid.Times:
         history = self._settings.signals.history

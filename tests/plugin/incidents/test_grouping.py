@@ -28,7 +28,7 @@ def test_alerts_that_share_a_component_a_node_or_an_edge_form_one_incident():
 def test_an_alert_on_the_clear_cause_joins_its_incident():
     first = alert("A", service="web")
     (incident,) = step([], T0, first)
-    blamed = incident.model_copy(update={"report": report("db")})
+    blamed = incident.analysed(report("db"), T0)
     assert names(step([blamed], T0 + 30, first, alert("B", T0 + 30, service="db"))) == [["A", "B"]]
 
 
@@ -43,7 +43,7 @@ def test_an_alert_that_has_stood_for_days_opens_nothing_and_holds_nothing_open()
     assert step([], T0 + 3 * DAY, old) == []
     (ended,) = step(step(step([], T0, old), T0 + DAY, old), T0 + DAY + 61, old)
     assert ended.ended_at == T0 + DAY
-    assert ended.alerts[0].standing
+    assert ended.alerts[0].state == "background"
 
 
 def test_a_pending_alert_keeps_its_incident_when_it_fires_and_leaves_nothing_when_it_does_not():
@@ -143,3 +143,12 @@ def test_whatever_alerts_do_each_firing_one_has_one_incident_and_all_end(seed):
         assert sorted(firing) == sorted(one.key for one in recent if one.state == "firing")
         assert len({one.id for one in incidents}) == len(incidents)
     assert all(one.ended_at for one in step(step(incidents, now + 1), now + 100))
+
+
+def test_alerts_that_go_while_prometheus_is_down_are_no_longer_seen_until_they_return():
+    firing = alert(service="web")
+    (lost,) = step(step([], T0, firing), T0 + 240, is_unseen=lambda _: True)
+    (ended,) = step([lost], T0 + 400)
+    assert (ended.ended_at, ended.summary().no_longer_seen) == (T0 + 240, True)
+    (resolved,) = step(step([lost], T0 + 250, firing), T0 + 260)
+    assert (resolved.alerts[0].state, resolved.no_longer_seen) == ("resolved", False)

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from plugin.config import Settings
-from plugin.incidents.repository import Ledger
+from plugin.incidents.posted_changes import PostedChanges
+from plugin.incidents.repository import IncidentRepository
 from plugin.publish.metrics import Metrics
 from plugin.service.jobs import analyze as analyst
 from plugin.service.scheduler import PostponedError
 from plugin.store.database import Store
+from plugin.workflows.analyze.analysis import LearntGraph
 from tests.support.incidents import alert, step
 from tests.support.observations import CPU, LATENCY, MEMORY, Shop
 
@@ -27,17 +29,18 @@ class Night:
         self.restart()
 
     def restart(self):
-        self.ledger = Ledger(self.store)
+        self.repository = IncidentRepository(self.store)
         self.analyst = analyst.Analyst(
             Settings(),
             SimpleNamespace(ready=True, observe=self.observe),
-            self.ledger,
-            SimpleNamespace(graph=None),
+            self.repository,
+            PostedChanges(self.store),
+            SimpleNamespace(graph_for_now=lambda: LearntGraph(until=0)),
             Metrics(),
             SimpleNamespace(within=lambda _: map),
             SimpleNamespace(taken=nullcontext),
-            SimpleNamespace(done=False),
             lambda: None,
+            lambda: self.now,
         )
 
     def observe(self, _alerts, _start, end, suspects):
@@ -48,8 +51,8 @@ class Night:
         self.now = self.shop.at(column) + 1
         slow = self.shop.series["frontend", LATENCY][self.shop.history + column] > 0.85
         self.firing = (self.firing or alert(at=self.now - 1, service="frontend")) if slow else None
-        self.ledger.advance(lambda incidents: step(incidents, self.now, *filter(None, [self.firing])))
-        self.ledger.flush()
+        self.repository.advance(lambda incidents: step(incidents, self.now, *filter(None, [self.firing])))
+        self.repository.flush()
 
     def run(self, columns):
         for column in columns:
@@ -58,21 +61,15 @@ class Night:
             with suppress(PostponedError):
                 self.analyst.work()
             if self.firing and not was_firing:
-                self.pages.append(self.ledger.of_alert(self.firing.key))
-            self.ledger.flush()
+                self.pages.append(self.repository.of_alert(self.firing.key))
+            self.repository.flush()
         return self
 
 
 @pytest.fixture
-def night(tmp_path, monkeypatch):
+def night(tmp_path):
     store = Store(tmp_path)
-
-    def of(shop):
-        made = Night(shop, store)
-        monkeypatch.setattr(analyst, "time", SimpleNamespace(time=lambda: made.now))
-        return made
-
-    yield of
+    yield lambda shop: Night(shop, store)
     store.close()
 
 
@@ -109,5 +106,5 @@ def test_a_restart_before_the_second_analysis_does_not_bring_back_the_first_caus
     running = night(then_orders(after_a_fault_in_db(), 22)).run(range(23))
     running.see(23)
     running.restart()
-    assert running.ledger.of_alert(running.firing.key) is None
-    assert running.run([24]).ledger.of_alert(running.firing.key).cause.startswith("orders: CPU")
+    assert running.repository.of_alert(running.firing.key) is None
+    assert running.run([24]).repository.of_alert(running.firing.key).cause.startswith("orders: CPU")

@@ -8,7 +8,7 @@ from fastapi import FastAPI
 
 from plugin.config import Settings
 from plugin.demo.harness.loopback import HOST, TextServer, wait_for
-from plugin.incidents.model import Incident, IncidentAlert
+from plugin.incidents.model import Incident
 from plugin.publish.prediction import Outlook
 from plugin.service.runtime import opened
 from plugin.web.app import create_app
@@ -17,6 +17,7 @@ from plugin.workflows.predict.scoring import replay
 from tests.plugin.render.page_reports import START, chain_report
 from tests.support.browser import chromium, tab
 from tests.support.early_warnings import HISTORY, at, leaking, observation_of, trained
+from tests.support.incidents import fired
 
 SUB_PATH = "/tools/foreshock"
 
@@ -51,13 +52,12 @@ def root(runtime):
 
 
 def add_open(runtime, name="CheckoutSlow", **changes):
-    labels = {"alertname": name, "severity": "critical"}
-    alert = IncidentAlert(key="a", labels=labels, since=START + 20, fired_at=START + 35, summary="It is slow")
+    alert = fired(name, START + 35, pending_since=START + 20, summary="It is slow", severity="critical")
     incident = Incident(
         id="one", started_at=START, alerts=[alert], report=chain_report(), analysed_at=START + 60
     )
-    runtime.ledger.advance(lambda _: [incident.model_copy(update=changes)])
-    runtime.ledger.flush()
+    runtime.incidents.advance(lambda _: [incident.model_copy(update=changes)])
+    runtime.incidents.flush()
 
 
 def test_a_judgement_is_stored_and_reaches_the_hit_rate(browser, runtime, root):
@@ -73,7 +73,7 @@ def test_a_judgement_is_stored_and_reaches_the_hit_rate(browser, runtime, root):
         page.fill("[name=cause]", "<i>the network</i>")
         page.keyboard.press("Enter")
         page.wait_for_selector("text=It was <i>the network</i>")
-        assert runtime.ledger.get("one").feedback.right is False
+        assert runtime.incidents.get("one").feedback.right is False
 
         page.click("button:text-is('Right')")
         page.wait_for_selector("text=Judged right")
@@ -97,7 +97,7 @@ def test_any_suspect_can_be_marked_fixed_but_not_by_one_slip(browser, runtime, r
         page.locator("#other-suspects >> text=Mark fixed").first.click()
         page.wait_for_selector("#other-suspects >> text=Marked fixed", state="attached")
     assert posts == [{"component": "orders-db"}, {"component": "orders"}]
-    assert runtime.ledger.get("one").fixed == ["orders", "orders-db"]
+    assert runtime.incidents.get("one").fixed == ["orders", "orders-db"]
 
 
 def test_the_judgement_stays_about_the_root_that_was_mended(runtime, root):
@@ -152,8 +152,8 @@ def test_the_first_analysis_loads_itself_and_later_ones_are_offered(browser, run
 def test_ended_incidents_come_in_pages_and_cannot_be_marked_fixed(runtime, root):
     for number in range(PAGE_SIZE + 1):
         times = {"started_at": START + number, "ended_at": START + 600}
-        runtime.ledger.add(Incident(id=f"n{number}", origin="request", report=chain_report(), **times))
-    runtime.ledger.flush()
+        runtime.incidents.add(Incident(id=f"n{number}", origin="request", report=chain_report(), **times))
+    runtime.incidents.flush()
     first, second = (requests.get(root, params={"page": page}).text for page in (1, 2))
     assert (first.count('href="incidents/'), second.count('href="incidents/')) == (PAGE_SIZE, 1)
     assert 'href="?page=2"' in first

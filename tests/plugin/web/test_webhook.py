@@ -41,12 +41,12 @@ FROM_GRAFANA = {
 def test_a_retried_webhook_is_one_alert_until_it_resolves(serving, payload, expression):
     client, runtime = serving()
     assert [client.post(WEBHOOK, json=payload).status_code for _ in range(2)] == [202, 202]
-    (sighting,) = runtime.sightings.current(time.time()).values()
-    assert sighting.fired_at == pytest.approx(1741948800.123456, abs=1e-5)
-    assert sighting.alert.expression == expression
+    (seen,) = runtime.active_alerts.current(time.time()).values()
+    assert seen.fired_at == pytest.approx(1741948800.123456, abs=1e-5)
+    assert seen.expression == expression
 
     client.post(WEBHOOK, json={**payload, "alerts": [{**payload["alerts"][0], "status": "resolved"}]})
-    assert not runtime.sightings.current(time.time())
+    assert not runtime.active_alerts.current(time.time())
 
 
 def test_truncation_is_logged(serving, caplog):

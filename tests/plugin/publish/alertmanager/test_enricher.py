@@ -7,7 +7,7 @@ import pytest
 import requests
 
 from connectors.alert import Alert
-from connectors.alertmanager import Alertmanager, HeldAlert
+from connectors.alertmanager import Alertmanager
 from connectors.endpoint import Endpoint
 from connectors.times import format_time
 from plugin.publish.alertmanager.enricher import Enricher
@@ -30,7 +30,7 @@ def firing(**labels):
 
 
 def send(replica, *alerts):
-    replica.post(map(HeldAlert.of, alerts))
+    replica.post(alerts)
 
 
 def resolve(replica, alert):
@@ -53,8 +53,8 @@ def test_only_the_annotations_change_whatever_the_labels_hold(replica):
     send(replica, *(firing(value=value, n=str(n)) for value in awkward for n in range(20)))
     before, metrics = replica.alerts(), Metrics()
     enricher(replica, metrics).enrich(before)
-    assert replica.alerts() == [held.with_annotations({"summary": "theirs", **OURS}) for held in before]
-    assert before[0].alert.expression == "up == 0"
+    assert replica.alerts() == [replace(held, annotations={"summary": "theirs", **OURS}) for held in before]
+    assert before[0].expression == "up == 0"
     assert count(metrics, "posted") == 120
 
 
@@ -65,7 +65,7 @@ def test_erased_annotations_return_up_to_the_cap(replica):
         send(replica, alert)
         subject.enrich(replica.alerts())
         subject.enrich(replica.alerts())
-        restored.append("foreshock_cause" in replica.alerts()[0].alert.annotations)
+        restored.append("foreshock_cause" in replica.alerts()[0].annotations)
     assert restored == [True, True, False]
     assert (count(metrics, "posted"), count(metrics, "capped")) == (2, 1)
 
@@ -73,7 +73,7 @@ def test_erased_annotations_return_up_to_the_cap(replica):
     subject.enrich(replica.alerts())
     send(replica, firing())
     subject.enrich(replica.alerts())
-    assert "foreshock_cause" in replica.alerts()[0].alert.annotations
+    assert "foreshock_cause" in replica.alerts()[0].annotations
 
 
 def test_an_alert_that_resolved_since_the_listing_is_not_brought_back(replica):
@@ -101,7 +101,7 @@ def test_a_third_fault_in_half_an_hour_gets_its_cause_but_no_post_when_it_may_be
             now[0] += seconds
             send(replica, alert)
             subject.enrich(replica.alerts())
-            enriched.append("foreshock_cause" in replica.alerts()[0].alert.annotations)
+            enriched.append("foreshock_cause" in replica.alerts()[0].annotations)
         resolve(replica, alert)
         subject.enrich(replica.alerts())
     assert enriched == [True] * 8 + [False]
@@ -112,7 +112,7 @@ def test_a_flapping_alert_is_left_alone_from_its_third_start(replica):
     for _ in range(3):
         send(replica, alert := firing())
         subject.enrich(replica.alerts())
-        enriched.append("foreshock_cause" in replica.alerts()[0].alert.annotations)
+        enriched.append("foreshock_cause" in replica.alerts()[0].annotations)
         resolve(replica, alert)
         subject.enrich(replica.alerts())
     assert enriched == [True, True, False]
@@ -133,7 +133,7 @@ def test_a_flapping_alert_gets_its_cause_early_in_a_life_and_once_it_lasts(repli
         now = third + age
         send(replica, firing())
         subject.enrich(replica.alerts())
-        enriched.append("foreshock_cause" in replica.alerts()[0].alert.annotations)
+        enriched.append("foreshock_cause" in replica.alerts()[0].annotations)
     assert enriched == [True, False, True]
 
 
@@ -148,4 +148,17 @@ def test_a_silenced_alert_is_left_alone(replica):
     requests.post(f"{replica.endpoint.url}/api/v2/silences", json=silence, timeout=30).raise_for_status()
     send(replica, firing())
     enricher(replica).enrich(replica.alerts())
-    assert replica.alerts()[0].alert.annotations == {"summary": "theirs"}
+    assert replica.alerts()[0].annotations == {"summary": "theirs"}
+
+
+def test_only_lost_alerts_that_are_still_due_a_page_are_restored(replica):
+    lost, resent = firing(n="lost"), firing(n="resent")
+    silenced, expired = (
+        replace(firing(n="silenced"), suppressed=True),
+        replace(firing(n="old"), ends_at=time.time()),
+    )
+    send(replica, resent)
+    metrics = Metrics()
+    assert enricher(replica, metrics).restore([lost, resent, silenced, expired])
+    causes = {alert.labels["n"]: "foreshock_cause" in alert.annotations for alert in replica.alerts()}
+    assert (causes, count(metrics, "restored")) == ({"lost": True, "resent": False}, 1)

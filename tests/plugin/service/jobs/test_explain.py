@@ -11,13 +11,13 @@ from fastapi.testclient import TestClient
 from connectors.errors import UnavailableError
 from plugin.config import Settings
 from plugin.demo.harness.loopback import free_port
-from plugin.incidents.model import Incident, IncidentAlert
+from plugin.incidents.model import Incident
 from plugin.service.jobs import explain as module
 from plugin.service.runtime import opened
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.web.app import create_app
 from tests.support.explanations import END, LATENCY, START, T0, observation, signal
-from tests.support.incidents import report
+from tests.support.incidents import fired, report
 
 
 @pytest.fixture
@@ -53,15 +53,12 @@ def serving(tmp_path, monkeypatch):
                 shift = (time.time() - END) // 60 * 60 - 3600 * hours_ago
                 start, end = START + shift, END + shift
                 runtime.watcher.observe = lambda *_, **__: observation(shift=shift, **fault)
-                labels = {"alertname": "Slow", "team": "shop", "severity": "page"}
-                alert = IncidentAlert(
-                    key="k", labels=labels, since=start, fired_at=start + 300, resolved_at=end
-                )
+                alert = fired("Slow", start + 300, end, pending_since=start, team="shop", severity="page")
                 analysis = report(verdict="none")
-                runtime.ledger.add(
+                runtime.incidents.add(
                     Incident(id=name, started_at=start, ended_at=end, alerts=[alert], report=analysis)
                 )
-                runtime.ledger.flush()
+                runtime.incidents.flush()
                 while runtime.explainer.explain_ended() is not None:
                     pass
 
@@ -154,3 +151,19 @@ def test_old_proposals_are_forgotten_and_a_damaged_one_is_skipped(serving):
     assert len(rules_of(service)) == 1
     service.runtime.explainer.book.prune(time.time() + 1)
     assert rules_of(service) == []
+
+
+def test_a_corrected_cause_renews_the_rule(serving, monkeypatch):
+    service, suspects, real = serving(), [], module.explain
+    service.ends("first")
+    monkeypatch.setattr(
+        module,
+        "explain",
+        lambda *a, origin, **k: suspects.append(origin.suspects) or real(*a, origin=origin, **k),
+    )
+    for note in ("", "Only the note is new"):
+        answer = {"right": False, "cause": "db", "note": note}
+        service.client.post("/api/v1/incidents/first/feedback", json=answer).raise_for_status()
+        service.runtime.explainer.renew_outdated()
+    assert suspects == [("db",)]
+    assert len(rules_of(service)) == 1

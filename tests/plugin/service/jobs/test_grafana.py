@@ -4,7 +4,7 @@ import pytest
 
 from connectors.errors import ServerError
 from plugin.config import Settings
-from plugin.incidents.repository import Ledger
+from plugin.incidents.repository import IncidentRepository
 from plugin.publish.metrics import Metrics
 from plugin.service.checks import _grafana
 from plugin.service.jobs.grafana import LINGER_SECONDS, GrafanaFeed
@@ -20,20 +20,20 @@ class Rig:
         self.grafana, self.store, self.now = grafana, Store(folder), T0 + 130
 
     def start(self, **settings):
-        self.ledger, self.metrics = Ledger(self.store), Metrics()
+        self.repository, self.metrics = IncidentRepository(self.store), Metrics()
         settings = Settings(**{"grafana": self.grafana.settings, **settings})
         self.feed = GrafanaFeed(
-            settings, self.ledger, self.store, self.metrics, Tasks(self.metrics), lambda: self.now
+            settings, self.repository, self.store, self.metrics, Tasks(self.metrics), lambda: self.now
         )
 
     def record(self, **fields):
-        self.ledger.advance(lambda _: [incident(report=spreading("db", "web"), **fields)])
-        self.ledger.flush()
+        self.repository.advance(lambda _: [incident(report=spreading("db", "web"), **fields)])
+        self.repository.flush()
 
     def run(self, seconds=1):
         for _ in range(seconds):
             self.now += 1
-            self.feed.follow_ledger()
+            self.feed.follow_incidents()
             with suppress(ServerError):
                 self.feed.publish()
 

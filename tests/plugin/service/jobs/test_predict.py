@@ -15,7 +15,7 @@ from connectors.frame import Frame, Signal
 from plugin.compute.subprocess import TrainingError, in_this_process
 from plugin.config import Settings
 from plugin.demo.harness.servers import History
-from plugin.incidents.repository import Ledger
+from plugin.incidents.repository import IncidentRepository
 from plugin.publish.prediction import PredictionSeries, WarningSender
 from plugin.service.jobs import predict as early_warnings
 from plugin.service.jobs.predict import MODEL_FILE, EarlyWarnings
@@ -41,7 +41,14 @@ class World:
         settings = Settings(data=self.folder, predict=predict)
         data = SimpleNamespace(coarse_labels=lambda *_: [], in_detail=lambda frame, lead: frame)
         self.warnings = EarlyWarnings(
-            settings, self, Ledger(self.store), self.store, data, self.run, self, lambda: at(self.step)
+            settings,
+            self,
+            IncidentRepository(self.store),
+            self.store,
+            data,
+            self.run,
+            self,
+            lambda: at(self.step),
         )
         self.registry = CollectorRegistry()
         self.registry.register(PredictionSeries(self.warnings.outlook))
@@ -222,7 +229,7 @@ def test_training_reads_past_alerts_and_finer_steps_from_a_real_prometheus(tmp_p
     def data(url, samples):
         settings = Settings(prometheus={"url": url}, budget={"background_samples": samples})
         return TrainingData(
-            connect_prometheus(settings), Ledger(store), settings.budget, lambda seconds: False
+            connect_prometheus(settings), IncidentRepository(store), settings.budget, lambda seconds: False
         )
 
     with make_prometheus(tmp_path / "prometheus").backfill(series) as server:

@@ -1,0 +1,79 @@
+"""The changes that pipelines and people post: deploys, flags and whatever else no metric shows."""
+
+import hashlib
+import logging
+import threading
+from dataclasses import replace
+from typing import Literal
+
+from pydantic import Field, ValidationError
+
+from plugin.signals.observation import Observation
+from plugin.store.database import Store
+from plugin.system.model import Change
+from plugin.workflows.analyze.report import Record
+
+log = logging.getLogger(__name__)
+
+MOST_CHANGES = 10_000
+"""Beyond these, the oldest are dropped."""
+LOOK_BACK = 3600.0
+"""An analysis is given the changes of this many seconds before its start."""
+_MOST_FOR_AN_ANALYSIS = 500
+
+
+class _Stored(Record):
+    schema_version: Literal[1] = Field(default=1, alias="schema")
+    change: Change
+
+
+class PostedChanges:
+    """Thread-safe. They are read from memory, so that no analysis waits for the store."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._writing = threading.Lock()
+        self._changes: dict[str, Change] = {}
+        self.reload()
+
+    def reload(self) -> None:
+        """Raises StoreError."""
+        with self._writing:
+            changes = {}
+            for key, text in self._store.changes().items():
+                try:
+                    changes[key] = _Stored.model_validate_json(text).change
+                except ValidationError:
+                    log.warning("A stored change is damaged or from a newer Foreshock; skipped.")
+            self._changes = changes
+
+    def add(self, change: Change) -> None:
+        """The same component, kind and time again replace the earlier post. Raises StoreError."""
+        key = hashlib.sha256(repr((change.component, change.kind, change.at)).encode()).hexdigest()[:32]
+        with self._writing:
+            body = _Stored(change=change).model_dump_json()
+            self._store.save_change(key, change.at, body, keep=MOST_CHANGES)
+            changes = self._changes | {key: change}
+            if len(changes) > MOST_CHANGES:
+                del changes[min(changes, key=lambda key: (changes[key].at, key))]
+            self._changes = changes
+
+    def prune(self, before: float) -> None:
+        """Raises StoreError."""
+        self._store.prune_changes(before)
+        self.reload()
+
+    def between(self, start: float, end: float) -> list[Change]:
+        """Oldest first."""
+        found = (change for change in self._changes.values() if start <= change.at <= end)
+        return sorted(found, key=lambda change: (change.at, change.component, change.kind))
+
+    def added_to(self, observation: Observation, start: float, end: float) -> Observation:
+        """The observation, with the posted changes among those that were read from its metrics."""
+        system = observation.system
+        posted = [
+            replace(change, component=observation.component_named(change.component) or change.component)
+            for change in self.between(start - LOOK_BACK, end)[-_MOST_FOR_AN_ANALYSIS:]
+        ]
+        changes = tuple(sorted((*system.changes, *posted), key=lambda change: change.at))
+        return replace(observation, system=replace(system, changes=changes)) if posted else observation
