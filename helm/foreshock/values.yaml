@@ -29,6 +29,10 @@ api:
 #   budget: {signals: 2000}
 config: {}
 
+# A catalogue file of your own, which says what your metrics mean (docs/exporters.md).
+#   metrics: {mail_spool_files: {topic: backlog, name: unsent mail}}
+catalog: {}
+
 # Existing Secrets, each mounted at /etc/foreshock/secrets/NAME for the `*_file` settings.
 secrets: []
 

@@ -28,7 +28,8 @@ _FAILURE = (
 )
 _CONNECTIONS = "connection conn session client connected"
 _RESOURCES = f"{_CPU} {_MEMORY} {_DISK} {_CONNECTIONS} pool thread fd descriptor file queue worker"
-_FREE = _words("avail available free idle remaining unused headroom")
+_FREE = _words("avail available free idle remaining unused headroom left spare")
+_USED = _words("used usage use utilization utilisation")
 _OUTBOUND = _words("client outbound outgoing egress upstream dependency external")
 _HOST = _words("node host machine system")
 _TIMED = "<timed>"
@@ -180,6 +181,10 @@ def vocabulary_words(name: str) -> tuple[str, ...]:
     return tuple(_SINGULAR_OF.get(word, word) for word in words_of(name, _SINGULAR_OF))
 
 
+def is_about_requests(name: str) -> bool:
+    return not _words(f"{_REQUESTS} http grpc handled handling").isdisjoint(vocabulary_words(name))
+
+
 def is_plain(name: str) -> bool:
     """Whether all words after the first are everyday ones, as in `redis_latency_p99` or `node_cpu`."""
     words = vocabulary_words(name)[1:]
@@ -232,6 +237,9 @@ def _meaning(rule: _Rule, name: str, words: list[str], unit: str, host: bool) ->
     label = rule.name or name
     if topic in _HAS_LEVEL and (free := next((word for word in words if word in _FREE), "")):
         worse, label = -1, f"{'idle' if free == 'idle' else 'free'} {rule.name}" if rule.name else name
+    elif topic in _HAS_LEVEL and {"space", "credit", "budget"} & set(words) and not _USED & set(words):
+        # `disk_space` may be what is left as well as what is used.
+        worse = 0
     if topic == "cpu" and words[-1] == "m":
         unit = "millicores"
     if topic == "requests" and words[-1] == "op":

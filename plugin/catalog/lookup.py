@@ -8,7 +8,7 @@ from typing import Any
 
 from connectors import promql
 from connectors.frame import Signal
-from connectors.meaning import Meaning
+from connectors.meaning import UNKNOWN, Meaning
 from plugin.catalog import fallback, loading
 from plugin.catalog.expressions import Reader
 from plugin.catalog.meanings import Metric
@@ -130,10 +130,11 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
                 break
         entries = [entry for _, entry in layers]
         owned = names[0].startswith(tuple(map(str.lower, book.header.prefixes)))
-        is_anyones = fallback.is_plain(names[0]) and fallback.guess(names[0], "level").kind != "unknown"
-        rank = layers[-1][0] if layers else 0 if owned and not is_anyones else -1
-        if rank >= 0 and (best is None or rank > best[0]):
-            unlisted = [Entry(kind="bookkeeping")] if owned and not is_anyones and base is None else []
+        if not layers and (not owned or _is_anyones(names[0])):
+            continue
+        rank = layers[-1][0] if layers else 0
+        if best is None or rank > best[0]:
+            unlisted = [Entry(kind="bookkeeping")] if owned and base is None else []
             best = rank, book, [*unlisted, book.header.defaults, *entries]
     if best is None:
         return None
@@ -149,6 +150,11 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
     return Known(Entry.model_construct(**fields), book.name, header, rank > 0 or bool(base and base.listed))
 
 
+def _is_anyones(name: str) -> bool:
+    """`redis_latency_p99` and `node_cpu` only look like an exporter's metrics."""
+    return fallback.is_plain(name) and fallback.guess(name, "level").kind != "unknown"
+
+
 def _set_fields(entry: Entry) -> dict[str, Any]:
     return {key: getattr(entry, key) for key in entry.model_fields_set}
 
@@ -161,6 +167,11 @@ def _load(paths: tuple[str, ...]) -> Catalog:
 def load(paths: Iterable[str] = ()) -> Catalog:
     """Our catalogue with the user's files over it. Each is read once. Raises InputError."""
     return _load(tuple(map(str, paths)))
+
+
+def meaning_of(signal: Signal) -> Meaning:
+    """The signal's meaning, looked up now if it came without one, as from a model of an earlier release."""
+    return load().meaning(signal) if signal.meaning == UNKNOWN else signal.meaning
 
 
 def programs() -> Mapping[str, tuple[str, ...]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from connectors.meaning import KIND_OF_TOPIC, Meaning
+from connectors.units import unit_of
 from plugin.catalog import fallback, statuses
 from plugin.catalog.names import family_of, quantile_in, words_of
 from plugin.catalog.schema import Case, Entry, Limit, Sense
@@ -22,7 +23,9 @@ _FORMS: dict[str, fallback.Form] = {
 }
 _STATE_LABELS = ("state", "mode", "status", "type")
 _SPARE = ("idle", "free", "available")
-_TURNING_LABELS = frozenset({*_STATE_LABELS, "quantile", "reporter", "span_kind", "condition"})
+_TURNING_LABELS = frozenset(
+    {*_STATE_LABELS, "quantile", "reporter", "span_kind", "condition", "unit", "Unit"}
+)
 _MAX_REMEMBERED = 2_000
 
 Labels = Mapping[str, str]
@@ -76,6 +79,8 @@ class Metric:
         meaning = self.guess()
         if "unit" in entry.model_fields_set:
             meaning = replace(meaning, unit=entry.unit)
+        elif not meaning.unit and (unit := unit_of(labels.get("Unit") or labels.get("unit", ""))):
+            meaning = replace(meaning, unit=unit.name)
         meaning = self._told(entry, meaning)
         if self._listed or "host" in entry.model_fields_set:
             meaning = replace(meaning, host=entry.host)

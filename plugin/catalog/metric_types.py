@@ -27,6 +27,8 @@ restarts. A native histogram becomes a quantile and, as `native_count`, a rate o
 
 SCRAPES_PER_WINDOW = 4
 """The shortest window that keeps two samples through a failed scrape. A longer one hides who moved first."""
+RISES_OF_A_COUNTER = 0.5
+"""An untyped series that never falls is a counter when it rises in this share of its steps."""
 START_TIME_JITTER = 10
 """Seconds. A start time that is computed from an uptime wavers as the clock is adjusted."""
 
@@ -129,6 +131,24 @@ def _kind_by_suffix(
 
 def _is_process_start(name: str) -> bool:
     return name.replace(".", "_").endswith(_PROCESS_START)
+
+
+def derivation_of(kind: Kind) -> str:
+    """How `Catalog.metric` is to read a metric of this kind."""
+    return "count" if kind in ("start_time", "uptime") else _DERIVATIONS.get(kind, "raw")
+
+
+def may_be_a_counter(name: str, catalog: Catalog) -> bool:
+    """Whether an untyped metric that only rises is a counter. Memory or a queue that only rises is a leak."""
+    entry, meaning = catalog.entry(name), catalog.metric(name).meaning({})
+    counts_events = meaning.kind in ("traffic", "errors", "unknown") or meaning.topic in (
+        "evictions",
+        "scans",
+    )
+    is_amount = not meaning.unit or (meaning.topic == "bytes" and meaning.unit == "bytes")
+    return (
+        counts_events and is_amount and meaning.worse >= 0 and not (entry.type or entry.kind or entry.topic)
+    )
 
 
 def count_beside(sum_name: str) -> str:

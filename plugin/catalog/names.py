@@ -19,6 +19,11 @@ def spelled(name: str) -> str:
     return name.lower().replace(".", "_").removesuffix("_total")
 
 
+def histogram_of(name: str) -> str:
+    """`x` for `x_bucket`, `x_sum` and `x_count`."""
+    return re.sub("_(bucket|sum|count)$", "", name)
+
+
 def words_of(name: str, vocabulary: Container[str] = ()) -> list[str]:
     """The words of `cpu_usage`, `cpuUsage` or `CPU usage`, and with a vocabulary those of `cpuusage`."""
     tokens = _WORD.findall(_HUMP.sub(" ", name[-MAX_NAME:]).lower())

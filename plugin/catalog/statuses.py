@@ -1,6 +1,7 @@
 """Which labels hold a request's outcome, and which of their values are failures."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
 from plugin.catalog.names import words_of
@@ -73,6 +74,14 @@ def failure_pattern(label: str) -> str:
         return f"(?i){_GRPC}|{_GRPC_NUMBERS}"
     # A mesh writes 0 when no response came at all.
     return f"(?i){_HTTP}|{_WORDS}" + ("|0" if label == "response_code" else "")
+
+
+def pattern_for(label: str, seen: Collection[str]) -> str:
+    """The pattern that selects failures on a server: a short one where the values seen allow it."""
+    is_http = all(re.fullmatch(r"\d..|other", value) for value in seen)
+    if label == "grpc_code" or (label == "status" and is_http):
+        return "5..|error|Unknown|Internal|Unavailable|DeadlineExceeded|ResourceExhausted"
+    return "5.." if is_http else failure_pattern(label)
 
 
 def _names_an_error(label: str) -> bool:

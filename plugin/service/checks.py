@@ -10,6 +10,7 @@ from connectors.alertmanager import Alertmanager
 from connectors.errors import ServerError
 from connectors.grafana import Grafana
 from connectors.times import format_duration
+from plugin.catalog.coverage import Coverage
 from plugin.config import Settings
 from plugin.publish.grafana.annotations import TAG, missing_dashboard_note
 from plugin.publish.links import incident_url
@@ -18,6 +19,7 @@ from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.watcher import Summary, Watcher
 from plugin.wording.counts import counted
 
+_UNKNOWN_SHOWN = 8
 # An analysis takes a few seconds on a large server.
 _COMFORTABLE_WAIT = 10.0
 # Rules that run more often leave no wait that is safely between two evaluations.
@@ -71,6 +73,7 @@ def _discovery(found: Summary, settings: Settings) -> Iterator[Finding]:
         f"every {format_duration(found.step)}.",
     )
     yield from (Finding("Signals", "note", note) for note in found.notes)
+    yield from _catalogue(found.coverage)
     budget = settings.budget
     yield Finding(
         "Cost",
@@ -78,6 +81,18 @@ def _discovery(found: Summary, settings: Settings) -> Iterator[Finding]:
         f"At most {found.samples_per_minute:,} samples a minute (budget {budget.background_samples:,}), "
         f"and {found.samples_per_analysis:,} for one analysis (budget {budget.analysis_samples:,}).",
     )
+
+
+def _catalogue(coverage: Coverage) -> Iterator[Finding]:
+    if coverage.files:
+        yield Finding("Catalogue", "ok", f"It knows the metrics of {', '.join(coverage.files)}.")
+    if coverage.guessed:
+        read = counted(len(coverage.guessed), "other metric")
+        yield Finding("Catalogue", "ok", f"It reads {read} by name; `foreshock signals` shows how.")
+    if coverage.unknown:
+        busiest = ", ".join(name for name, _ in coverage.unknown[:_UNKNOWN_SHOWN])
+        text = f"It does not know {counted(len(coverage.unknown), 'metric')}, the busiest first: {busiest}."
+        yield Finding("Catalogue", "note", f"{text} signals.catalog can describe them.")
 
 
 def _alertmanager(settings: Settings) -> Iterator[Finding]:

@@ -52,7 +52,14 @@
 {{- if $values.dask.enabled -}}
   {{- $_ := set $ours "compute" (dict "scheduler" (include "foreshock.daskAddress" .)) -}}
 {{- end -}}
-{{- mergeOverwrite $ours (omit $given "listen" | deepCopy) | toYaml -}}
+{{- $all := mergeOverwrite $ours (omit $given "listen" | deepCopy) -}}
+{{- if $values.catalog -}}
+  {{- $signals := $all.signals | default dict -}}
+  {{- $others := $signals.catalog | default list -}}
+  {{- $others = kindIs "string" $others | ternary (splitList "," (toString $others)) $others -}}
+  {{- $_ := set $all "signals" (set $signals "catalog" (append $others "/etc/foreshock/config/catalog.yml")) -}}
+{{- end -}}
+{{- toYaml $all -}}
 {{- end -}}
 
 {{- define "foreshock.daskAddress" -}}

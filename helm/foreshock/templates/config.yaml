@@ -6,3 +6,7 @@ metadata:
 stringData:
   foreshock.yml: |
     {{- include "foreshock.settings" . | nindent 4 }}
+  {{- with .Values.catalog }}
+  catalog.yml: |
+    {{- toYaml . | nindent 4 }}
+  {{- end }}

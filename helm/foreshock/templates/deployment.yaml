@@ -17,6 +17,7 @@ spec:
       annotations:
         {{- /* Tokens are read from their files for each request, so a new one needs no restart. */}}
         {{- $checksum := dict "checksum/config" (include "foreshock.settings" . | sha256sum) }}
+        {{- with .Values.catalog }}{{ $_ := set $checksum "checksum/catalog" (toYaml . | sha256sum) }}{{ end }}
         {{- merge $checksum (.Values.podAnnotations | default dict) | toYaml | nindent 8 }}
     spec:
       serviceAccountName: {{ include "foreshock.fullname" . }}

@@ -11,7 +11,7 @@ defaults:
   # Without these, a pod's own cgroup and its pause container would be counted beside its containers.
   select: container!="",container!="POD"
 metrics:
-  container_cpu_usage_seconds_total: {topic: cpu, name: CPU, core: true, limit: {metric: kube_pod_container_resource_limits, labels: {resource: cpu}, on: [namespace, workload, pod, container]}}
+  container_cpu_usage_seconds_total: {topic: cpu, name: CPU, core: true}
   container_cpu_{user,system}_seconds_total: {kind: bookkeeping}
   container_cpu_cfs_throttled_{periods,seconds}_total:
     topic: throttling

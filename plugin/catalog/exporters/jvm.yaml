@@ -14,7 +14,7 @@ metrics:
       - {labels: {jvm_memory_pool_name: .*(eden|survivor|young).*}, kind: bookkeeping}
       - {labels: {area: nonheap}, name: memory outside the heap}
       - {labels: {jvm_memory_type: non_heap}, name: memory outside the heap}
-  jvm_memory_{used_bytes,bytes_used}: {core: true, combine: max}
+  jvm_memory_{used_bytes,bytes_used}: {core: true, combine: max, select: 'area="heap",id!~".*(Eden|Survivor).*"'}
   jvm_memory_{max_bytes,bytes_max,pool_*}: {kind: bookkeeping}
   jvm_gc_live_data_size_bytes: {topic: memory, name: heap after GC, limit: jvm_gc_max_data_size_bytes}
   jvm_memory_usage_after_gc*: {topic: memory, name: heap after GC, unit: ratio}

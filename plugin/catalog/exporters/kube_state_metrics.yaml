@@ -42,6 +42,7 @@ metrics:
   kube_pod_status_reason: {topic: failed, name: pods evicted or lost}
   kube_pod_status_unschedulable: {topic: failed, name: pods that fit on no node, next_step: Read the scheduler's reason with `kubectl describe pod`.}
   kube_pod_container_resource_{limits,requests}: {topic: scaling, name: resource limit}
+  kube_pod_container_resource_limits: {select: resource="memory"}
   kube_pod_container_resource_requests: {name: resource request}
   kube_deployment_status_replicas_{available,ready}: {topic: ready, name: available replicas, next_step: Check the rollout with `kubectl rollout status`.}
   kube_deployment_status_replicas_available: {core: true, combine: max}

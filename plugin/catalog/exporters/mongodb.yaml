@@ -10,13 +10,14 @@ metrics:
   mongodb_{ss_opcounters,op_counters_total}: {topic: requests, name: operations, type: counter, core: true}
   mongodb_{ss_,}connections:
     kind: bookkeeping
-    core: true
     when:
       - {labels: {conn_type: current}, topic: connections, name: connections}
       - {labels: {state: current}, topic: connections, name: connections}
       - {labels: {conn_type: available}, topic: connections, name: free connections, worse: down}
       - {labels: {state: available}, topic: connections, name: free connections, worse: down}
       - {labels: {conn_type: active}, topic: in_flight, name: active connections}
+  mongodb_ss_connections: {core: true, select: conn_type="current"}
+  mongodb_connections: {core: true, select: state="current"}
   mongodb_{ss_globalLock_currentQueue,mongod_global_lock_current_queue}: {topic: locks, name: operations waiting for locks, core: true, next_step: "Find the blocker with db.currentOp({waitingForLock: true})."}
   mongodb_ss_locks_{acquireWaitCount,timeAcquiringMicros}: {topic: locks, name: lock waits, type: counter}
   mongodb_ss_metrics_operation_writeConflicts: {topic: locks, name: write conflicts, type: counter}

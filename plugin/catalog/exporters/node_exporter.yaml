@@ -22,7 +22,7 @@ metrics:
   node_pressure_io_{waiting,stalled}_seconds_total: {topic: disk_io, name: time stalled on I/O}
   node_pressure_memory_{waiting,stalled}_seconds_total: {topic: memory, name: time stalled on memory}
   node_cpu_{core,package}_throttles_total: {topic: throttling, name: thermal throttling}
-  node_memory_*_bytes: {kind: bookkeeping}
+  node_memory_{Active,MemTotal,SwapTotal}_bytes: {kind: bookkeeping}
   node_memory_MemAvailable_bytes:
     topic: memory
     name: free memory

@@ -26,6 +26,7 @@ metrics:
     name: pool connections in use
     type: gauge
     core: true
+    select: state!="idle",db_client_connection_state!="idle"
     combine: max
     limit: [db_client_connection_max, db_client_connections_max]
     when:
@@ -44,13 +45,12 @@ metrics:
   system_cpu_{time,utilization}:
     topic: cpu
     name: CPU
-    core: true
     when:
       - {labels: {state: idle}, name: idle CPU, worse: down}
       - {labels: {cpu_mode: idle}, name: idle CPU, worse: down}
       - {labels: {state: wait|iowait}, topic: disk_io, name: CPU waiting for I/O}
       - {labels: {state: steal}, topic: throttling, name: CPU stolen by the hypervisor}
-  system_cpu_time: {unit: seconds, select: state!="idle"}
+  system_cpu_time: {unit: seconds, core: true, select: state!="idle"}
   system_memory_{usage,utilization}:
     topic: memory
     name: memory

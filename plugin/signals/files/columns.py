@@ -16,6 +16,8 @@ from plugin.catalog import Catalog, load, metric_types
 from plugin.catalog.metric_types import Kind
 from plugin.signals.files.promql import functions
 
+_FEWEST_RISES = 8
+"""A gauge rarely rises this often without a fall."""
 _COARSE_STEP = 60.0
 """Rows further apart than this are no scrapes but thinned ones, and a window need not survive a lost one."""
 
@@ -39,6 +41,8 @@ class Columns:
     catalog: Catalog = field(default_factory=load)
     _counters: dict[str, bool] = field(default_factory=dict)
 
+    _untyped: dict[str, bool] = field(default_factory=dict)
+
     @cached_property
     def named(self) -> Mapping[str, list[int]]:
         """Rows by metric, without the columns that an expression heads."""
@@ -58,6 +62,16 @@ class Columns:
             declared = "counter" in (self.types.get(name), self.types.get(name.removesuffix("_total")))
             self._counters[name] = declared or functions.accumulate(self.frame.values[self.named[name]])
         return self._counters[name]
+
+    def is_untyped_counter(self, name: str) -> bool:
+        """Whether a metric without a type counts whole events, and did so from the start of the file."""
+        if name not in self._untyped:
+            self._untyped[name] = (
+                self.types.get(name) != "gauge"
+                and metric_types.may_be_a_counter(name, self.catalog)
+                and _counts_up(self.frame.values[self.named[name]])
+            )
+        return self._untyped[name]
 
     def column(self, row: int) -> Column:
         return Column(self.frame.signals[row], self.frame.values[row], self.frame.unknown[row], (row,))
@@ -116,6 +130,8 @@ class _Deriver:
             signal.name, signal.labels, names=columns.named, types=columns.types, catalog=columns.catalog
         )
         if kind == "gauge" and _is_respelled_counter(signal):
+            kind = "counter"
+        if kind == "gauge" and columns.is_untyped_counter(signal.name):
             kind = "counter"
         if kind == "left_out" and "quantile" in signal.labels:
             return kind if columns.accumulates(f"{signal.name}_count") else "gauge"
@@ -195,6 +211,13 @@ class _Deriver:
                 column = replace(column, signal=replace(column.signal, id=text, query="", window=0.0))
             quantiles.append(column)
         return quantiles
+
+
+def _counts_up(values: Floats) -> bool:
+    early = np.diff(values[:, : max(values.shape[1] // 3, _FEWEST_RISES + 1)])
+    rises = int((early > 0).sum(axis=1).max(initial=0))
+    is_steady = rises >= max(_FEWEST_RISES, metric_types.RISES_OF_A_COUNTER * early.shape[1])
+    return is_steady and not (early < 0).any() and not (values % 1 > 0).any() and functions.accumulate(values)
 
 
 def _without_jitter(starts: Floats) -> Floats:

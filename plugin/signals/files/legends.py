@@ -7,18 +7,11 @@ from dataclasses import replace
 
 from connectors.files.joining import LEGEND
 from connectors.frame import Signal
+from plugin.catalog.legend_words import is_measure, is_part, is_surely_a_part, mentions_measure
 from plugin.system.components import pod_stem
 
-_MEASURE = re.compile(
-    r"""(?:cpu|mem(?:ory)?|rss|heap|disk|net(?:work)?|io|iops|load\d*|latency|duration|delay|lag|error|err
-    |failure|request|req|response|traffic|throughput|[qrt]ps|restart|throttl\w+|connection|thread|usage|used
-    |util\w*|saturation|availability|success|rate|ratio|percent|pct|count|total|sum|avg|mean|median|max|min
-    |time|second|ms|byte|[kmg]i?b|core|depth|size|length|working|set|p\d{2,3}|[2-5]xx|[2-5]0\d|rx|tx|up
-    |receive|transmit|read|write|limit|free|http|grpc|per|sec|value|%|\#[a-z]|/)s?""",
-    re.VERBOSE | re.IGNORECASE,
-)
-# Grafana heads a query's column `Value #A`.
-_WORD = re.compile(r"#[A-Z]\b|/s\b|[^\W_]+|%")
+HOST = "host"
+"""The component of a dashboard that shows one machine and does not name it."""
 # From the strongest: a dash binds the words of `orders-db` closer than a space does.
 _SEPARATORS = tuple(map(re.compile, (r"\s+[-–—|/]\s+|:\s+|\s*[()\[\]|,]\s*", r"\s+", r"[./]", r"_+", "-")))
 _PLACES = (
@@ -59,14 +52,38 @@ def with_legend_components(signals: Sequence[Signal]) -> tuple[Signal, ...]:
 
 def with_panel_names(signals: Sequence[Signal], panels: Mapping[str, str]) -> tuple[Signal, ...]:
     """Where a legend says only what it is about, its panel's title says what was measured."""
+    parts = _of_one_host(signals, panels)
     return tuple(
-        replace(signal, name=panels[signal.id])
+        parts[signal.id]
+        if signal.id in parts
+        else replace(signal, name=panels[signal.id])
         if signal.name in ("", signal.id)
-        and (signal.labels or not _mentions_measure(signal.name))
-        and _mentions_measure(panels.get(signal.id, ""))
+        and (signal.labels or not mentions_measure(signal.name))
+        and mentions_measure(panels.get(signal.id, ""))
         else signal
         for signal in signals
     )
+
+
+def _of_one_host(signals: Sequence[Signal], panels: Mapping[str, str]) -> dict[str, Signal]:
+    """The columns of panels whose legends are all states, statistics or devices: Idle, Average, eth0."""
+    by_panel: defaultdict[str, list[tuple[Signal, str]]] = defaultdict(list)
+    for signal in signals:
+        if signal.id in panels and {label.lower() for label in signal.labels} <= {LEGEND, "unit"}:
+            by_panel[panels[signal.id]].append(
+                (signal, signal.labels.get(LEGEND, signal.id.partition("{")[0]))
+            )
+    mended = {}
+    for title, own in by_panel.items():
+        legends = [legend for _, legend in own]
+        if mentions_measure(title) and all(map(is_part, legends)) and any(map(is_surely_a_part, legends)):
+            place, measure = _by_vocabulary(title)
+            # In `db1 - CPU` the title names the host. In `CPU Basic` the other word is no name.
+            is_named = bool(measure) and not place.replace(" ", "").isalpha()
+            for signal, legend in own:
+                name = f"{measure if is_named else title} {legend}"
+                mended[signal.id] = replace(signal, component=place if is_named else HOST, name=name)
+    return mended
 
 
 def _of_titled(signals: list[Signal]) -> dict[str, Signal]:
@@ -77,8 +94,8 @@ def _of_titled(signals: list[Signal]) -> dict[str, Signal]:
     mended = {}
     for title, own in by_title.items():
         legends = [signal.labels[LEGEND] for signal in own]
-        measures = sum(map(_is_measure if _mentions_measure(title) else _mentions_measure, legends))
-        is_place = not _is_measure(title) and 2 * measures >= len(own)
+        measures = sum(map(is_measure if mentions_measure(title) else mentions_measure, legends))
+        is_place = not is_measure(title) and 2 * measures >= len(own)
         for signal, legend in zip(own, legends, strict=True):
             component, measure = _by_vocabulary(title if is_place else legend)
             rest = title if not is_place else "" if measure and legend.lower() == "value" else legend
@@ -103,6 +120,9 @@ def _from_labels(signal: Signal, shares_name: bool) -> str:
     for label in _PLACES:
         if value := labels.get(label):
             return _workload(value)
+    # CloudWatch's statistics of one thing carry nothing but their unit.
+    if labels.keys() == {"unit"}:
+        return HOST
     return "/".join(value for label, value in sorted(labels.items()) if label not in _ASPECTS)
 
 
@@ -125,21 +145,13 @@ def _split_all(legends: list[str]) -> dict[str, tuple[str, str]]:
     }
 
 
-def _is_measure(text: str) -> bool:
-    return all(map(_MEASURE.fullmatch, _WORD.findall(text)))
-
-
-def _mentions_measure(text: str) -> bool:
-    return any(map(_MEASURE.fullmatch, _WORD.findall(text)))
-
-
 def _by_vocabulary(legend: str) -> tuple[str, str]:
-    if len(legend) > 200 or _is_measure(legend):
+    if len(legend) > 200 or is_measure(legend):
         return legend, ""
     for separator in _SEPARATORS:
         cuts = list(separator.finditer(legend))
-        begin = max((cut.end() for cut in cuts if _is_measure(legend[: cut.start()])), default=0)
-        end = min((cut.start() for cut in cuts if _is_measure(legend[cut.end() :])), default=len(legend))
+        begin = max((cut.end() for cut in cuts if is_measure(legend[: cut.start()])), default=0)
+        end = min((cut.start() for cut in cuts if is_measure(legend[cut.end() :])), default=len(legend))
         measure = " ".join(re.findall(r"[\w%]+", f"{legend[:begin]} {legend[end:]}")).strip("_ ")
         # `load-balancer` and `http-gateway` are services; `orders-cpu` is a measure of one.
         if measure and begin < end and not (separator.pattern == "-" and begin):

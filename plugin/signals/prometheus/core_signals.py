@@ -1,13 +1,16 @@
 """The standing set of a large server: a few kinds of signal for every component, shared fairly."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from connectors import promql
 from connectors.frame import Signal
+from connectors.meaning import Meaning
 from connectors.promql import Matcher
+from plugin.catalog import statuses
+from plugin.catalog.fallback import is_about_requests
+from plugin.catalog.metric_types import derivation_of
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.inventory import Catalog, Census, Group, names_matcher
 from plugin.signals.prometheus.watches import Context, Watch, metric_watches
@@ -23,104 +26,80 @@ ROLES = (
     "restarts",
     "readiness",
     "traffic",
+    "database",
+    "queue",
+    "pool",
+    "disk",
+    "changes",
     "rule",
+    "limit",
     "other",
 )
 """In the order in which a component gets them."""
 
-
-@dataclass(frozen=True)
-class _Known:
-    role: str
-    matchers: str = ""
-    """They are dropped where no series matches them."""
-    operator: str = ""
-
-
-# Without these, a pod's own cgroup and its pause container would be counted beside its containers.
-_CONTAINERS = 'container!="",container!="POD"'
-_KNOWN = {
-    "container_cpu_usage_seconds_total": _Known("cpu", _CONTAINERS),
-    "node_cpu_seconds_total": _Known("cpu", 'mode=~"user|system|iowait|steal"'),
-    "process_cpu_seconds_total": _Known("cpu"),
-    "container_memory_working_set_bytes": _Known("memory", _CONTAINERS),
-    "node_memory_MemAvailable_bytes": _Known("memory", operator="min"),
-    "process_resident_memory_bytes": _Known("memory"),
-    "container_cpu_cfs_throttled_periods_total": _Known("throttling", _CONTAINERS),
-    "container_cpu_cfs_throttled_seconds_total": _Known("throttling", _CONTAINERS),
-    "node_pressure_cpu_waiting_seconds_total": _Known("throttling"),
-    "node_disk_io_time_seconds_total": _Known("throttling", operator="max"),
-    "kube_pod_container_status_restarts_total": _Known("restarts"),
-    "process_start_time_seconds": _Known("restarts"),
-    "container_oom_events_total": _Known("restarts", _CONTAINERS),
-    "node_vmstat_oom_kill": _Known("restarts"),
-    "up": _Known("readiness"),
-    "kube_pod_status_ready": _Known("readiness", 'condition="true"', "sum"),
-    "kube_pod_container_status_ready": _Known("readiness", operator="sum"),
-    "kube_deployment_status_replicas_available": _Known("readiness", operator="max"),
-    "kube_statefulset_status_replicas_ready": _Known("readiness", operator="max"),
-    "kube_daemonset_status_number_ready": _Known("readiness", operator="max"),
-    "kube_node_status_condition": _Known("readiness", 'condition="Ready",status="true"', "min"),
-    "container_network_receive_bytes_total": _Known("traffic"),
-    "node_network_receive_bytes_total": _Known("traffic"),
+_ROLE_OF = {
+    "cpu": "cpu",
+    "memory": "memory",
+    "gc": "memory",
+    "latency": "latency",
+    "errors": "errors",
+    **dict.fromkeys(("throttling", "disk_io", "network"), "throttling"),
+    **dict.fromkeys(("restarts", "oom"), "restarts"),
+    **dict.fromkeys(("up", "ready", "failed"), "readiness"),
+    **dict.fromkeys(("requests", "bytes", "produced", "consumed"), "traffic"),
+    **dict.fromkeys(("locks", "scans", "evictions", "replication"), "database"),
+    **dict.fromkeys(("backlog", "consumers"), "queue"),
+    **dict.fromkeys(("pool", "connections", "descriptors", "in_flight"), "pool"),
+    "disk": "disk",
+    **dict.fromkeys(("deploy", "reload", "scaling"), "changes"),
 }
-# Runtimes and the monitoring stack have hundreds of durations and failures that tell little of a service.
-_INTERNAL = re.compile(
-    r"(go|process|promhttp|prometheus|alertmanager|scrape|net_conntrack|node|kube|kubelet|container"
-    r"|workqueue|rest_client|apiserver(?!_request_(total|duration))|authentication|storage_operation)_"
+"""By topic, or by kind where there is no topic."""
+_GUESSED = frozenset(
+    {"cpu", "memory", "latency", "errors", "requests", "produced", "consumed", "backlog", "pool", "locks"}
 )
-_SERVED = re.compile(
-    r"(^|[_.])(requests?|responses?|calls?|handled|handling|quer(y|ies)|rpc|http|grpc)([_.]|$)"
-)
-_WORK = re.compile(r"(requests?|responses?|calls|handled|queries|messages|transactions|commands)[_.]total$")
-_SLOW = re.compile(r"latency|duration|response_time|(requests?|handling)_seconds")
-_FAILED = re.compile(r"(^|[_.])(errors?|fail(ed|ures?)|timeouts?|exceptions?)([_.]|$)")
-_STATUS_LABELS = (
-    "code",
-    "status",
-    "status_code",
-    "response_code",
-    "http_status",
-    "http_status_code",
-    "http_response_status_code",
-    "http.response.status_code",
-    "grpc_code",
-)
-_FAILURE_STATUS = "5..|error|Unknown|Internal|Unavailable|DeadlineExceeded|ResourceExhausted"
+"""What a name's words alone are trusted for."""
 MAX_METRICS_PER_ROLE = 150
 
 
+def _meaning(catalog: Catalog, name: str) -> Meaning:
+    select = catalog.meanings.entry(name).select
+    labels = {m.label: m.value for m in promql.parse_matchers(select) if m.operator == "="} if select else {}
+    return catalog.meanings.metric(name, derivation_of(catalog.kind(name))).meaning(labels)
+
+
 def role_of(catalog: Catalog, name: str) -> str:
-    kind = catalog.kind(name)
-    if name in _KNOWN:
-        return _KNOWN[name].role
-    if kind == "left_out" or _INTERNAL.match(name):
+    """The metric's part in the standing set; `other` when it has none."""
+    entry = catalog.meanings.entry(name)
+    is_listed = bool(entry.kind or entry.topic)
+    if (is_listed and not entry.core) or name.endswith("_max") or catalog.kind(name) == "left_out":
         return "other"
-    if _FAILED.search(name):
-        return "errors"
-    if kind == "counter":
-        timed = name.endswith("_count") and _SLOW.search(name) and _SERVED.search(name)
-        return "traffic" if timed or _WORK.search(name) else "other"
-    if _SLOW.search(name):
-        return "latency"
-    resource = re.search(r"(?:^|[_.])(cpu|memory)[_.]?(usage|used|utili[sz]ation|bytes|percent|$)", name)
-    return resource[1] if resource else "other"
+    meaning = _meaning(catalog, name)
+    what = meaning.topic or meaning.kind
+    return _ROLE_OF.get(what, "other") if entry.core or what in _GUESSED else "other"
+
+
+def _roles(catalog: Catalog, names: Iterable[str]) -> dict[str, str]:
+    """Each metric's role, the most wanted first: the catalogue's, then raw before recorded, served first."""
+
+    def preference(name: str) -> tuple[bool, bool, bool, str]:
+        serves = not _meaning(catalog, name).outbound and is_about_requests(name)
+        return not catalog.meanings.entry(name).core, ":" in name, not serves, name
+
+    roles = {name: role_of(catalog, name) for name in names}
+    wanted = sorted((name for name, role in roles.items() if role != "other"), key=preference)
+    limits = {limit.metric for name in wanted for limit in catalog.meanings.entry(name).limit}
+    rest = sorted(roles.keys() - set(wanted))
+    return {name: roles[name] for name in wanted} | {n: "limit" if n in limits else "other" for n in rest}
 
 
 def standing_names(catalog: Catalog, names: Iterable[str]) -> tuple[list[str], int]:
     """The metrics that have a role, up to a limit for each, and how many are beyond it."""
     by_role = defaultdict(list)
-    for name in sorted(names, key=_preference):
-        by_role[role_of(catalog, name)].append(name)
+    for name, role in _roles(catalog, names).items():
+        by_role[role].append(name)
     by_role.pop("other", None)
     chosen = [name for found in by_role.values() for name in found[:MAX_METRICS_PER_ROLE]]
     return chosen, sum(map(len, by_role.values())) - len(chosen)
-
-
-def _preference(name: str) -> tuple[int, bool, bool, str]:
-    """The known metrics, then raw before recorded ones, and those about served requests before others."""
-    known = list(_KNOWN).index(name) if name in _KNOWN else len(_KNOWN)
-    return known, ":" in name, not _SERVED.search(name), name
 
 
 def standing_watches(context: Context, census: Census, groups: Sequence[Group]) -> list[Watch]:
@@ -129,14 +108,14 @@ def standing_watches(context: Context, census: Census, groups: Sequence[Group]) 
     by_name = defaultdict(list)
     for group in groups:
         by_name[group.name].append(group)
-    roles = {name: role_of(catalog, name) for name in sorted(by_name, key=_preference)}
-    filters = {
-        name: promql.parse_matchers(k.matchers) for name, k in _KNOWN.items() if k.matchers and name in roles
-    }
-    failures = _failure_matchers(
-        census, catalog, [n for n in roles if roles[n] == "traffic" and n not in _KNOWN]
+    roles = _roles(catalog, by_name)
+    entries = {name: catalog.meanings.entry(name) for name, role in roles.items() if role != "other"}
+    filters = {name: promql.parse_matchers(entry.select) for name, entry in entries.items() if entry.select}
+    requests = [name for name in entries if _meaning(catalog, name).topic in ("requests", "consumed")]
+    failures = _failure_matchers(census, catalog, requests)
+    counts = census.count(
+        promql.selector(name, None, *found) for name, found in (*filters.items(), *failures.items())
     )
-    counts = census.count(promql.selector(name, None, *found) for name, found in (filters | failures).items())
 
     def part(name: str, role: str, matchers: tuple[Matcher, ...], operator: str = "") -> list[Watch]:
         found = by_name[name]
@@ -153,9 +132,11 @@ def standing_watches(context: Context, census: Census, groups: Sequence[Group]) 
 
     watches = []
     for name, role in roles.items():
+        # Matchers that no series has are dropped, as cAdvisor's `container` is on Docker.
         matchers = filters.get(name, ())
         matchers = matchers if counts.get(promql.selector(name, None, *matchers)) else ()
-        watches += part(name, role, matchers, _KNOWN[name].operator if name in _KNOWN else "")
+        operator = "max" if role == "limit" else entries[name].combine if name in entries else ""
+        watches += part(name, role, matchers, operator)
         if name in failures:
             watches += part(name, "errors", failures[name])
     return watches
@@ -165,17 +146,18 @@ def _failure_matchers(
     census: Census, catalog: Catalog, names: Sequence[str]
 ) -> dict[str, tuple[Matcher, ...]]:
     """For each request counter that has a status label, the matcher of its failures."""
-    labels = catalog.present(_STATUS_LABELS)
+    labels = catalog.present(statuses.COMMON_LABELS)
     if not labels or not names:
         return {}
     by = ", ".join(map(promql.label_name, ("__name__", *labels)))
-    present: defaultdict[str, set[str]] = defaultdict(set)
+    seen: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
     for row, _ in census.look(f"count by ({by}) ({promql.selector('', None, names_matcher(names))})"):
-        present[row.get("__name__", "")].update(row)
+        for label, value in row.items():
+            seen[row.get("__name__", ""), label].add(value)
     return {
-        name: (Matcher(label, "=~", _FAILURE_STATUS if label in ("status", "grpc_code") else "5.."),)
+        name: (Matcher(label, "=~", statuses.pattern_for(label, seen[name, label])),)
         for name in names
-        if (label := next((label for label in labels if label in present[name]), ""))
+        if (label := next((label for label in labels if (name, label) in seen), ""))
     }
 
 
@@ -196,7 +178,10 @@ def affordable(watches: Sequence[Watch], samples: float) -> list[Watch]:
 
 
 def _is_known(watch: Watch) -> bool:
-    return isinstance(watch.family, MetricFamily) and watch.family.name in _KNOWN
+    """Whether it is one of the catalogue's core metrics, and no costly histogram."""
+    family = watch.family
+    is_cheap = isinstance(family, MetricFamily) and family.kind not in ("bucket", "sum", "native_histogram")
+    return is_cheap and watch.context.catalog.meanings.entry(family.name).core
 
 
 def fair_share(found: Iterable[tuple[Watch, Signal]], room: int, held: Collection[str] = ()) -> set[str]:
@@ -212,7 +197,7 @@ def fair_share(found: Iterable[tuple[Watch, Signal]], room: int, held: Collectio
             rank, turn = ROLES.index(watch.role), turns[signal.component, watch.role]
             wishes[signal.component][signal.id] = (
                 rank >= ROLES.index("cpu"),
-                watch.role == "other",
+                watch.role in ("limit", "other"),
                 turn,
                 rank,
             )

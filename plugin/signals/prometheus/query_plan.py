@@ -1,7 +1,9 @@
 """Discovery: from a server, the settings and the budget to the watches and their step."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -14,6 +16,7 @@ from connectors.prometheus.ranges import warnings_of
 from connectors.promql import Expression
 from connectors.rules import Rules
 from plugin.catalog import load
+from plugin.catalog.coverage import Coverage, coverage_of
 from plugin.catalog.metric_types import is_own
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
@@ -23,6 +26,7 @@ from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.inventory import Catalog, Census, Group, replica_labels
 from plugin.signals.prometheus.topology import Cluster, read_cluster, read_hints
+from plugin.signals.prometheus.untyped import counter_types
 from plugin.signals.prometheus.watches import Context, Watch, expression_watches, metric_watches
 from plugin.signals.thresholds import tighter, watched_conditions
 from plugin.system.components import component_of
@@ -70,6 +74,16 @@ class Plan:
     @property
     def samples_per_point(self) -> float:
         return sum(watch.samples for watch in self.watches)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        catalog = self.context.catalog
+        series: Counter[str] = Counter(dict.fromkeys(catalog.names, 0))
+        for group in self.groups:
+            series[group.name] += group.series
+        largest = catalog.head.largest if catalog.head else {}
+        counts = {name: count or largest.get(name, 0) for name, count in series.items()}
+        return coverage_of(counts, catalog.types, catalog.meanings)
 
     @property
     def folds_pods(self) -> bool:
@@ -120,6 +134,8 @@ def discover(
         cluster.targets, measured, previous.context.catalog.scrapes if previous else {}
     )
     catalog = replace(catalog, scrapes=scrapes)
+    earlier_types = previous.context.catalog.types if previous else {}
+    catalog = replace(catalog, types=counter_types(census, catalog, counted, earlier_types))
     own, servers = (_exporting(marks, census, catalog, cluster) for marks in (_OWN_MARKS, _SERVER_MARKS))
     context = Context(catalog, cluster.layout, exclusions, own, servers)
 

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from connectors.frame import Signal
 from connectors.prometheus import Account, Cost, OverBudgetError, Prometheus
 from connectors.promql import Expression
 from connectors.rules import Rules
+from plugin.catalog.coverage import Coverage
 from plugin.config import Settings
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus import drill_down, grid
@@ -69,6 +70,7 @@ class Summary:
     samples_per_analysis: int
     """For an alert while history is up to date, the drill-down's reserve included."""
     notes: tuple[str, ...] = ()
+    coverage: Coverage = field(default_factory=Coverage)
 
 
 @dataclass
@@ -217,6 +219,7 @@ class Watcher:
             ),
             samples_per_analysis=round(min(per_analysis, budget.analysis_samples)),
             notes=(*coverage_notes(plan, self._history), *self._rule_files.notes),
+            coverage=plan.coverage,
         )
 
     def save(self) -> None:

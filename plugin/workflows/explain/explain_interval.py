@@ -15,10 +15,9 @@ from detectors.exstream import explain as exstream
 from detectors.exstream.features import Series
 from detectors.exstream.intervals import Intervals, annotated
 from detectors.parallel import Mapper
-from detectors.ranking.kinds import CAUSES, Kind
+from plugin.catalog import meaning_of
 from plugin.config.explain import ExplainSettings
 from plugin.signals.observation import Observation
-from plugin.workflows.analyze.kinds import meaning_of
 from plugin.workflows.explain.backtest import Archive, Replay, Span, parts_from, parts_in
 from plugin.workflows.explain.report import Explanation
 from plugin.workflows.explain.rule import Proposal, propose, rule_labels
@@ -140,10 +139,13 @@ def _detect(
     return found
 
 
+_TELLING = {"outage": 0.5, "saturation": 0.5, "unknown": 0.0, "bookkeeping": 0.0}
+
+
 def _favour(signal: Signal, suspects: Collection[str]) -> float:
     """A rule about where the trouble started, and about a resource, says more than one about its effects."""
     kind = meaning_of(signal).kind
-    telling = 0.0 if kind is Kind.OTHER else 0.5 if kind in CAUSES else 0.2
+    telling = _TELLING.get(kind, 0.2)
     return telling + 0.5 * (signal.component in suspects)
 
 

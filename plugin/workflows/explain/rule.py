@@ -11,8 +11,8 @@ from connectors.frame import Signal
 from detectors.exstream import cnf, conditions
 from detectors.exstream import explain as exstream
 from detectors.exstream.features import Feature
+from plugin.catalog import meaning_of
 from plugin.system.components import POD_LABELS
-from plugin.workflows.analyze.kinds import meaning_of
 from plugin.workflows.analyze.report import Record
 from plugin.workflows.explain.report import Condition, Predicate, Rule
 from plugin.workflows.explain.selectors import has_query, lasting_query, may_be_nan
@@ -103,7 +103,7 @@ def _described(condition: conditions.Condition, signals: Sequence[Signal], step:
     return Condition(
         series=signal.id,
         component=signal.component,
-        label=meaning.label,
+        label=meaning.name,
         unit="" if condition.feature.aggregate == "count" else meaning.unit,
         query=lasting_query(signal),
         feature=condition.feature.aggregate,

@@ -17,9 +17,9 @@ from detectors.prolego.model import DAY
 from detectors.prolego.replay import Replay
 from detectors.prolego.resampling import grid_through, resample, thin
 from detectors.prolego.scoring import score_latest, signals_behind
+from plugin.catalog import meaning_of
 from plugin.signals.observation import Observation
 from plugin.store.models import Model
-from plugin.workflows.analyze.kinds import meaning_of
 from plugin.workflows.analyze.report import Record
 
 _NAMED_IN_NOTE = 3
@@ -221,7 +221,7 @@ def _drift(
     return Drift(
         id=signal.id,
         component=signal.component,
-        label=meaning.label,
+        label=meaning.name,
         unit=meaning.unit,
         query=signal.query,
         since=at,

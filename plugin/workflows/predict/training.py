@@ -1,6 +1,5 @@
 """From an observation to a trained model, and whether it should replace the one in use."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from connectors.errors import InputError
 from connectors.frame import Frame, Signal
+from connectors.meaning import Meaning
 from connectors.times import format_duration, format_time
 from detectors.arrays import Floats, Indices
 from detectors.exstream.strength import centre, standardised
@@ -20,21 +20,15 @@ from detectors.prolego.model import DAY, Validation
 from detectors.prolego.resampling import usual_step
 from detectors.prolego.scoring import judge, measure
 from detectors.prolego.training import FEWEST_STEPS, STEPS_FOR_NETWORK, History, within
-from detectors.ranking.kinds import RESOURCES, SYMPTOMS, Kind
+from plugin.catalog import meaning_of
 from plugin.compute.subprocess import Runner
 from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation
 from plugin.store.models import Model
-from plugin.workflows.analyze.kinds import meaning_of
 from plugin.workflows.predict.scoring import steps_for
 
 Interval = tuple[float, float]
 
-# These change in one step, and mostly on purpose.
-_NEVER_SLOW = (Kind.ROLLOUT, Kind.UP)
-_CAN_RUN_OUT = (Kind.MEMORY, Kind.STORAGE, Kind.SATURATION)
-# Names that may count what is left as well as what is used.
-_EITHER_WAY = re.compile("left|headroom|spare|space|capacity|unused|credit|budget", re.IGNORECASE)
 # CPU follows traffic from this correlation on.
 _FOLLOWS = 0.5
 # A signal that was silent for this last share of the history is gone.
@@ -166,7 +160,7 @@ def _candidates(past: Frame) -> Indices:
     seen = past.times[present.any(axis=0)]
     lately = past.times >= (seen[-1] - _GONE_SHARE * (seen[-1] - seen[0]) if len(seen) else np.inf)
     alive = present[:, lately].any(axis=1)
-    slow = np.array([meaning_of(signal).kind not in _NEVER_SLOW for signal in past.signals], dtype=np.bool_)
+    slow = np.array([_can_fail_slowly(meaning_of(signal)) for signal in past.signals], dtype=np.bool_)
     return np.flatnonzero(alive & slow if (alive & slow).any() else alive)
 
 
@@ -206,20 +200,28 @@ def _choose(
     priority = np.full(len(frame.signals), -1.0)
     for row in candidates:
         signal = frame.signals[row]
-        priority[row] = 2 * (meaning_of(signal).kind in _CAN_RUN_OUT) + (signal.id in observation.thresholds)
+        priority[row] = 2 * _can_run_out(meaning_of(signal)) + (signal.id in observation.thresholds)
     return select_signals(frame.values, normal, limit, priority, mapper)
 
 
 def _worse(signal: Signal) -> int:
     """Memory that is freed, or latency that falls, announces no failure."""
     meaning = meaning_of(signal)
-    known = meaning.kind in (*RESOURCES, *SYMPTOMS) and not _EITHER_WAY.search(signal.name or signal.id)
-    return meaning.worse if known else 0
+    return 0 if meaning.kind == "outage" else meaning.worse
+
+
+def _can_fail_slowly(meaning: Meaning) -> bool:
+    """Changes and outages come in one step, but restarts can grow more frequent."""
+    return meaning.kind not in ("change", "outage", "bookkeeping") or meaning.topic in ("restarts", "oom")
+
+
+def _can_run_out(meaning: Meaning) -> bool:
+    return meaning.kind == "saturation" and meaning.topic not in ("cpu", "disk_io", "scans")
 
 
 def _on_demand(signals: Sequence[Signal], values: Floats) -> Mask:
-    kinds = np.array([meaning_of(signal).kind for signal in signals])
-    traffic, cpu = np.isin(kinds, (Kind.TRAFFIC, Kind.ACTIVITY)), kinds == Kind.CPU
+    traffic = np.array([meaning_of(signal).kind == "traffic" for signal in signals], dtype=np.bool_)
+    cpu = np.array([meaning_of(s).topic in ("cpu", "disk_io", "scans") for s in signals], dtype=np.bool_)
     with np.errstate(all="ignore"):
         shapes = standardised(values - centre(values)[:, None])
     follows: Mask = traffic | (cpu & (shapes @ shapes[traffic].T > _FOLLOWS).any(axis=1))
