@@ -218,6 +218,8 @@ def guess(name: str, form: Form) -> Meaning:
     finely = form == "level" and unit in ("milliseconds", "microseconds", "nanoseconds")
     if rule is None and timed and (form == "distribution" or finely):
         rule = _Rule("latency", "", "" if finely else "latency")
+    if rule is None and any(word[0] == "p" and word[1:].isdigit() for word in words):
+        rule = _Rule("latency", " ".join(word for word in words if word[1:].isdigit()), "latency")
     if rule is None:
         return Meaning(name=name, unit=unit, host=host, source="no known word in its name")
     return _meaning(rule, name, words, unit, host)

@@ -25,6 +25,15 @@ _DEVICE = re.compile(
 )
 
 
+_WITH_STATISTIC = re.compile(r"([A-Z]\w+)_(?:Average|Maximum|Minimum|Sum|SampleCount)")
+
+
+def without_statistic(legend: str) -> str:
+    """`CPUUtilization` for CloudWatch's `CPUUtilization_Average`; empty for any other legend."""
+    found = _WITH_STATISTIC.fullmatch(legend[:200])
+    return found[1] if found else ""
+
+
 def is_measure(text: str) -> bool:
     return all(map(_MEASURE.fullmatch, _WORD.findall(text)))
 

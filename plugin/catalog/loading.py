@@ -35,8 +35,10 @@ class Book:
                     self._exact[one].append(key)
         self._globs = sorted(globs, key=lambda glob: glob[0])
 
-    def exact(self, name: str) -> list[Entry]:
-        return [self._entry(key) for key in self._exact.get(name, ())]
+    def exact(self, name: str, *, as_histogram: bool = False) -> list[Entry]:
+        """A counter's entry, such as that of `request_total`, is none for the histogram `request_seconds`."""
+        keys = self._exact.get(name, ())
+        return [self._entry(key) for key in keys if not (as_histogram and key.endswith("_total"))]
 
     def matching(self, names: Iterable[str]) -> list[tuple[int, Entry]]:
         """The entries whose pattern matches one of the names, each with the length of its fixed text."""

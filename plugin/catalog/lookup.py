@@ -18,7 +18,7 @@ from plugin.catalog.schema import Entry, Header, Limit
 RESTARTS = "process_restarts"
 """The name of the signal made from a start time, so that nothing takes it for a clock or a duration."""
 
-_PARTS = re.compile(r"_(bucket|sum|count|max)$")
+_PARTS = re.compile(r"_(bucket|sum|count)$|(?<=_seconds)_max$")
 # OpenTelemetry's exporters add a unit to the name, or do not, as they are configured.
 _ADDED_UNIT = re.compile(r"_(seconds|milliseconds|ms|bytes|ratio)$")
 _SENSE = ("kind", "topic", "name", "worse", "when", "limit", "next_step")
@@ -125,7 +125,7 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
     for book in books:
         layers = book.matching(names[:2])
         for at, name in enumerate(names):
-            if exact := book.exact(name):
+            if exact := book.exact(name, as_histogram=at > 0):
                 layers += ((10_000 - at, entry) for entry in exact)
                 break
         entries = [entry for _, entry in layers]

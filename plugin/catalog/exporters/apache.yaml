@@ -1,5 +1,5 @@
 title: Apache httpd (apache_exporter) and PHP-FPM (php-fpm_exporter)
-checked_against: [Lusitaniae/apache_exporter collector/collector.go, hipages/php-fpm_exporter phpfpm/exporter.go]
+checked_against: Lusitaniae/apache_exporter README.md
 prefixes: [apache_, phpfpm_]
 exporter: true
 programs: [apache, apache2, httpd, php-fpm]
@@ -7,7 +7,7 @@ metrics:
   apache_up: {topic: up, name: up, core: true, combine: min}
   apache_uptime_seconds_total: {topic: restarts, name: restarts, type: uptime}
   apache_accesses_total: {topic: requests, name: traffic, core: true}
-  apache_duration_ms_total: {topic: in_flight, name: time in requests}
+  apache_duration_ms_total: {topic: in_flight, name: time in requests, type: counter}
   apache_workers:
     topic: pool
     name: busy workers

@@ -1,5 +1,5 @@
 title: Probes (blackbox_exporter)
-checked_against: [prometheus/blackbox_exporter prober/http.go, prometheus/blackbox_exporter prober/handler.go]
+checked_against: the output of blackbox_exporter
 prefixes: [probe_, blackbox_]
 exporter: true
 defaults: {subject: {target: probe, instance: probe}}

@@ -1,5 +1,5 @@
 title: Caddy
-checked_against: [caddyserver/caddy modules/caddyhttp/metrics.go, caddyserver/caddy modules/caddyhttp/reverseproxy/metrics.go]
+checked_against: caddyserver/caddy modules/caddyhttp/metrics.go
 prefixes: caddy_
 programs: caddy
 metrics:

@@ -12,7 +12,12 @@ defaults:
   select: container!="",container!="POD"
 metrics:
   container_cpu_usage_seconds_total: {topic: cpu, name: CPU, core: true}
-  container_cpu_{user,system}_seconds_total: {kind: bookkeeping}
+  container_cpu_{user_seconds_total,system_seconds_total,load_average_10s}: {kind: bookkeeping}
+  container_cpu_schedstat_runqueue_seconds_total: {topic: throttling, name: time waiting for a CPU}
+  container_tasks_state:
+    kind: bookkeeping
+    when:
+      - {labels: {state: stopped}, topic: failed, name: stopped tasks}
   container_cpu_cfs_throttled_{periods,seconds}_total:
     topic: throttling
     name: throttling

@@ -1,5 +1,5 @@
 title: Amazon CloudWatch (cloudwatch_exporter and YACE)
-checked_against: [prometheus/cloudwatch_exporter README.md, prometheus-community/yet-another-cloudwatch-exporter pkg/promutil/migrate.go]
+checked_against: prometheus/cloudwatch_exporter examples/ApplicationELB.yml
 exporter: true
 metrics:
   # CloudWatch gives a statistic for each period, so even a `_sum` or a `_count` is a gauge.

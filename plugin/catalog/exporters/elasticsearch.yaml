@@ -1,5 +1,7 @@
 title: Elasticsearch and OpenSearch (elasticsearch_exporter)
-checked_against: prometheus-community/elasticsearch_exporter metrics.md
+checked_against:
+  - prometheus-community/elasticsearch_exporter examples/prometheus/elasticsearch.rules
+  - samber/awesome-prometheus-alerts dist/rules/elasticsearch/prometheus-community-elasticsearch-exporter.yml
 prefixes: elasticsearch_
 exporter: true
 programs: [elasticsearch, opensearch]

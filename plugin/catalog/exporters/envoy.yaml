@@ -1,5 +1,5 @@
 title: Envoy
-checked_against: [envoyproxy/envoy docs/root/configuration/upstream/cluster_manager/cluster_stats.rst, envoyproxy/envoy docs/root/configuration/http/http_conn_man/stats.rst]
+checked_against: envoyproxy/envoy docs/root/configuration/upstream/cluster_manager/cluster_stats.rst
 prefixes: envoy_
 programs: envoy
 metrics:

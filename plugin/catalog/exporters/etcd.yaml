@@ -1,5 +1,5 @@
 title: etcd
-checked_against: [etcd-io/etcd server/etcdserver/metrics.go, etcd-io/etcd contrib/mixin/alerts/alerts.libsonnet]
+checked_against: etcd-io/etcd contrib/mixin/alerts/alerts.libsonnet
 prefixes: etcd_
 programs: etcd
 metrics:

@@ -1,5 +1,5 @@
 title: The Go runtime
-checked_against: prometheus/client_golang prometheus/go_collector.go
+checked_against: the output of client_golang
 prefixes: go_
 metrics:
   go_{goroutines,goroutine_count}: {topic: in_flight, name: goroutines, next_step: Take a goroutine profile from /debug/pprof/goroutine.}

@@ -1,5 +1,5 @@
 title: gRPC (go-grpc-prometheus and its ports, and gRPC's own OpenTelemetry metrics)
-checked_against: grpc-ecosystem/go-grpc-prometheus README.md
+checked_against: grpc-ecosystem/go-grpc-prometheus server_metrics.go
 metrics:
   grpc_client_*: {outbound: true, call: {callee: [grpc_target, grpc_service], side: caller}}
   grpc_{server,client}_handled_total: {topic: requests, name: traffic, core: true}

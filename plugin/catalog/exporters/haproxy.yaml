@@ -1,5 +1,5 @@
 title: HAProxy (its own endpoint, and haproxy_exporter)
-checked_against: [haproxy/haproxy addons/promex/README, prometheus/haproxy_exporter haproxy_exporter.go]
+checked_against: the output of HAProxy
 prefixes: haproxy_
 programs: haproxy
 metrics:

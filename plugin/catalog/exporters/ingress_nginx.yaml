@@ -1,5 +1,5 @@
 title: ingress-nginx
-checked_against: kubernetes/ingress-nginx docs/user-guide/monitoring.md
+checked_against: kubernetes/ingress-nginx internal/ingress/metric/collectors/socket.go
 prefixes: nginx_ingress_controller_
 programs: ingress-nginx-controller
 metrics:

@@ -1,5 +1,5 @@
 title: The JVM (client_java, JMX exporter, Micrometer, OpenTelemetry)
-checked_against: [micrometer-metrics/micrometer micrometer-core/src/main/java/io/micrometer/core/instrument/binder/jvm/, open-telemetry/semantic-conventions docs/runtime/jvm-metrics.md]
+checked_against: open-telemetry/semantic-conventions model/jvm/metrics.yaml
 prefixes: [jvm_, jmx_]
 metrics:
   jvm_memory_{used,used_bytes,bytes_used,used_after_last_gc}:

@@ -1,5 +1,5 @@
 title: Kafka brokers and clients (JMX exporter, Micrometer)
-checked_against: prometheus/jmx_exporter examples/kafka-2_0_0.yml
+checked_against: prometheus/jmx_exporter example_configs/kafka-2_0_0.yml
 prefixes: [kafka_server_, kafka_controller_, kafka_network_, kafka_log_, kafka_cluster_, kafka_coordinator_]
 programs: kafka
 metrics:

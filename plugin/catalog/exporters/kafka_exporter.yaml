@@ -1,5 +1,5 @@
 title: Kafka topics and consumer groups (kafka_exporter, kafka-lag-exporter)
-checked_against: danielqsj/kafka_exporter kafka_exporter.go
+checked_against: danielqsj/kafka_exporter README.md
 prefixes: [kafka_topic_, kafka_consumergroup_]
 exporter: true
 programs: kafka
@@ -19,4 +19,5 @@ metrics:
   kafka_topic_partition_oldest_offset: {type: clock}
   kafka_topic_partition_under_replicated_partition: {topic: failed, name: under-replicated partitions, core: true, combine: sum}
   kafka_topic_partition_in_sync_replica: {topic: ready, name: in-sync replicas}
+  kafka_topic_config: {topic: reload}
   kafka_exporter_*: {kind: bookkeeping, reporter: true}

@@ -1,5 +1,7 @@
 title: Kubernetes objects (kube-state-metrics)
-checked_against: kubernetes/kube-state-metrics docs/metrics/
+checked_against:
+  - kubernetes/kube-state-metrics internal/store/deployment.go
+  - samber/awesome-prometheus-alerts dist/rules/kubernetes/kubestate-exporter.yml
 prefixes: kube_
 exporter: true
 metrics:

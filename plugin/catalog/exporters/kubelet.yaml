@@ -1,5 +1,5 @@
 title: The kubelet
-checked_against: [kubernetes/kubernetes pkg/kubelet/metrics/metrics.go, kubernetes/kubernetes pkg/kubelet/metrics/collectors/volume_stats.go]
+checked_against: kubernetes/kubernetes pkg/kubelet/metrics/collectors/volume_stats.go
 prefixes: [kubelet_, prober_]
 metrics:
   kubelet_*: {host: true}

@@ -1,13 +1,12 @@
 title: The Kubernetes API server, scheduler and controllers
-checked_against: kubernetes/kubernetes staging/src/k8s.io/apiserver/pkg/endpoints/metrics/metrics.go
+checked_against: kubernetes-monitoring/kubernetes-mixin rules/kube_apiserver-burnrate.libsonnet
 prefixes: [apiserver_, workqueue_, rest_client_, authentication_, storage_operation_]
 programs: [kube-apiserver, apiserver]
 metrics:
   apiserver_request_total: {topic: requests, name: traffic, core: true}
-  apiserver_request_duration_seconds:
+  apiserver_request_duration_seconds: {core: true, select: verb!~"WATCH|CONNECT"}
+  apiserver_request_{sli_,}duration_seconds:
     kind: latency
-    core: true
-    select: verb!~"WATCH|CONNECT"
     when:
       - {labels: {verb: WATCH|CONNECT}, kind: bookkeeping}
   apiserver_current_inflight_requests: {topic: in_flight, name: requests in flight}
@@ -15,6 +14,7 @@ metrics:
   apiserver_{flowcontrol_rejected_requests,request_terminations}_total: {kind: errors, name: rejected requests}
   apiserver_admission_webhook_admission_duration_seconds: {kind: latency, name: admission webhook latency, outbound: true}
   apiserver_{storage_objects,storage_size_bytes}: {topic: disk, name: stored objects}
+  apiserver_request:burnrate*: {kind: errors, name: slow or failed requests, unit: ratio}
   etcd_request_duration_seconds: {kind: latency, name: etcd latency, outbound: true}
   workqueue_depth: {topic: backlog, name: work queue}
   workqueue_*_seconds: {kind: bookkeeping}

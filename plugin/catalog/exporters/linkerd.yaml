@@ -1,5 +1,5 @@
 title: Linkerd
-checked_against: linkerd/website linkerd.io/content/2-edge/reference/proxy-metrics.md
+checked_against: linkerd.io/2/reference/proxy-metrics
 metrics:
   response_total:
     topic: requests
@@ -11,4 +11,5 @@ metrics:
   request_total: {topic: requests, name: traffic, call: *call, when: *outbound}
   response_latency_ms: {kind: latency, core: true, call: *call, when: *outbound}
   tcp_{open_total,close_total,read_bytes_total,write_bytes_total}: {topic: bytes, name: network traffic}
+  tcp_connection_duration_ms: {kind: bookkeeping}
   tcp_open_connections: {topic: in_flight, name: TCP connections}

@@ -1,5 +1,5 @@
 title: memcached (memcached_exporter)
-checked_against: prometheus/memcached_exporter pkg/exporter/exporter.go
+checked_against: prometheus/memcached_exporter README.md
 prefixes: memcached_
 exporter: true
 programs: memcached
@@ -24,6 +24,7 @@ metrics:
   memcached_slab_items_outofmemory_total: {topic: memory, name: writes refused for lack of memory}
   memcached_{limit_bytes,max_connections}: {topic: reload}
   memcached_connections_total: {kind: bookkeeping}
-  memcached_process_{user,system}_cpu_seconds_total: {topic: cpu, name: CPU}
+  memcached_process_{user_,system_,}cpu_seconds_total: {topic: cpu, name: CPU}
+  memcached_process_open_fds: {topic: descriptors, name: open files, limit: memcached_process_max_fds}
   memcached_{read,written}_bytes_total: {topic: bytes, name: network traffic}
   memcached_exporter_*: {kind: bookkeeping, reporter: true}

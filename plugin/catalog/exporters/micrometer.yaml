@@ -1,5 +1,5 @@
 title: Spring Boot and Micrometer (HTTP, Tomcat, HikariCP, Resilience4j, logging)
-checked_against: [brettwooldridge/HikariCP src/main/java/com/zaxxer/hikari/metrics/micrometer/MicrometerMetricsTracker.java, micrometer-metrics/micrometer micrometer-core/src/main/java/io/micrometer/core/instrument/binder/]
+checked_against: brettwooldridge/HikariCP src/main/java/com/zaxxer/hikari/metrics/micrometer/MicrometerMetricsTracker.java
 prefixes: [hikaricp_, tomcat_, resilience4j_]
 metrics:
   http_server_requests_seconds: {kind: latency, core: true}

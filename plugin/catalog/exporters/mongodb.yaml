@@ -5,10 +5,10 @@ exporter: true
 programs: [mongod, mongodb, mongo, mongos]
 metrics:
   mongodb_up: {topic: up, name: up, core: true, combine: min}
-  mongodb_{ss_uptime,instance_uptime_seconds}: {topic: restarts, name: restarts, type: uptime}
+  mongodb_{ss_uptime,instance_uptime_seconds,mongod_instance_uptime_seconds}: {topic: restarts, name: restarts, type: uptime}
   mongodb_version_info: {type: info, version: mongodb}
-  mongodb_{ss_opcounters,op_counters_total}: {topic: requests, name: operations, type: counter, core: true}
-  mongodb_{ss_,}connections:
+  mongodb_{ss_opcounters,op_counters_total,mongod_op_counters_total}: {topic: requests, name: operations, type: counter, core: true}
+  mongodb_{ss_,mongod_,}connections:
     kind: bookkeeping
     when:
       - {labels: {conn_type: current}, topic: connections, name: connections}
@@ -28,7 +28,7 @@ metrics:
     core: true
     next_step: Look for COLLSCAN in the slow query log.
   mongodb_{ss_opLatencies_latency,mongod_op_latencies_latency_total}: {topic: in_flight, name: time in operations, unit: us, type: counter}
-  mongodb_{ss_asserts,asserts_total}: {kind: errors, name: assertions, type: counter}
+  mongodb_{ss_asserts,asserts_total,mongod_asserts_total}: {kind: errors, name: assertions, type: counter}
   mongodb_ss_mem_resident: {topic: memory, name: memory, unit: MiB}
   mongodb_memory:
     kind: unknown

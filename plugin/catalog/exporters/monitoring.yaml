@@ -1,5 +1,5 @@
 title: Prometheus, Alertmanager, Grafana, the OpenTelemetry Collector and Foreshock
-checked_against: [prometheus/prometheus documentation/prometheus-mixin/alerts.libsonnet]
+checked_against: the output of Prometheus and Alertmanager
 prefixes: [prometheus_, alertmanager_, grafana_, otelcol_, thanos_]
 exporter: true
 programs: [prometheus, alertmanager, grafana, otelcol, otel-collector]

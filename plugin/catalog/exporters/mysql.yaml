@@ -1,5 +1,5 @@
 title: MySQL and MariaDB (mysqld_exporter)
-checked_against: [prometheus/mysqld_exporter collector/global_status.go, prometheus/mysqld_exporter collector/slave_status.go]
+checked_against: prometheus/mysqld_exporter collector/global_status.go
 prefixes: [mysql_, mysqld_exporter_]
 exporter: true
 programs: [mysql, mysqld, mariadb, mariadbd]

@@ -23,13 +23,13 @@ metrics:
   nats_varz_slow_consumers: {kind: errors, name: slow consumers dropped}
   nats_varz_connections: {topic: connections, name: connections, limit: nats_varz_max_connections}
   jetstream_consumer_*: &consumer {subject: {consumer_name: consumer_group}, queue: stream_name}
-  nats_consumer_*: *consumer
+  nats_{,jetstream_}consumer_*: *consumer
   jetstream_consumer_num_{pending,ack_pending}: &pending {topic: backlog, name: messages waiting, core: true, next_step: See the consumer with `nats consumer info`.}
-  nats_consumer_num_{pending,ack_pending}: *pending
+  nats_{,jetstream_}consumer_num_{pending,ack_pending}: *pending
   jetstream_consumer_num_redelivered: {kind: errors, name: redeliveries}
   jetstream_consumer_delivered_consumer_seq: &consumed {topic: consumed, name: messages consumed, type: counter}
-  nats_consumer_delivered_consumer_seq: *consumed
+  nats_{,jetstream_}consumer_delivered_consumer_seq: *consumed
   jetstream_consumer_{delivered_stream,ack_floor_stream,ack_floor_consumer}_seq: {type: clock}
   jetstream_stream_last_seq: &produced {topic: produced, name: messages published, type: counter, queue: stream_name}
-  nats_stream_last_seq: *produced
+  nats_{,jetstream_}stream_last_seq: *produced
   jetstream_stream_total_bytes: {topic: disk, name: stream size}

@@ -1,5 +1,5 @@
 title: nginx (nginx-prometheus-exporter, the VTS module, log exporters)
-checked_against: [nginx/nginx-prometheus-exporter README.md, vozlt/nginx-module-vts src/ngx_http_vhost_traffic_status_display_prometheus.h]
+checked_against: nginx/nginx-prometheus-exporter collector/nginx.go
 prefixes: [nginx_connections_, nginx_vts_, nginx_exporter_]
 exporter: true
 programs: [nginx, openresty]

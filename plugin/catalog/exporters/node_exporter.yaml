@@ -1,5 +1,5 @@
 title: Linux hosts (node_exporter)
-checked_against: prometheus/node_exporter collector/fixtures/e2e-output.txt
+checked_against: the output of node_exporter
 prefixes: node_
 exporter: true
 defaults: {host: true}

@@ -1,5 +1,5 @@
 title: Node.js (prom-client, OpenTelemetry)
-checked_against: siimon/prom-client lib/metrics/
+checked_against: siimon/prom-client lib/metrics/eventLoopLag.js
 prefixes: [nodejs_, v8js_]
 metrics:
   nodejs_eventloop_{lag_seconds,lag_p99_seconds,delay_p99}: {topic: cpu, name: event loop lag, next_step: Take a CPU profile to find what blocks the loop.}

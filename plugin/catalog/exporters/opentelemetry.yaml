@@ -1,5 +1,7 @@
 title: OpenTelemetry's semantic conventions, and its host and Kubernetes receivers
-checked_against: [open-telemetry/semantic-conventions docs/http/http-metrics.md, open-telemetry/semantic-conventions docs/database/database-metrics.md, open-telemetry/semantic-conventions docs/system/system-metrics.md]
+checked_against:
+  - open-telemetry/semantic-conventions model/database/metrics.yaml
+  - open-telemetry/semantic-conventions model/messaging/metrics.yaml
 metrics:
   target_info: {kind: bookkeeping, type: info, version: [service_version, service.version]}
   otel_{scope_info,sdk_*}: {kind: bookkeeping, reporter: true}
@@ -35,6 +37,8 @@ metrics:
   db_client_connection{,s}_pending_requests: {topic: pool, name: requests waiting for a connection, type: gauge, core: true}
   db_client_connection{,s}_timeouts: {topic: pool, name: pool timeouts}
   db_client_connection{,s}_wait_time: {topic: pool, name: time to get a connection}
+  db_client_connection{,s}_{use,create}_time: {kind: latency, name: time with a connection, outbound: true}
+  db_client_response_{returned_rows,row_count}: {kind: bookkeeping}
   db_client_connection{,s}_{max,idle_max,idle_min}: {topic: reload, name: pool size, type: gauge}
   messaging_*: {queue: [messaging_destination_name, messaging_destination]}
   messaging_{client_sent,client_published,publish}_messages: {topic: produced, name: messages sent, core: true}

@@ -1,5 +1,5 @@
 title: PostgreSQL (postgres_exporter, and OpenTelemetry's receiver)
-checked_against: [prometheus-community/postgres_exporter cmd/postgres_exporter/queries.go, prometheus-community/postgres_exporter collector/]
+checked_against: the output of postgres_exporter
 prefixes: [pg_, postgres_exporter_]
 exporter: true
 programs: [postgres, postgresql, postmaster, pg]

@@ -1,5 +1,7 @@
 title: Groups of processes (process-exporter)
-checked_against: ncabatoff/process-exporter collector/process_collector.go
+checked_against:
+  - ncabatoff/process-exporter README.md
+  - the output of process-exporter
 prefixes: namedprocess_
 exporter: true
 defaults: {subject: {groupname: process}}

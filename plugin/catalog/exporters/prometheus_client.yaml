@@ -1,5 +1,5 @@
 title: What every scraped program reports of itself
-checked_against: [prometheus/client_golang prometheus/process_collector.go, prometheus/client_python prometheus_client/gc_collector.py]
+checked_against: the output of client_python and client_golang
 metrics:
   up: {topic: up, name: up, core: true, combine: min}
   scrape_{duration_seconds,series_added,samples_*,body_size_bytes,response_size_bytes,timeout_seconds,sample_limit}: {kind: bookkeeping, type: info, reporter: true}

@@ -1,5 +1,7 @@
 title: RabbitMQ (its Prometheus plugin, and rabbitmq_exporter)
-checked_against: [rabbitmq/rabbitmq-server deps/rabbitmq_prometheus/metrics.md, kbudde/rabbitmq_exporter metrics.md]
+checked_against:
+  - rabbitmq/rabbitmq-server deps/rabbitmq_prometheus/metrics.md
+  - the output of RabbitMQ's plugin
 prefixes: [rabbitmq_, erlang_vm_, erlang_mnesia_]
 programs: [rabbitmq, rabbitmq-server, beam.smp]
 metrics:
@@ -11,13 +13,13 @@ metrics:
   rabbitmq_{,detailed_}queue_messages_ready: {core: true, combine: sum}
   rabbitmq_{,detailed_}queue_messages_{unacked,unacknowledged}: {topic: backlog, name: unacknowledged messages, next_step: *consumers}
   rabbitmq_{,detailed_}queue_consumers: {topic: consumers, name: consumers, core: true, combine: sum, next_step: Check the workers that should consume this queue.}
-  rabbitmq_consumers: {topic: consumers, name: consumers}
+  rabbitmq_{,global_}consumers: {topic: consumers, name: consumers}
   rabbitmq_{,detailed_}queue{,_exchange}_messages_published_total: {topic: produced, name: messages published, core: true}
-  rabbitmq_global_messages_received_total: {topic: produced, name: messages published}
+  rabbitmq_{global_messages_received,channel_messages_published}_total: {topic: produced, name: messages published}
   rabbitmq_{,detailed_}{queue,channel,global}_messages_{delivered,delivered_ack,acked,acknowledged,ack}_total: {topic: consumed, name: messages consumed, queue: queue}
   rabbitmq_{,detailed_}{queue,channel,global}_messages_redelivered_total: {kind: errors, name: redeliveries, queue: queue}
   rabbitmq_{channel,global}_messages_unroutable_{dropped,returned}_total: {kind: errors, name: unroutable messages}
-  rabbitmq_global_messages_dead_lettered_*: {kind: errors, name: dead-lettered messages}
+  rabbitmq_global_messages_dead_lettered_{delivery_limit,expired,maxlen,rejected}_total: {kind: errors, name: dead-lettered messages}
   rabbitmq_{alarms_memory_used_watermark,node_mem_alarm}: {topic: memory, name: memory alarm, core: true, next_step: &alarm Publishers are blocked until the alarm clears; see `rabbitmq-diagnostics status`.}
   rabbitmq_{alarms_free_disk_space_watermark,node_disk_free_alarm}: {topic: disk, name: disk alarm, core: true, next_step: *alarm}
   rabbitmq_alarms_file_descriptor_limit: {topic: descriptors, name: file descriptor alarm}

@@ -1,5 +1,5 @@
 title: Redis and Valkey (redis_exporter)
-checked_against: oliver006/redis_exporter exporter/exporter.go
+checked_against: the output of redis_exporter
 prefixes: redis_
 exporter: true
 programs: [redis, redis-server, valkey, valkey-server, keydb]

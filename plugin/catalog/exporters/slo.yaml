@@ -1,5 +1,5 @@
 title: Service level objectives (Sloth, Pyrra)
-checked_against: [slok/sloth examples/_gen/getting-started.yml, pyrra-dev/pyrra slo/rules.go]
+checked_against: slok/sloth examples/_gen/no-alerts.yml
 metrics:
   slo:*: {kind: bookkeeping, subject: {sloth_service: service}}
   slo:sli_error:ratio_rate*: {kind: errors, unit: ratio}

@@ -1,5 +1,5 @@
 title: Span metrics and service graphs (OpenTelemetry Collector, Tempo)
-checked_against: [open-telemetry/opentelemetry-collector-contrib connector/spanmetricsconnector/README.md, open-telemetry/opentelemetry-collector-contrib connector/servicegraphconnector/README.md]
+checked_against: open-telemetry/opentelemetry-collector-contrib connector/servicegraphconnector/README.md
 prefixes: [traces_service_graph_, traces_spanmetrics_, traces_span_metrics_]
 exporter: true
 metrics:

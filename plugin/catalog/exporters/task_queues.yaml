@@ -1,5 +1,5 @@
 title: Celery (celery-exporter) and Sidekiq (Yabeda, prometheus_exporter)
-checked_against: [danihodovic/celery-exporter src/exporter.py, yabeda-rb/yabeda-sidekiq lib/yabeda/sidekiq.rb]
+checked_against: danihodovic/celery-exporter src/exporter.py
 programs: [celery, sidekiq]
 defaults: {queue: [queue_name, queue]}
 metrics:

@@ -1,5 +1,7 @@
 title: Windows hosts (windows_exporter)
-checked_against: prometheus-community/windows_exporter docs/
+checked_against:
+  - prometheus-community/windows_exporter docs/collector.system.md
+  - prometheus-community/windows_exporter docs/collector.logical_disk.md
 prefixes: windows_
 exporter: true
 defaults: {host: true}
@@ -30,6 +32,7 @@ metrics:
     when:
       - {labels: {state: running}, topic: up, name: service running, next_step: Read the System event log.}
   windows_system_{system_up_time,boot_time_timestamp,boot_time_timestamp_seconds}: {topic: restarts, name: reboots, type: start_time}
+  windows_{logical_disk_size,os_visible_memory,memory_physical_total}_bytes: {kind: bookkeeping}
   windows_os_time: {type: clock}
   windows_process_*: {host: false, subject: {process: process}}
   windows_process_cpu_time_total: {topic: cpu, name: CPU, unit: seconds}

@@ -7,7 +7,14 @@ from dataclasses import replace
 
 from connectors.files.joining import LEGEND
 from connectors.frame import Signal
-from plugin.catalog.legend_words import is_measure, is_part, is_surely_a_part, mentions_measure
+from plugin.catalog.fallback import guess
+from plugin.catalog.legend_words import (
+    is_measure,
+    is_part,
+    is_surely_a_part,
+    mentions_measure,
+    without_statistic,
+)
 from plugin.system.components import pod_stem
 
 HOST = "host"
@@ -44,9 +51,13 @@ def with_legend_components(signals: Sequence[Signal]) -> tuple[Signal, ...]:
             continue
         if signal.labels:
             mended[signal.id] = replace(signal, component=_from_labels(signal, shares_name) or signal.id)
+        elif metric := without_statistic(_legend(signal)):
+            mended[signal.id] = replace(signal, component=metric)
         elif signal.derivation in ("raw", "rate", "quantile", "mean") and _legend(signal) in parts:
             component, measure = parts[_legend(signal)]
-            mended[signal.id] = replace(signal, component=_workload(component), name=measure or signal.name)
+            # In `db1 DatabaseConnections Average`, the last word alone would say nothing.
+            name = signal.name if not measure or _tells(signal.name) > _tells(measure) else measure
+            mended[signal.id] = replace(signal, component=_workload(component), name=name)
     return tuple(mended.get(signal.id, signal) for signal in signals)
 
 
@@ -104,6 +115,10 @@ def _of_titled(signals: list[Signal]) -> dict[str, Signal]:
     return mended
 
 
+def _tells(name: str) -> bool:
+    return guess(name, "level").kind != "unknown"
+
+
 def _workload(name: str) -> str:
     """A pod's stem, unless only a number follows: `db-1` and `db-2` may well be two hosts."""
     return name if re.search(r"-\d{1,4}$", name) else pod_stem(name)
@@ -120,9 +135,6 @@ def _from_labels(signal: Signal, shares_name: bool) -> str:
     for label in _PLACES:
         if value := labels.get(label):
             return _workload(value)
-    # CloudWatch's statistics of one thing carry nothing but their unit.
-    if labels.keys() == {"unit"}:
-        return HOST
     return "/".join(value for label, value in sorted(labels.items()) if label not in _ASPECTS)
 
 

@@ -322,6 +322,6 @@ def test_a_part_of_the_history_is_the_same_as_in_the_whole(server):
 
     recent = whole.between(whole.times[-1] - 600, np.inf)
     assert part.times.tolist() == recent.times.tolist()
-    assert set(wanted) <= set(part.signals)
+    assert {signal.id for signal in wanted} <= part.row_of.keys()
     assert len(part.signals) < len(whole.signals) / 2
     np.testing.assert_array_equal(part.values, recent.values[[whole.row_of[s.id] for s in part.signals]])
