@@ -1,12 +1,12 @@
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build
-# tigramite is GPL-3.0, so it is left out unless asked for: --build-arg EXTRAS=aws,azure,dask,google,oauth2,tigramite
-ARG EXTRAS=aws,azure,dask,google,oauth2
+# tigramite is GPL-3.0, so it is left out unless asked for: add it to the list with --build-arg EXTRAS=...
+ARG EXTRAS=aws,azure,dask,google,oauth2,postgresql
 COPY . /src
 # One dependency finishes installing itself when Python first starts, which must be while it can still write.
 RUN python -m venv --without-pip /opt/foreshock \
- && python -m pip --python /opt/foreshock/bin/python install --no-cache-dir --no-compile \
+ && python -m pip --python /opt/foreshock/bin/python install --no-cache-dir --no-compile --only-binary :all: \
       --constraint /src/requirements.lock "/src${EXTRAS:+[$EXTRAS]}" \
  && /opt/foreshock/bin/python -m compileall -q -j 0 /opt/foreshock/lib \
  && /opt/foreshock/bin/foreshock --version

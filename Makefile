@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# Foreshock alone, without extras or tools.
+RUNNABLE := .venv/.runnable
 # The servers of the acceptance tests: default, current (Prometheus 3) or victoriametrics.
 export STACK
 # The folder of labelled cases (rca/, explain/, predict/, recorded/); without it, only simulations run.
@@ -12,15 +14,22 @@ WORKERS ?= 4
 
 setup: $(INSTALLED)
 
-$(INSTALLED): requirements.lock pyproject.toml
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Foreshock needs Python 3.11 or newer: make PYTHON=python3.11")'
-	@echo "Installing into .venv (about 1.5 GB; this takes a few minutes, once)" >&2
-	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv .venv
+
+$(INSTALLED): requirements.lock pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv, with every extra and the tools for development (this takes a few minutes, once)" >&2
 	@$(BIN)/pip install --quiet --no-deps --requirement requirements.lock >&2
 	@$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable . >&2
+	@touch $@ $(RUNNABLE)
+
+$(RUNNABLE): requirements.lock pyproject.toml | $(BIN)/pip
+	@echo "Installing Foreshock into .venv (this takes a minute or two, once)" >&2
+	@$(BIN)/pip install --quiet --only-binary :all: --constraint requirements.lock --editable . >&2
 	@touch $@
 
-demo: setup
+demo: $(RUNNABLE)
 	@$(BIN)/foreshock demo
 
 test: setup
