@@ -24,11 +24,11 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 def on_compile(callback: Callable[[], None]) -> None:
     """Has `callback` called whenever a function starts to compile, as opposed to loading from the cache."""
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class Listener(event.Listener):
         def on_start(self, _event: Any) -> None:
             callback()
 
         def on_end(self, _event: Any) -> None:
             pass
 
-    event.register("numba:compile", Listener())
+    event.register("numba:compile", Listener())  # type: ignore[no-untyped-call]

@@ -127,7 +127,8 @@ class Fetcher:
     def _wanted(self, history: History, watches: Sequence[Watch], times: Times) -> NDArray[np.bool_]:
         """For each watch and time, whether it is new, was not yet final, or came in a partial answer."""
         asked = history.asked_at([watch.key for watch in watches], times)
-        wanted = (asked == NEVER) | ((asked < times + self.settle) & (np.abs(asked) + self.pause < self.now))
+        unsettled = (asked < times + self.settle) & (np.abs(asked) + self.pause < self.now)
+        wanted: NDArray[np.bool_] = (asked == NEVER) | unsettled
         if not self.account.urgent and (partial := is_partial(asked)).any():
             wait = np.minimum((-asked - times) / 2, LONGEST_PARTIAL_WAIT)
             wanted &= ~partial | (-asked + wait < self.now)

@@ -17,7 +17,7 @@ _PACKAGE_FILES = ("package.json", "package-lock.json", ".npmrc")
 def _installed():
     """The node_modules of the lock file, fetched into the tools folder once."""
     if not (shutil.which("node") and shutil.which("npm")):
-        raise MissingProgramError("Grafana's transformations need Node.js 18 or newer, with npm, on PATH.")
+        raise MissingProgramError("Grafana's transformations need Node.js, with npm, on PATH.")
     version = hashlib.sha256((HERE / "package-lock.json").read_bytes()).hexdigest()[:12]
     folder = tools_folder() / f"grafana-data-{version}"
     folder.mkdir(parents=True, exist_ok=True)
