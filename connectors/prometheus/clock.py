@@ -54,5 +54,5 @@ class ServerClock:
             return ""
         return (
             f"This machine's clock is {format_duration(round(abs(skew)))} "
-            f"{'ahead of' if skew > 0 else 'behind'} Prometheus's, whose time is used; check NTP on both."
+            f"{'ahead of' if skew > 0 else 'behind'} Prometheus's; check NTP on both."
         )

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from connectors.alert import Alert
 from connectors.alertmanager import Alertmanager
 from connectors.errors import ServerError
+from connectors.safe_text import printable
 from plugin.publish.grafana.annotations import Region
 from plugin.render.incident.headline import short
 from plugin.render.prediction.warnings import describe_drift, track_record
@@ -90,6 +91,7 @@ def warning_alerts(outlook: Outlook, external_labels: Mapping[str, str], ends_at
             "description": "\n".join(f"{describe_drift(drift)}: {drift.id}" for drift in own)
             + f"\nThis model's record: {track_record(outlook.model)}",
         }
+        annotations = {name: printable(text) for name, text in annotations.items()}
         labels |= {"component": _label(component)} if component else {}
         alerts.append(Alert(labels, own[0].since, ends_at=ends_at, annotations=annotations))
     return alerts

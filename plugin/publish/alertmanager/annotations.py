@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from connectors.alert import Alert
+from connectors.safe_text import printable
 from plugin.incidents.active_alerts import ActiveAlerts
 from plugin.incidents.model import Incident
 from plugin.incidents.repository import IncidentRepository
@@ -23,7 +24,7 @@ def annotations_of(incident: Incident, url: str) -> dict[str, str]:
         evidence.append(f"{done}: {names}. What remains: {cause_line(remaining)}")
     evidence += (earlier.text for earlier in incident.seen_before[:1])
     texts = {CAUSE: incident.cause, EVIDENCE: "\n".join(filter(None, evidence)), URL: url}
-    return {name: text for name, text in texts.items() if text}
+    return {name: printable(text) for name, text in texts.items() if text}
 
 
 class AlertAnnotations:

@@ -67,9 +67,9 @@ def observe_prometheus(
     """As `observe_server`, on a shared connection: it uses a `share` of the samples, alerts the rest."""
     progress(f"Asking {prometheus.endpoint} what it holds")
     prometheus.probe(prometheus.endpoint.timeout, retry=True)
-    now = prometheus.now()
+    now, skew = prometheus.now(), prometheus.clock.problem()
     if start > now:
-        raise InputError(f"{format_time(start)} lies in the future; check its time zone.")
+        raise InputError(f"{format_time(start)} lies in the future; check its time zone. {skew}".strip())
     end = max(start, min(end, now))
     from_files = read_rule_files(settings.rules)
     account = prometheus.budget.account(share=share)
@@ -98,7 +98,7 @@ def observe_prometheus(
         raise InputError(f"--alert cannot be evaluated: {refused}")
     incident = IncidentFetch(plan, history, drill, fetcher, times, start, settings.budget.signals)
     observation = incident.observe([Symptom(conditions)] if conditions else [])
-    frame = observation.frame.noting(*from_files.notes)
+    frame = observation.frame.noting(*from_files.notes, *filter(None, [skew]))
     if np.isnan(frame.between(start - plan.step if since is None else since, end).values).all():
         raise fetcher.error or _nothing_there(prometheus, plan, start, end)
     if conditions and not observation.symptoms:

@@ -233,6 +233,7 @@ def test_with_our_clock_ahead_nothing_of_the_servers_future_is_asked_for(server)
         assert max(float(p["end"]) for p in backend.ranges() if "time()" not in p["query"]) <= T + 1
         assert "ahead of Prometheus's" in prometheus.problems()["clock"]
         assert [f for f in run_checks(settings_for(backend), print) if "ahead of Prometheus's" in f.text]
+        assert "ahead of Prometheus's" in observe(backend, T - 60)[0].notes[-1]
     assert watching(server)[1].problems() == {}
 
 
