@@ -1,8 +1,9 @@
-"""The FastAPI application. Every error is `{"detail": "one sentence"}`."""
+"""The FastAPI application: its routes, and the status of each kind of error."""
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import RedirectResponse
+from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from connectors.errors import (
@@ -22,6 +23,7 @@ from plugin.web.guard import Guard
 from plugin.web.health import health_routes
 from plugin.web.incidents import incident_routes, problems
 from plugin.web.pages import page_routes
+from plugin.web.responses import error_response, is_for_programs, own_path, root_link
 from plugin.web.webhook import webhook_routes
 
 # The first class that fits decides.
@@ -50,6 +52,7 @@ def create_app(runtime: Runtime) -> FastAPI:
     app.add_exception_handler(InputError, _failed)
     app.add_exception_handler(ServerError, _failed)
     app.add_exception_handler(RequestValidationError, _invalid)
+    app.add_exception_handler(HTTPException, _refused)
     app.add_exception_handler(405, _wrong_method)
     for routes in (
         health_routes,
@@ -63,30 +66,40 @@ def create_app(runtime: Runtime) -> FastAPI:
     return app
 
 
-def _answer(status: int, detail: str) -> JSONResponse:
-    # JSON can carry half a surrogate pair in, which UTF-8 cannot carry out.
-    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status)
+def _failed(request: Request, error: Exception) -> Response:
+    status = next(status for kind, status in _STATUS if isinstance(error, kind))
+    return error_response(request.scope, status, str(error))
 
 
-def _failed(_request: Request, error: Exception) -> JSONResponse:
-    return _answer(next(status for kind, status in _STATUS if isinstance(error, kind)), str(error))
+def _refused(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    scope = request.scope
+    unrouted = error.status_code == 404 and "route" not in scope and not is_for_programs(scope)
+    if not unrouted:
+        return error_response(scope, error.status_code, error.detail, error.headers)
+    path = own_path(scope)
+    if path.endswith("/") and (wanted := path.strip("/")):
+        # Starlette's own redirect is absolute, and would leave the sub-path.
+        query = f"?{request.url.query}" if request.url.query else ""
+        return RedirectResponse(root_link(scope) + wanted + query)
+    return error_response(scope, 404, "Check the address for a typing mistake.")
 
 
-def _wrong_method(request: Request, _error: Exception) -> JSONResponse:
+def _wrong_method(request: Request, _error: Exception) -> Response:
     """Starlette would list the methods of only the first route with that path."""
     path, routes = request.scope["path"], request.app.openapi()["paths"]
     allowed = {
         method.upper() for name in routes if compile_path(name)[0].match(path) for method in routes[name]
     }
-    answer = _answer(405, f"This path does not take {request.method}.")
-    answer.headers["Allow"] = ", ".join(sorted(allowed)) or "GET"
-    return answer
+    headers = {"Allow": ", ".join(sorted(allowed)) or "GET"}
+    return error_response(request.scope, 405, f"This path does not take {request.method}.", headers)
 
 
-def _invalid(_request: Request, error: Exception) -> JSONResponse:
+def _invalid(request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
+    first = error.errors()[0]
+    detail = f"{'.'.join(map(str, first['loc']))}: {first['msg']}."
     if isinstance(error.body, bytes):
         # What `curl -d` sends unless it is told.
-        return _answer(422, "Send the body as JSON, with the header `Content-Type: application/json`.")
-    first = error.errors()[0]
-    return _answer(422, f"{'.'.join(map(str, first['loc']))}: {first['msg']}.")
+        detail = "Send the body as JSON, with the header `Content-Type: application/json`."
+    return error_response(request.scope, 422, detail)

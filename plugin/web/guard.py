@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from connectors.endpoint import is_loopback
@@ -15,6 +15,7 @@ from connectors.errors import InputError
 from plugin.config import Settings
 from plugin.web import body_limits
 from plugin.web.body_limits import MAX_BODY_BYTES, SMALL_BODY_BYTES
+from plugin.web.responses import error_response
 
 BODY_SECONDS = 30.0
 """For a body to arrive; for a large one, as long again to wait for its turn."""
@@ -76,27 +77,31 @@ class Guard:
                     async with asyncio.timeout(BODY_SECONDS):
                         await turn.enter_async_context(self._large_body)
                 except TimeoutError:
-                    return _error(503, "Other large requests are being read; try again.")
+                    return error_response(scope, 503, "Other large requests are being read; try again.")
                 await _read(receive, body, MAX_BODY_BYTES)
         except (TimeoutError, ConnectionError):
-            return _error(408, f"The request's body did not arrive within {BODY_SECONDS:g} s.")
+            return error_response(scope, 408, f"The request's body did not arrive within {BODY_SECONDS:g} s.")
         whole = bytes(body)
         del body
         limits = body_limits.WEBHOOK if scope["path"] == WEBHOOK_PATH else body_limits.OTHER
-        return _error(413, reason) if (reason := body_limits.excess(whole, limits)) else whole
+        return error_response(scope, 413, reason) if (reason := body_limits.excess(whole, limits)) else whole
 
-    def _refusal(self, scope: Scope) -> JSONResponse | None:
+    def _refusal(self, scope: Scope) -> Response | None:
         headers, reading = Headers(scope=scope), scope["method"] in _READING
         if reading and scope["path"] in OPEN_PATHS:
             return None
         if self._secret and not self._has_token(headers.get("authorization", "")):
             challenge = {"WWW-Authenticate": 'Basic realm="Foreshock", charset="UTF-8"'}
-            return _error(401, "Send the API token as a Bearer token, or as the password.", challenge)
+            return error_response(
+                scope, 401, "Send the API token as a Bearer token, or as the password.", challenge
+            )
         # Another site can point its own name at 127.0.0.1, and so become the same origin.
         if self._local_only and not self._is_our_name(headers.get("host", "")):
-            return _error(403, "Without an API token, use a loopback name or the host of external_url.")
+            return error_response(
+                scope, 403, "Without an API token, use a loopback name or the host of external_url."
+            )
         if not reading and self._from_another_site(headers):
-            return _error(403, "A page of another site may not write here.")
+            return error_response(scope, 403, "A page of another site may not write here.")
         return None
 
     def _has_token(self, authorization: str) -> bool:
@@ -124,10 +129,6 @@ class Guard:
         origin = headers.get("origin")
         ours = {headers.get("host"), self._external.netloc} - {None, ""}
         return origin is not None and origin.partition("://")[2] not in ours
-
-
-def _error(status: int, detail: str, headers: dict[str, str] | None = None) -> JSONResponse:
-    return JSONResponse({"detail": detail}, status, headers)
 
 
 async def _read(receive: Receive, body: bytearray, limit: int) -> bool:

@@ -1,18 +1,26 @@
-"""The pages that people open. Their links are relative, so the service works under any sub-path."""
+"""The pages that people open, and their downloads. Links are relative, so they work under any sub-path."""
 
 import time
+from datetime import datetime
+from functools import partial
 from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Query
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi.responses import RedirectResponse
 
-from plugin.render.incident.page import render_template
+from plugin.incidents.model import Incident
+from plugin.render.incident.page import report_view
 from plugin.render.prediction.warnings import describe_drift, track_record
+from plugin.render.templating import render_template
 from plugin.service.runtime import Runtime
+from plugin.web.incidents import found
+from plugin.web.responses import page_response, utf8
+from plugin.web.search import Search
 
 PAGE_SIZE = 50
 _MOST_OPEN = 1000
+_MOST_PAGE_DIGITS = 6
 
 
 def page_routes(runtime: Runtime) -> APIRouter:
@@ -20,14 +28,22 @@ def page_routes(runtime: Runtime) -> APIRouter:
     incidents = runtime.incidents
 
     @router.get("/")
-    def incident_list(page: Annotated[int, Query(ge=1, le=10**6)] = 1) -> HTMLResponse:
-        ended = incidents.summaries(PAGE_SIZE + 1, (page - 1) * PAGE_SIZE, is_open=False)
-        return _respond(
-            "incidents.html",
-            open=incidents.summaries(_MOST_OPEN, is_open=True),
+    def incident_list(request: Request, search: Annotated[Search, Depends()], page: str = "1") -> Response:
+        number = int(page) if page.isdecimal() and len(page) <= _MOST_PAGE_DIGITS else 0
+        since, until = search.interval()
+        matching = partial(incidents.summaries, text=search.text, active_since=since, started_until=until)
+        ended = matching(PAGE_SIZE + 1, (number - 1) * PAGE_SIZE, is_open=False) if number else []
+        if number != 1 and not ended:
+            raise HTTPException(404, f"The list of incidents has no page {page!r}.")
+        return page_response(
+            request.scope,
+            "incident_list.html",
+            search=search,
+            open=matching(_MOST_OPEN, is_open=True) if number == 1 else [],
+            open_count=len(incidents.open()),
             ended=ended[:PAGE_SIZE],
             more=len(ended) > PAGE_SIZE,
-            page=page,
+            page=number,
             hit_rate=incidents.hit_rate(),
             # An empty list means nothing unless Foreshock can see.
             problems=runtime.problems(),
@@ -39,25 +55,51 @@ def page_routes(runtime: Runtime) -> APIRouter:
             now=time.time(),
         )
 
+    @router.get("/analyze")
+    def analyze_form(request: Request) -> Response:
+        zone = runtime.settings.zone
+        example = f"{datetime.now(zone):%Y-%m-%d %H:%M}"
+        return page_response(request.scope, "analyze.html", zone=zone, example=example)
+
+    @router.get("/incidents")
+    def shortened_link() -> Response:
+        return RedirectResponse("./")
+
     @router.get("/incidents/{incident_id}")
-    def incident_page(incident_id: str) -> HTMLResponse:
-        incident = incidents.get(incident_id)
-        if incident is None:
-            return _respond("missing.html", status=404)
-        return _respond(
-            "incident.html" if incident.report else "unanalysed.html",
-            incident=incident,
-            report=incident.report,
-            problems=runtime.problems(),
-            rule_view=runtime.explainer.view(incident.id),
-            api=f"../api/v1/incidents/{quote(incident.id, safe='')}",
-        )
+    def incident_page(request: Request, incident_id: str) -> Response:
+        incident = found(incidents.get(incident_id))
+        if incident.id != incident_id:
+            # It was merged into another.
+            return RedirectResponse(quote(incident.id, safe=""))
+        context = _incident_context(runtime, incident)
+        return page_response(request.scope, "incident.html", problems=runtime.problems(), **context)
+
+    @router.get("/incidents/{incident_id}/report")
+    def download_report(incident_id: str) -> Response:
+        incident = found(incidents.get(incident_id))
+        page = render_template("incident.html", problems={}, **_incident_context(runtime, incident))
+        return _download(page.html, f"incident-{incident.id}.html", "text/html")
+
+    @router.get("/incidents/{incident_id}/rule/{form}")
+    def download_rule(incident_id: str, form: str) -> Response:
+        view = runtime.explainer.view(found(incidents.get(incident_id)).id)
+        for file in view.files if view else []:
+            if file.form == form:
+                return _download(file.text, file.name, "application/yaml")
+        raise HTTPException(404, "This incident has no such rule file.")
 
     return router
 
 
-def _respond(template: str, status: int = 200, **context: Any) -> HTMLResponse:
-    page = render_template(template, served=True, **context)
-    headers = {"Content-Security-Policy": f"{page.content_security_policy}; frame-ancestors 'none'"}
-    # A label can carry half a surrogate pair in from JSON, which UTF-8 cannot carry out.
-    return HTMLResponse(page.html.encode(errors="replace"), status, headers)
+def _incident_context(runtime: Runtime, incident: Incident) -> dict[str, Any]:
+    return {
+        "incident": incident,
+        "view": incident.report and report_view(incident.report),
+        "remaining": incident.remaining and report_view(incident.remaining),
+        "rule_view": runtime.explainer.view(incident.id),
+    }
+
+
+def _download(text: str, name: str, media_type: str) -> Response:
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(utf8(text), headers={"Content-Disposition": disposition}, media_type=media_type)

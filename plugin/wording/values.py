@@ -2,14 +2,31 @@
 
 import math
 from datetime import UTC, datetime
+from typing import NamedTuple
 
-_SECONDS_IN = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_TIME_STEPS = ((3600.0, " h"), (60.0, " min"), (1.0, " s"), (1e-3, " ms"), (1e-6, " µs"))
-_BYTE_STEPS = ((2.0**40, " TiB"), (2.0**30, " GiB"), (2.0**20, " MiB"), (2.0**10, " KiB"), (1.0, " B"))
-_LARGE_STEPS = ((1e12, "T"), (1e9, "G"), (1e6, "M"))
-_SUFFIXES = {"percent": "%", "per second": "/s", "seconds per second": " s/s"}
+from connectors.units import SPELLINGS, Unit, unit_of
+
+Steps = tuple[tuple[float, str], ...]
+
+
+def _steps(*symbols: str) -> Steps:
+    return tuple((SPELLINGS[symbol.lower()].factor, f" {symbol}") for symbol in symbols)
+
+
+_LONG_TIMES, _SHORT_TIMES = _steps("h", "min"), _steps("s", "ms", "µs")
+_BINARY_BYTES, _DECIMAL_BYTES = _steps("TiB", "GiB", "MiB", "KiB", "B"), _steps("TB", "GB", "MB", "kB", "B")
+_LARGE_NUMBERS = ((1e12, "T"), (1e9, "G"), (1e6, "M"))
+_SUFFIXES = {"": "", "per second": "/s", "seconds per second": " s/s"}
 _DIGITS = 3
 _MOST_DIGITS = 9
+
+
+class DisplayUnit(NamedTuple):
+    factor: float
+    """Multiplies a value into this unit."""
+    suffix: str
+    prefix: str = ""
+    """`M`, `G` or `T`, where the unit has no larger sibling."""
 
 
 def format_value(value: float | None, unit: str = "", digits: int = _DIGITS) -> str:
@@ -48,29 +65,43 @@ def format_clock(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).strftime("%H:%M:%S UTC")
 
 
+def format_moment(seconds: float) -> str:
+    """`2026-03-01 03:12:04 UTC`."""
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+
+
+def format_probability(probability: float) -> str:
+    """`87%`, and never 0% or 100%, which no evidence can show."""
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def display_unit(value: float, unit: str, digits: int = _DIGITS) -> DisplayUnit:
+    """The unit in which `value` reads best, such as milliseconds for 0.12 `seconds`."""
+    own = unit_of(unit) or Unit(unit, unit, 1.0)
+    size = abs(value) * own.factor
+    if own.base == "ratio":
+        return DisplayUnit(own.factor / SPELLINGS["percent"].factor, "%")
+    # A certificate's days stay days.
+    if own.base == "seconds" and own.factor <= 1:
+        step, symbol = _step(size or 1.0, _LONG_TIMES if size >= 120 else _SHORT_TIMES, digits)
+        return DisplayUnit(own.factor / step, symbol)
+    if own.base in ("bytes", "bytes per second"):
+        step, symbol = _step(size, _DECIMAL_BYTES if own.factor % 1000 == 0 else _BINARY_BYTES, digits)
+        return DisplayUnit(own.factor / step, symbol if own.base == "bytes" else f"{symbol}/s")
+    step, prefix = _step(abs(value), _LARGE_NUMBERS, digits) if 1e6 <= abs(value) < 1e15 else (1.0, "")
+    return DisplayUnit(1 / step, _SUFFIXES.get(unit, f" {unit}"), prefix)
+
+
 def _parts(value: float | None, unit: str, digits: int) -> tuple[str, str]:
     if value is None or not math.isfinite(value):
         return "no data", ""
-    if unit in _SECONDS_IN:
-        seconds = value * _SECONDS_IN[unit]
-        return (
-            _stepped(seconds, _TIME_STEPS if abs(seconds) >= 120 else _TIME_STEPS[2:], digits)
-            if value
-            else ("0", " s")
-        )
-    if unit in ("bytes", "MiB", "bytes per second", "MiB per second"):
-        number, suffix = _stepped(value * (2**20 if unit.startswith("MiB") else 1), _BYTE_STEPS, digits)
-        return number, suffix + ("/s" if unit.endswith("second") else "")
-    if unit == "ratio":
-        return format_number(value * 100, digits), "%"
-    suffix = _SUFFIXES.get(unit, f" {unit}" if unit else "")
-    if 1e6 <= abs(value) < 1e15:
-        return "".join(_stepped(value, _LARGE_STEPS, digits)), suffix
-    return format_number(value, digits), suffix
+    shown = display_unit(value, unit, digits)
+    return format_number(value * shown.factor, digits) + shown.prefix, shown.suffix
 
 
-def _stepped(value: float, steps: tuple[tuple[float, str], ...], digits: int) -> tuple[str, str]:
+def _step(size: float, steps: Steps, digits: int) -> tuple[float, str]:
     # What rounds up to the next unit is written in it: 1 s, not 1,000 ms.
-    rounded = float(f"{abs(value):.{digits}g}")
-    size, suffix = next((step for step in steps if max(rounded, abs(value)) >= step[0]), steps[-1])
-    return format_number(value / size, digits), suffix
+    rounded = max(float(f"{size:.{digits}g}"), size)
+    return next((step for step in steps if rounded >= step[0]), steps[-1])

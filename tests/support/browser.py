@@ -17,6 +17,7 @@ _QUIET = [
     "--disable-sync",
 ]
 _PATIENCE_MILLISECONDS = 60_000
+PHONE = {"width": 360, "height": 740}
 
 
 @contextmanager
@@ -42,3 +43,8 @@ def tab(browser, *, expected_errors=0, **options):
         page.on("pageerror", lambda error: errors.append(str(error)))
         yield page
     assert len(errors) == expected_errors, errors
+
+
+def fits(page):
+    """Whether the page needs no sideways scrolling."""
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -1,20 +1,30 @@
-"""What templates/explanation.html shows of an explanation."""
+"""What templates/rule.html shows of an explanation."""
 
 from dataclasses import dataclass
 from typing import Any
 
+from alert_rules.writers import file_name
 from plugin.config.explain import ExplainSettings
-from plugin.render.explanation.rule_files import FileForm, render_file
+from plugin.render.explanation.rule_files import FileForm, alerting_rule, render_file
 from plugin.render.explanation.text import backtest_lines, cautions, condition_text, headline, levels_text
 from plugin.render.plots import plot_data
 from plugin.workflows.explain.backtest import close_up
 from plugin.workflows.explain.report import Condition, Curve, Explanation
 
-_FILES: tuple[tuple[FileForm, str], ...] = (
-    ("rules", "Rule file"),
-    ("crd", "PrometheusRule"),
-    ("test", "promtool test"),
+# The test reads the rule file by its name, so that one gets no prefix.
+_FILES: tuple[tuple[FileForm, str, str], ...] = (
+    ("rules", "Rule file", ""),
+    ("crd", "PrometheusRule", "prometheusrule-"),
+    ("test", "promtool test", "test-"),
 )
+
+
+@dataclass(frozen=True)
+class RuleFile:
+    form: FileForm
+    title: str
+    name: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class RuleView:
     findings: list[str]
     cautions: list[str]
     figures: list[Figure]
-    files: list[tuple[str, str]]
+    files: list[RuleFile]
     installed: str
     not_installed: str
 
@@ -46,10 +56,19 @@ def rule_view(
         list(backtest_lines(explanation)),
         list(cautions(explanation)),
         [_figure(explanation, condition, curve) for condition, curve in pairs],
-        [(title, text) for form, title in _FILES if (text := render_file(explanation, form, settings))],
+        _files(explanation, settings),
         installed,
         not_installed,
     )
+
+
+def _files(explanation: Explanation, settings: ExplainSettings) -> list[RuleFile]:
+    rule = alerting_rule(explanation)
+    return [
+        RuleFile(form, title, prefix + file_name(rule), text)
+        for form, title, prefix in _FILES
+        if rule and (text := render_file(explanation, form, settings))
+    ]
 
 
 def _figure(explanation: Explanation, condition: Condition, curve: Curve) -> Figure:

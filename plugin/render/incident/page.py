@@ -1,85 +1,87 @@
-"""The incident page: one file with its styles, scripts and data inside, which loads nothing from outside."""
+"""What the templates show of one report, and the report as one HTML file."""
 
-import base64
-import hashlib
-from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
-
-from plugin.render import plots
-from plugin.render.incident import diagrams, headline
-from plugin.render.incident.shortlist import shortlist_of
+from plugin.render.incident.headline import cause_line, describe
+from plugin.render.incident.shortlist import Shortlist, shortlist_of, tone_of
+from plugin.render.incident.signal_figure import SignalFigure, figure_of
+from plugin.render.incident.system_map import SystemMap, map_of, path_of
+from plugin.render.incident.timeline import Timeline, timeline_of
 from plugin.render.names import Names
-from plugin.wording import values
-from plugin.wording.counts import counted
-from plugin.workflows.analyze.report import Report
+from plugin.render.templating import render_template
+from plugin.system.model import Change
+from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect, Term
 
-_HERE = Path(__file__).parents[1]
-_STYLES = ("uplot/uPlot.min.css", "page.css")
-_SCRIPTS = ("uplot/uPlot.iife.min.js", "page.js")
+_CHANGES_SHOWN = 3
+_TERMS_SHOWN = 6
+# In log-odds. Less than this moves a probability by a few points at most.
+_LEAST_CONTRIBUTION = 0.1
 
 
-class Page(NamedTuple):
-    html: str
-    content_security_policy: str
-    """The page states it too. A server should also send it as a header."""
+class TermBar(NamedTuple):
+    term: Term
+    percent: int
+    """Of the largest contribution in the report, so that bars compare between suspects."""
+
+
+@dataclass(frozen=True)
+class ReportView:
+    report: Report
+    names: Names
+    suspects: Shortlist
+    timeline: Timeline
+    map: SystemMap
+    path: list[str]
+    changes: list[Change]
+    """Those of the suspects, the path and the alert before any others."""
+    further_changes: list[Change]
+    id_prefix: str
+    """Keeps the elements' ids apart where one file holds several reports."""
+
+    @property
+    def cause_line(self) -> str:
+        return self.names.within(cause_line(self.report))
+
+    @property
+    def clear_cause(self) -> Suspect | None:
+        named = self.suspects.named
+        return named[0][1] if named and self.report.verdict == "clear" else None
+
+    def diagnosis(self, suspect: Suspect) -> str:
+        """What happened to the first suspect. For a report without a diagnosis, what moved."""
+        if self.report.diagnosis:
+            return self.names.within(self.report.diagnosis.text)
+        return "".join(map(describe, suspect.series[:1]))
+
+    def tone(self, component: str) -> str:
+        return tone_of(self.report, component)
+
+    def figure(self, series: SeriesEvidence) -> SignalFigure | None:
+        return figure_of(self.report, series)
+
+    def term_bars(self, suspect: Suspect) -> list[TermBar]:
+        """What counted most for the suspect, then what counted most against it."""
+        sizes = (abs(term.contribution) for one in self.report.suspects for term in one.terms)
+        largest = max(sizes, default=0.0)
+        telling = [t for t in suspect.terms if t.reason and abs(t.contribution) >= _LEAST_CONTRIBUTION]
+        shown = sorted(telling[:_TERMS_SHOWN], key=lambda term: term.contribution < 0)
+        return [TermBar(term, round(100 * abs(term.contribution) / largest)) for term in shown]
+
+
+def report_view(report: Report, id_prefix: str = "") -> ReportView:
+    suspects, path = shortlist_of(report), path_of(report)
+    named = {suspect.component for _, suspect in suspects.named}
+    near = {*path, *(symptom.component for symptom in [report.symptom] if symptom)}
+    changes = sorted(report.changes, key=lambda c: (c.component not in named, c.component not in near, -c.at))
+    shown, further = (
+        sorted(part, key=lambda change: change.at)
+        for part in (changes[:_CHANGES_SHOWN], changes[_CHANGES_SHOWN:])
+    )
+    return ReportView(
+        report, Names(report), suspects, timeline_of(report), map_of(report), path, shown, further, id_prefix
+    )
 
 
 def render_page(report: Report) -> str:
-    return render_template("report.html", report=report).html
-
-
-def render_template(name: str, *, served: bool = False, **context: Any) -> Page:
-    """Fill a template that extends base.html. Only a `served` page may call its own server."""
-    style = _static(_STYLES)
-    script = _static((*_SCRIPTS, "actions.js") if served else _SCRIPTS)
-    policy = (
-        f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; img-src data:; "
-        f"base-uri 'none'; form-action 'none'" + ("; connect-src 'self'" if served else "")
-    )
-    template = _environment().get_template(name)
-    return Page(template.render(context, style=Markup(style), script=Markup(script), policy=policy), policy)
-
-
-@cache
-def _static(names: Sequence[str]) -> str:
-    return "\n".join((_HERE / "static" / name).read_text(encoding="utf-8") for name in names)
-
-
-def _digest(text: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
-
-
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(_HERE / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters.update(
-        clock=values.format_clock,
-        span=values.format_span,
-        value=values.format_value,
-        moment=diagrams.format_moment,
-        describe=headline.describe_change,
-        short=headline.short,
-        counted=counted,
-    )
-    environment.globals.update(
-        cause_line=headline.cause_line,
-        names_of=Names,
-        shortlist_of=shortlist_of,
-        plot_of=plots.plot_of,
-        timeline_of=diagrams.timeline_of,
-        chain_of=diagrams.chain_of,
-        graph_of=diagrams.graph_of,
-    )
-    return environment
+    return render_template("report.html", view=report_view(report)).html

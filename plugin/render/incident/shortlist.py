@@ -1,4 +1,4 @@
-"""Which suspects the page opens, which it lists, and which it folds away."""
+"""Which suspects the page opens, lists or folds away, and the colour that each component has throughout."""
 
 from typing import NamedTuple
 
@@ -9,24 +9,37 @@ Placed = tuple[int, Suspect]
 
 
 class Shortlist(NamedTuple):
-    opened: list[Placed]
-    """Those that the cause's line names."""
+    named: list[Placed]
+    """Those that the verdict names."""
     listed: list[Placed]
     slight: list[Placed]
 
 
 def shortlist_of(report: Report) -> Shortlist:
-    standing = [suspect for suspect in report.suspects if suspect.component not in report.recovered]
-    named = standing[:1] if report.verdict != "none" else []
-    if report.verdict == "ambiguous":
-        named += [suspect for suspect in standing[1:2] if suspect.notable and has_changed(suspect)]
+    named = named_suspects(report)
     shortlist = Shortlist([], [], [])
     shown = [suspect for suspect in report.suspects if suspect in named or has_changed(suspect)]
     for place, suspect in enumerate(shown, 1):
         if suspect in named:
-            shortlist.opened.append((place, suspect))
+            shortlist.named.append((place, suspect))
         elif suspect.notable or suspect.component in report.recovered or not named:
             shortlist.listed.append((place, suspect))
         else:
             shortlist.slight.append((place, suspect))
     return shortlist
+
+
+def named_suspects(report: Report) -> list[Suspect]:
+    """The suspects that the verdict names: one for a clear cause, up to two for an ambiguous one."""
+    unfixed = [suspect for suspect in report.suspects if suspect.component not in report.recovered]
+    named = unfixed[:1] if report.verdict != "none" else []
+    if report.verdict == "ambiguous":
+        named += [suspect for suspect in unfixed[1:2] if suspect.notable and has_changed(suspect)]
+    return named
+
+
+def tone_of(report: Report, component: str) -> str:
+    """The class in page.css that colours a component: `cause`, `ambiguous`, `symptom`, or none."""
+    if any(suspect.component == component for suspect in named_suspects(report)):
+        return "cause" if report.verdict == "clear" else "ambiguous"
+    return "symptom" if report.symptom and component == report.symptom.component else ""

@@ -1,6 +1,17 @@
 """Reports for the tests of pages."""
 
-from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Suspect, Trace, Trca
+from plugin.system.model import Change
+from plugin.workflows.analyze.report import (
+    Cluster,
+    Diagnosis,
+    MapEdge,
+    Report,
+    SeriesEvidence,
+    Suspect,
+    Term,
+    Trace,
+    Trca,
+)
 
 START = 1772334720.0
 TIMES = [START + 5 * step for step in range(-12, 13)]
@@ -27,7 +38,7 @@ def trace(series):
 
 
 def chain_report(first="orders-db", **changes):
-    """`first` slows orders, which slows checkout."""
+    """`first` slows orders, which slows checkout. It has only the fields that release 0.1 stored."""
     chain = [
         evidence(first, "CPU", "cores", 0, 0.2, 0.95),
         evidence("orders", "p95 latency", "seconds", 10, 0.05, 0.7),
@@ -52,3 +63,34 @@ def chain_report(first="orders-db", **changes):
         traces=[trace(series) for series in chain],
     )
     return report.model_copy(update=changes)
+
+
+def edges(*links):
+    """Each link is `source target` or `source kind target`."""
+    parts = (link.split() for link in links)
+    return [MapEdge(source=one[0], target=one[-1], kind=one[1] if one[2:] else "calls") for one in parts]
+
+
+def diagnosed_report(first="orders-db", **changes):
+    """The same incident with a diagnosis, a map, a change and the terms that counted."""
+    report = chain_report(first)
+    terms = [
+        Term(name="change", reason="it was deployed just before", contribution=2.0),
+        Term(name="history", reason="it has done this before", contribution=-0.5),
+        Term(name="size", reason="it is a little unusual", contribution=0.01),
+    ]
+    fields = {
+        "suspects": [one.model_copy(update={"terms": terms}) for one in report.suspects],
+        "diagnosis": Diagnosis(
+            kind="deploy",
+            text="CPU rose from 0.2 to 0.95 cores, 5 s after its deploy of 1.5.0",
+            next_step="Run `kubectl rollout history`.",
+        ),
+        "path": [first, "orders", "checkout"],
+        "map": [
+            *edges("checkout orders", "checkout cache", "orders feeds queue", "mailer drains queue"),
+            MapEdge(source="orders", target=first, kind="calls"),
+        ],
+        "changes": [Change(first, "deploy", START - 5, before="1.4.2", after="1.5.0")],
+    }
+    return report.model_copy(update=fields | changes)

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from plugin.render.incident.page import render_page
+from plugin.system.model import Change
 from plugin.workflows.analyze.report import Report, Trace
-from tests.plugin.render.page_reports import START, TIMES, chain_report
-from tests.support.browser import chromium, tab
+from tests.plugin.render.page_reports import START, TIMES, chain_report, diagnosed_report, edges
+from tests.support.browser import PHONE, chromium, fits, tab
 from tests.support.golden import assert_golden
 
-PHONE = {"width": 360, "height": 740}
 # Pixels of the first plot that have one of the page's colours.
 COUNT_PIXELS = """name => {
   const probe = new OffscreenCanvas(1, 1).getContext("2d");
@@ -26,6 +26,17 @@ COUNT_PIXELS = """name => {
     count += data[i + 3] > 100 && [0, 1, 2].every((c) => Math.abs(data[i + c] - wanted[c]) < 12);
   return count;
 }"""
+ARROWS_TOUCH_THEIR_BOXES = """() => [...document.querySelectorAll("[data-boxes]")].map((arrow) => {
+  const ids = JSON.parse(arrow.dataset.boxes), shaft = arrow.querySelector(".shaft");
+  return [[ids[0], 0], [ids.at(-1), shaft.getTotalLength()]].every(([id, length]) => {
+    const { x, y } = shaft.getPointAtLength(length).matrixTransform(shaft.getScreenCTM());
+    const box = document.querySelector(`[data-box="${id}"]`).getBoundingClientRect();
+    return Math.max(box.left - x, x - box.right, box.top - y, y - box.bottom) < 3;
+  });
+})"""
+CLIPPED_NAMES = """() => [...document.querySelectorAll("h1, h3, .box, .name, .chain")]
+  .filter((one) => one.scrollWidth > one.clientWidth + 1 || one.textContent.includes("…"))
+  .map((one) => one.textContent)"""
 RECORD_TEXTS = "window.drawn = []; CanvasRenderingContext2D.prototype.fillText = (text) => drawn.push(text)"
 
 
@@ -51,12 +62,8 @@ def opened(browser, tmp_path):
     return open_page
 
 
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
 def test_the_page_tells_the_whole_story(opened):
-    with opened(render_page(chain_report())) as page:
+    with opened(render_page(diagnosed_report())) as page:
         page.wait_for_selector("#suspects canvas")
         lines = [line for line in page.inner_text("body").splitlines() if line.strip()]
     assert_golden("\n".join(lines) + "\n", Path(__file__).parent / "golden" / "page.txt")
@@ -103,13 +110,16 @@ def test_a_folded_suspect_is_drawn_when_opened_and_its_query_can_be_copied(opene
 
 def test_names_stay_text_and_long_ones_fit_a_phone(opened):
     name = """</script><b id="bold">'&{{ 1 }}""" + "x" * 80
-    report = chain_report(first=name)
+    change = Change(name, name, START, name, name, name, name, url=f"javascript:{name}")
+    report = diagnosed_report(first=name, changes=[change])
+    said = report.diagnosis.model_copy(update={"text": name, "next_step": f"`{name}` {name}"})
+    report = report.model_copy(update={"diagnosis": said})
     odd_unit = report.traces[0].evidence.model_copy(update={"unit": "'><b id='bold'>"})
     suspects = [report.suspects[0].model_copy(update={"series": [odd_unit]}), *report.suspects[1:]]
     with opened(render_page(report.model_copy(update={"suspects": suspects})), viewport=PHONE) as page:
         page.wait_for_selector("#suspects canvas")
         assert page.inner_text("#suspects h3") == name
-        assert page.locator("#bold").count() == 0
+        assert page.locator("#bold").count() == page.locator("#changes a").count() == 0
         assert fits(page)
 
 
@@ -125,6 +135,35 @@ def test_empty_constant_and_extreme_signals_are_drawn(opened, values):
         page.wait_for_selector("#verdict canvas")
 
 
+@pytest.mark.parametrize("viewport", [PHONE, {"width": 1280, "height": 800}], ids=["phone", "wide"])
+def test_the_map_joins_its_boxes_and_cuts_no_name(opened, viewport):
+    twins = [f"ledger-reconciliation-gateway-{zone}-primary-read-replica-pool" for zone in ("eu1", "eu2")]
+    links = edges("checkout orders", f"checkout {twins[1]}", *(f"orders {twin}" for twin in twins))
+    with opened(render_page(diagnosed_report(twins[0], map=links)), viewport=viewport) as page:
+        page.wait_for_selector("#map .shaft[d]", state="attached")
+        assert set(page.locator("#map .box strong").all_inner_texts()) == {"checkout", "orders", *twins}
+        assert page.inner_text("#map .box.cause strong") == twins[0]
+        assert page.locator("#map g.route").count() == 2
+        assert page.evaluate(ARROWS_TOUCH_THEIR_BOXES) == [True] * 4
+        assert page.evaluate(CLIPPED_NAMES) == []
+        assert fits(page)
+
+
+def test_a_report_of_the_first_release_shows_its_score_and_reasons():
+    html = render_page(chain_report())
+    for shown in ("CPU rose from 0.2 to 0.95 cores", "score 0.90", "Why: a steep rise.", "orders follows"):
+        assert shown in html
+    assert "% likely" not in html
+
+
+def test_the_suspects_own_change_is_never_among_the_folded_ones():
+    others = [Change(f"other-{number}", "reload", START - number) for number in range(5)]
+    own = Change("orders-db", "deploy", START - 60, summary="Release 7", url="https://ci.example/7")
+    shown, folded = render_page(chain_report(changes=[own, *others])).split("3 more changes")
+    assert '<a href="https://ci.example/7" rel="noreferrer">Release 7</a>' in shown
+    assert "other-4" in folded
+
+
 def test_a_report_with_nothing_in_it_says_so():
     html = render_page(Report(start=START, end=START, verdict="none", suspects=[], signal_count=412))
     assert "<h1>No clear cause. Nothing changed among 412 signals</h1>" in html
@@ -134,7 +173,7 @@ def test_a_report_with_nothing_in_it_says_so():
 def test_after_a_repair_the_page_does_not_claim_that_it_started_in_what_remains():
     db, orders, checkout = chain_report().suspects
     html = render_page(chain_report(suspects=[orders, db, checkout], recovered=["orders-db"]))
-    assert "This is what remains, with orders-db taken as mended." in html
+    assert "This is what remains, with orders-db taken as fixed." in html
     assert "Where it started" not in html
 
 
@@ -150,4 +189,4 @@ def test_the_command_writes_a_page_that_opens(opened, tmp_path):
     with opened(subprocess.check_output(command, cwd=Path(__file__).parents[3], encoding="utf-8")) as page:
         page.wait_for_selector("#suspects canvas")
         assert page.locator("#suspects h3").first.inner_text() == "db"
-        assert page.locator("#timeline .lag").all_inner_texts() == ["leads", "+60 s"]
+        assert page.locator("#timeline .lag").all_inner_texts() == ["03:54:30 UTC", "+60 s"]

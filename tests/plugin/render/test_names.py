@@ -1,6 +1,6 @@
 from plugin.render.names import Names
 from plugin.workflows.analyze.report import Suspect
-from tests.plugin.render.page_reports import chain_report, evidence
+from tests.plugin.render.page_reports import chain_report, edges, evidence
 
 CLUSTER = "production-eu-west-1-blue"
 
@@ -23,17 +23,10 @@ def test_a_long_name_loses_only_what_is_not_needed_to_tell_it_from_others():
     assert names.within("; ".join(expected)) == "; ".join(expected.values())
 
 
-def test_labels_say_which_disk_and_name_the_instance_only_where_two_differ():
-    def signal(component, label, id):
-        return evidence(component, label, "", 0, 1, 2).model_copy(update={"id": id})
-
-    disk = signal("win/db1:9182", "free disk", r'free{instance="db1:9182",job="win",volume="C:\\"}')
-    first, second = (
-        signal(
-            "api", "errors", f'sum(rate(calls{{code="500",instance="{host}",path!="/",service="api"}}[1m]))'
-        )
-        for host in "ab"
+def test_a_name_that_only_the_map_holds_is_told_apart_too():
+    shop, bank = (
+        f"{CLUSTER}/shop/ledger-reconciliation-gateway",
+        f"{CLUSTER}/bank/ledger-reconciliation-gateway",
     )
-    assert names_of(disk).labels(disk) == ["volume=C:\\"]
-    assert names_of(first).labels(first) == ["code=500"]
-    assert names_of(first, second).labels(second) == ["instance=b", "code=500"]
+    names = Names(chain_report(first=shop, map=edges(f"checkout {bank}")))
+    assert [names.brief(name).split("/")[0] for name in (shop, bank)] == ["shop", "bank"]
