@@ -1,6 +1,5 @@
 """Hosts and ports in label values: `db1:5432`, `https://pay.example.org/health`, `[::1]:80`."""
 
-import ipaddress
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +17,7 @@ _USUAL_PORTS = {"http": "80", "https": "443"}
 
 class Address(NamedTuple):
     host: str
-    """LOOPBACK for every spelling of it."""
+    """LOOPBACK for 127.0.0.1 and ::1 too."""
     port: str
     path: str
     written: str
@@ -33,7 +32,7 @@ def address_in(text: str) -> Address | None:
     host = found["host"].strip("[]").lower().removesuffix(".")
     port = found["port"] or _USUAL_PORTS.get((found["scheme"] or "").lower(), "")
     written = ":".join(filter(None, (found["host"], found["port"])))
-    return Address(LOOPBACK if _is_loopback(host) else host, port, found["path"] or "", written)
+    return Address(LOOPBACK if host in ("127.0.0.1", "::1") else host, port, found["path"] or "", written)
 
 
 def host_of(labels: Labels) -> str:
@@ -43,8 +42,5 @@ def host_of(labels: Labels) -> str:
     return address.host if address else ""
 
 
-def _is_loopback(host: str) -> bool:
-    try:
-        return host.startswith(("127.", ":")) and ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
+def is_loopback(host: str) -> bool:
+    return host == LOOPBACK or host.startswith("127.")

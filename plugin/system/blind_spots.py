@@ -46,8 +46,11 @@ def with_blind_spots(frame: Frame, views: Sequence[View | None], facts: Frame | 
         if not (up.meaning.reporter or _is_relay(frame, own) or _is_host_alive(frame, row, own, spans[-1])):
             continue
         signals[row] = replace(up, meaning=replace(up.meaning, reporter=True))
+        with_up = own | (np.arange(len(own)) == row)
         for span in spans:
-            if subject and _has_failed(frame, subject, own, span, _timed_out(facts, up, frame.times[span])):
+            if subject and _has_failed(
+                frame, subject, with_up, span, _timed_out(facts, up, frame.times[span])
+            ):
                 if span is spans[-1]:
                     meaning = replace(up.meaning, reporter=False)
                     signals[row] = replace(up, component=subject, meaning=meaning)

@@ -7,7 +7,7 @@ from functools import cache
 
 from plugin.catalog import Known
 from plugin.catalog.lookup import programs
-from plugin.system.addresses import LOOPBACK, Address, address_in, host_of
+from plugin.system.addresses import LOOPBACK, Address, address_in, host_of, is_loopback
 from plugin.system.components import SERVICE_LABELS, Labels, namespace_of, target_of
 from plugin.system.views import ADDRESS_LABELS
 
@@ -83,7 +83,9 @@ class Directory:
         return frozenset(self._nearest(found, near or {}))
 
     def machine_of(self, labels: Labels) -> str:
-        found = self._at(("host", host_of(labels))) & self.machines
+        found = self._at(("host", host := host_of(labels))) & self.machines
+        if not found and is_loopback(host):
+            found = self._at(("loopback", "")) & self.machines
         return min(found) if len(found) == 1 else ""
 
     def _names(self, component: str, labels: Labels) -> Iterator[Key]:
@@ -106,6 +108,8 @@ class Directory:
             host = (host_of(labels) or LOOPBACK) if address.host == LOOPBACK else address.host
             self._index["address", f"{host}:{address.port}"].add(component)
             self._index["host", host].add(component)
+            if is_loopback(host):
+                self._index["loopback", ""].add(component)
 
     def _keys(self, text: str) -> Iterator[Key]:
         """What to look up, from the surest to the loosest."""

@@ -134,10 +134,7 @@ class Merger:
             # A proxy's backend may well bear the name of the proxy's own job.
             if component := self.one_of(found - {view.reporter}):
                 return component
-        # In Kubernetes a program's series are its workload's, whatever it calls itself.
-        in_pod = namespace_of(labels) and "exported_job" not in labels
-        is_own = view.type == "service" and in_pod and view.reporter not in self.directory.ignored
-        return view.reporter if is_own and view.name == labels.get("application") else ""
+        return ""
 
     def _merge(self, component: str, into: str) -> None:
         component, into = self.final(component), self.final(into)

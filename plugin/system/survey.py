@@ -23,7 +23,7 @@ from plugin.system.placement import cluster_edges, placement_edges
 from plugin.system.planned_ends import planned_ends
 from plugin.system.queues import queue_edges
 from plugin.system.replicas import peers, replica_names
-from plugin.system.views import View, view_of
+from plugin.system.views import APPLICATION, View, view_of
 
 CHANGES_BEFORE = 3600.0
 """Changes are reported from this long before an incident, or from `CHANGE_POINTS` steps if that is longer."""
@@ -184,7 +184,7 @@ def telling_labels(name: str, catalog: Catalog, *, in_pod: bool) -> list[str]:
     if name.startswith(("kube", "container_")) and (in_pod or not entry.subject):
         return []
     ends = (*entry.call.caller, *entry.call.callee) if entry.call else ()
-    labels = [*entry.subject, *ends, *entry.queue]
+    labels = [*entry.subject, *ends, *entry.queue, *([] if in_pod else [APPLICATION])]
     labels += [f"{prefix}_namespace" for x in labels for prefix in (x, x.partition("_")[0])]
     if ends:
         labels += ("reporter", "span_kind", "direction", *PORT_LABELS)
@@ -235,4 +235,5 @@ def _aliases(
             if all(target := target_of(old.labels)) and not namespace_of(old.labels):
                 became["/".join(target)].add(new.component)
     found = {old: min(new) for old, new in became.items() if len(new) == 1} | renamed
-    return {old: new for old, new in sorted(found.items()) if old not in components and "{" not in old}
+    present = components | {signal.call.caller for signal in final if signal.call}
+    return {old: new for old, new in sorted(found.items()) if old not in present and "{" not in old}

@@ -14,6 +14,8 @@ from plugin.system.components import POD_LABELS, Labels, Layout, component_of, f
 
 ADDRESS_LABELS = ("server", "addr", "address", "target", "url")
 """In which an exporter gives the address of what it reports on."""
+APPLICATION = "application"
+"""Micrometer's name for a service. It is on the series, not on the target."""
 _NO_NAME = frozenset({"", "unknown", "-", "/"})
 
 
@@ -32,13 +34,18 @@ class View:
 def view_of(name: str, labels: Labels, catalog: Catalog, layout: Layout) -> View | None:
     """None for a series that is about its own target, or that Kubernetes' labels place."""
     known = catalog.known(name)
-    if known is None or known.entry.reporter or not (known.entry.subject or known.file.exporter):
+    if known and known.entry.reporter:
         return None
+    for label, kind in known.entry.subject.items() if known else ():
+        if known and (value := label_value(labels, label)) not in _NO_NAME:
+            # Traefik's `service` and an ingress's `exported_namespace` are the subject's, not the reporter's.
+            own = {x: v for x, v in labels.items() if x not in _subject_labels(label, labels)}
+            reporter = _speaker(component_of(name, own, (), layout), known)
+            return _of_subject(kind, label, value, labels, reporter)
+    if known is None or not known.file.exporter:
+        return _of_application(name, labels, layout) if APPLICATION in labels else None
     reporter = component_of(name, labels, (), layout)
-    for label, kind in known.entry.subject.items():
-        if (value := label_value(labels, label)) not in _NO_NAME:
-            return _of_subject(kind, label, value, labels, _speaker(reporter, known))
-    if known.entry.host or name.startswith(("kube_", "container_")) or not known.file.exporter:
+    if known.entry.host or name.startswith(("kube_", "container_")):
         return None
     if (subject := _speaker(reporter, known)) == reporter:
         return None
@@ -77,6 +84,18 @@ def assign_components(
     return tuple(assigned(signal, group_by, layout, catalog) for signal in signals)
 
 
+def _subject_labels(label: str, labels: Labels) -> tuple[str, ...]:
+    return (f"exported_{label}" if f"exported_{label}" in labels else label, "exported_namespace")
+
+
+def _of_application(name: str, labels: Labels, layout: Layout) -> View | None:
+    """A program that calls itself by a name is that service, unless its target's labels name one."""
+    if namespace_of(labels) or first_of(labels, components.SERVICE_LABELS) or "exported_job" in labels:
+        return None
+    value = labels[APPLICATION]
+    return View("service", value, (value,), component_of(name, labels, (), layout)) if value else None
+
+
 def _of_subject(kind: SubjectType, label: str, value: str, labels: Labels, reporter: str) -> View | None:
     in_pod = bool(namespace_of(labels) and first_of(labels, (*POD_LABELS, "workload")))
     if kind == "volume" or (kind == "container" and (in_pod or namespace_of(labels))):
@@ -99,7 +118,8 @@ def in_namespace(value: str, label: str, labels: Labels) -> str:
     # Envoy's `outbound|80||orders.shop.svc` and Traefik's `orders@docker`.
     name = re.sub(r"^(?:outbound|inbound)\|.*\||@\w+$", "", value) or value
     beside = (f"{label}_namespace", f"{label.partition('_')[0]}_namespace", "exported_namespace")
-    namespace = first_of(labels, beside)
+    is_own = name == (labels.get("workload") or components.pod_stem(first_of(labels, POD_LABELS)))
+    namespace = first_of(labels, beside) or (namespace_of(labels) if is_own else "")
     if namespace in _NO_NAME or "." in name or "/" in name:
         return name
     return "/".join(filter(None, (labels.get("cluster"), namespace, name)))

@@ -30,7 +30,7 @@ from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom, cov
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Mode, Plan, discover
 from plugin.signals.rule_signals import merged
-from plugin.system.addresses import LOOPBACK, host_of
+from plugin.system.addresses import host_of, is_loopback
 from plugin.system.components import namespace_of
 from plugin.system.survey import Surveyor
 from plugin.system.views import assigned
@@ -191,7 +191,7 @@ class Watcher:
         nodes = plan.cluster.nodes(labels, component) if plan else frozenset()
         places = {component, *(f"node/{node}" for node in nodes if len(nodes) == 1)}
         # Every target on a laptop shares the loopback address.
-        if (host := host_of(labels)) not in ("", LOOPBACK) and not namespace_of(labels):
+        if (host := host_of(labels)) and not is_loopback(host) and not namespace_of(labels):
             places.add(f"host/{host}")
         return frozenset(places - {""})
 
