@@ -154,6 +154,8 @@ class Header(_Model):
     """Whether a separate program reports these metrics, so that its own `up` and runtime are no cause."""
     programs: Names = ()
     """Names that the described software's processes and containers usually have."""
+    role: Literal["", "database", "cache", "proxy"] = ""
+    """What the software is to the services around it, for calls that no label names."""
     defaults: Entry = Field(default_factory=Entry)
     """Keys that hold for all metrics of the file."""
 

@@ -46,11 +46,7 @@ _NOBODY = frozenset({"unknown", "", "none", "-"})
 _MEASURES_CALLS = ("latency", "errors", "traffic")
 _BY_CALLER = re.compile(r"(^|[\W_])(source|client|caller|outbound|egress)([\W_]|$)", re.IGNORECASE)
 _BY_CALLEE = re.compile(r"(^|[\W_])(destination|server|callee|inbound)([\W_]|$)", re.IGNORECASE)
-# A client that names only a kind of program calls the one program of that kind, if there is just one.
-_DATABASES, _CACHES = ("postgres", "mysqld", "mongod"), ("redis", "memcached")
-_KINDS = dict.fromkeys(("db", "database", "sql", "jdbc", "hikaricp", "sqlalchemy"), _DATABASES) | {
-    "cache": _CACHES
-}
+_DATABASE_WORDS = frozenset({"db", "sql", "jdbc", "hikaricp", "sqlalchemy"})
 
 
 class CallReader:
@@ -108,17 +104,17 @@ class CallReader:
                 self._directory.add(name)
                 self.silent.add(name)
                 return name
-        return self.implied_callee(signal)
+        return self._implied_callee(signal)
 
-    def implied_callee(self, signal: Signal) -> str:
+    def _implied_callee(self, signal: Signal) -> str:
         """The one database behind `db_pool_connections`, or the one Redis behind `redis_call_seconds`."""
         known = self._catalog.known(signal.name)
         if known and (known.file.programs or known.file.exporter):
             return ""
         key = (signal.name, namespace_of(signal.labels))
         if key not in self._found:
-            programs = [name for word in words_of(signal.name)[:2] for name in _KINDS.get(word, (word,))]
-            found = set(map(self._merger.final, self._directory.running(programs, signal.labels)))
+            words = ["database" if word in _DATABASE_WORDS else word for word in words_of(signal.name)[:2]]
+            found = set(map(self._merger.final, self._directory.running(words, signal.labels)))
             self._found[key] = min(found) if len(found) == 1 else ""
         return "" if self._found[key] == signal.component else self._found[key]
 

@@ -1,6 +1,6 @@
 """What was done to components: deploys, reloads, scalings and restarts, as their series show them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -59,9 +59,16 @@ def _versions(frame: Frame, rows: Iterable[int], catalog: Catalog) -> Iterator[C
             groups[signal.component, instance, signal.name, signal.labels.get("container", "")][
                 version
             ].append(row)
-    for (component, instance, *_), versions in groups.items():
+    instances = Counter((component, *source) for component, _, *source in groups)
+    alike = defaultdict(list)
+    for (component, instance, *source), versions in groups.items():
         for change in _successions(frame, component, versions, 1) if len(versions) > 1 else ():
-            yield replace(change, replica=instance or change.replica)
+            alike[(component, *source), change.after].append(
+                replace(change, replica=instance or change.replica)
+            )
+    for (key, _), found in alike.items():
+        is_everywhere = instances[key] > 1 and len({change.replica for change in found}) == instances[key]
+        yield from (replace(change, replica="") if is_everywhere else change for change in found)
 
 
 def _rollouts(frame: Frame, rows: Iterable[int]) -> Iterator[Change]:
@@ -88,7 +95,8 @@ def _successions(
     rows = [row for own in versions.values() for row in own]
     known = np.flatnonzero(~frame.unknown[rows].all(axis=0))
     present = {
-        version: ~np.isnan(frame.values[own][:, known]).all(axis=0) for version, own in versions.items()
+        version: np.asarray(~np.isnan(frame.values[own][:, known]).all(axis=0))
+        for version, own in versions.items()
     }
     starts = sorted((int(at), v) for v, marks in present.items() for at in _run_starts(marks) if at >= gap)
     newest = ""

@@ -284,7 +284,7 @@ def _workload(name: str, labels: Labels, layout: Layout) -> str:
     exporter = subject_of(name) == "object" or (not name and "kube-state-metrics" in pod)
     if pod and not exporter:
         return layout.workloads.get((namespace, pod_stem(pod)), pod_stem(pod))
-    if name.startswith("kube_endpoint_") and (named := labels.get("endpoint")):
+    if name.startswith("kube_endpoint_") and (named := labels.get("endpoint", "")):
         return layout.services.get((namespace, named), named)
     if claim := labels.get("persistentvolumeclaim"):
         return _mounter(namespace, claim, layout)

@@ -61,6 +61,8 @@ class Directory:
             self._add_addresses(component, labels, known)
         for program in known.file.programs if known else ():
             self._index["program", spelled(program)].add(component)
+        if known and known.file.role:
+            self._index["role", known.file.role].add(component)
 
     def named(self, text: str, near: Labels | None = None) -> frozenset[str]:
         """The components that `text` may stand for. Of several, those that are nearest to these labels."""
@@ -77,10 +79,12 @@ class Directory:
         found = self._at(("name", spelled(text))) or self._at(("program", spelled(text)))
         return frozenset(self._nearest(found - self.machines, near or {}))
 
-    def running(self, names: Iterable[str], near: Labels | None = None) -> frozenset[str]:
-        """The components whose metrics are those of one of these programs."""
-        found = {component for name in names for component in self._at(("program", spelled(name)))}
-        return frozenset(self._nearest(found, near or {}))
+    def running(self, words: Iterable[str], near: Labels | None = None) -> frozenset[str]:
+        """The components whose metrics are those of one of these programs, or roles such as `database`."""
+        keys = [(kind, spelled(word)) for word in words for kind in ("program", "role")]
+        return frozenset(
+            self._nearest({component for key in keys for component in self._at(key)}, near or {})
+        )
 
     def machine_of(self, labels: Labels) -> str:
         found = self._at(("host", host := host_of(labels))) & self.machines

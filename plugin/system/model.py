@@ -47,3 +47,5 @@ class System:
     """Components that ended on purpose: a Job that succeeded, a scale to zero, a drained node."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names of components, such as those of earlier releases, with today's name."""
+    totals: frozenset[str] = frozenset()
+    """Names that stand only for a rule's sum over several components. They can be no cause."""

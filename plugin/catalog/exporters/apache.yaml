@@ -3,6 +3,7 @@ checked_against: Lusitaniae/apache_exporter README.md
 prefixes: [apache_, phpfpm_]
 exporter: true
 programs: [apache, apache2, httpd, php-fpm]
+role: proxy
 metrics:
   apache_up: {topic: up, name: up, core: true, combine: min}
   apache_uptime_seconds_total: {topic: restarts, name: restarts, type: uptime}

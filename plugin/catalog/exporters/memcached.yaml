@@ -3,6 +3,7 @@ checked_against: prometheus/memcached_exporter README.md
 prefixes: memcached_
 exporter: true
 programs: memcached
+role: cache
 metrics:
   memcached_up: {topic: up, name: up, core: true, combine: min}
   memcached_uptime_seconds: {topic: restarts, name: restarts, type: uptime, core: true}

@@ -3,6 +3,7 @@ checked_against: percona/mongodb_exporter exporter/v1_compatibility.go
 prefixes: mongodb_
 exporter: true
 programs: [mongod, mongodb, mongo, mongos]
+role: database
 metrics:
   mongodb_up: {topic: up, name: up, core: true, combine: min}
   mongodb_{ss_uptime,instance_uptime_seconds,mongod_instance_uptime_seconds}: {topic: restarts, name: restarts, type: uptime}

@@ -3,6 +3,7 @@ checked_against: prometheus/mysqld_exporter collector/global_status.go
 prefixes: [mysql_, mysqld_exporter_]
 exporter: true
 programs: [mysql, mysqld, mariadb, mariadbd]
+role: database
 metrics:
   mysql_up: {topic: up, name: up, core: true, combine: min, next_step: Run `mysqladmin ping` and read the server's error log.}
   mysql_version_info: {type: info, version: version}

@@ -3,6 +3,7 @@ checked_against: nginx/nginx-prometheus-exporter collector/nginx.go
 prefixes: [nginx_connections_, nginx_vts_, nginx_exporter_]
 exporter: true
 programs: [nginx, openresty]
+role: proxy
 metrics:
   nginx_up: {topic: up, name: up, core: true, combine: min, next_step: Run `nginx -t` and read its error log.}
   nginx_http_requests_total: {topic: requests, name: traffic, core: true}

@@ -3,6 +3,7 @@ checked_against: the output of postgres_exporter
 prefixes: [pg_, postgres_exporter_]
 exporter: true
 programs: [postgres, postgresql, postmaster, pg]
+role: database
 metrics:
   pg_up: {topic: up, name: up, core: true, combine: min, next_step: Run `pg_isready` and read the server's log.}
   pg_{postmaster_start_time_seconds,process_start_time_seconds}: {topic: restarts, name: restarts, type: start_time}

@@ -3,6 +3,7 @@ checked_against: the output of redis_exporter
 prefixes: redis_
 exporter: true
 programs: [redis, redis-server, valkey, valkey-server, keydb]
+role: cache
 metrics:
   redis_up: {topic: up, name: up, core: true, combine: min, next_step: Run `redis-cli ping` and read the server's log.}
   redis_uptime_in_seconds: {topic: restarts, name: restarts, type: uptime, core: true}

@@ -70,7 +70,7 @@ def pod_watches(plan: Plan, signals: Mapping[str, Sequence[Signal]], chosen: Seq
     """For the chosen workloads, the core signals of each pod. `signals` are the folded ones, by watch."""
     folding = [w for w in plan.watches if isinstance(w.family, MetricFamily) and w.family.pod_label]
     means = {w.family.name.removesuffix("_sum") for w in folding if w.family.name.endswith("_sum")}
-    meaning_of, wanted, watches = plan.context.catalog.meanings.meaning, set(chosen), []
+    meaning_of, wanted, watches = plan.context.inventory.catalog.meaning, set(chosen), []
     for watch in folding:
         family, folded = watch.family, signals.get(watch.key, ())
         assert isinstance(family, MetricFamily)
@@ -118,7 +118,7 @@ def differing_pods(frame: Frame, start: float) -> list[int]:
 
 def fact_watches(plan: Plan, seen: Frame, chosen: Sequence[str]) -> list[Watch]:
     """The info metrics and states that tell of deploys, planned ends and scrapes that timed out."""
-    context, inventory = plan.context, plan.context.catalog
+    context, inventory = plan.context, plan.context.inventory
     wanted = set(chosen)
     signals = [signal for signal in seen.signals if signal.component in wanted]
     pod_labels = inventory.present(POD_LABELS)
@@ -152,12 +152,12 @@ def fact_watches(plan: Plan, seen: Frame, chosen: Sequence[str]) -> list[Watch]:
 
 
 def _fact_names(plan: Plan) -> Iterator[tuple[str, tuple[Matcher, ...]]]:
-    inventory = plan.context.catalog
+    inventory = plan.context.inventory
     yield from ((name, ()) for name in ("kube_pod_owner", planned_ends.PHASE))
     for name in sorted(inventory.names):
         if not name.endswith(("info", "version", "static")) or "exporter" in name:
             continue
-        known = inventory.meanings.known(name)
+        known = inventory.catalog.known(name)
         if known and known.listed:
             if known.entry.version and not known.entry.reporter:
                 yield name, ()

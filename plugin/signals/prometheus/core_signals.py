@@ -12,7 +12,7 @@ from plugin.catalog import statuses
 from plugin.catalog.fallback import is_about_requests
 from plugin.catalog.metric_types import derivation_of
 from plugin.signals.prometheus.families import MetricFamily
-from plugin.signals.prometheus.inventory import Catalog, Census, Group, names_matcher
+from plugin.signals.prometheus.inventory import Census, Group, Inventory, names_matcher
 from plugin.signals.prometheus.watches import Context, Watch, metric_watches
 
 ROLES = (
@@ -61,41 +61,41 @@ _GUESSED = frozenset(
 MAX_METRICS_PER_ROLE = 150
 
 
-def _meaning(catalog: Catalog, name: str) -> Meaning:
-    select = catalog.meanings.entry(name).select
+def _meaning(inventory: Inventory, name: str) -> Meaning:
+    select = inventory.catalog.entry(name).select
     labels = {m.label: m.value for m in promql.parse_matchers(select) if m.operator == "="} if select else {}
-    return catalog.meanings.metric(name, derivation_of(catalog.kind(name))).meaning(labels)
+    return inventory.catalog.metric(name, derivation_of(inventory.kind(name))).meaning(labels)
 
 
-def role_of(catalog: Catalog, name: str) -> str:
+def role_of(inventory: Inventory, name: str) -> str:
     """The metric's part in the standing set; `other` when it has none."""
-    entry = catalog.meanings.entry(name)
+    entry = inventory.catalog.entry(name)
     is_listed = bool(entry.kind or entry.topic)
-    if (is_listed and not entry.core) or name.endswith("_max") or catalog.kind(name) == "left_out":
+    if (is_listed and not entry.core) or name.endswith("_max") or inventory.kind(name) == "left_out":
         return "other"
-    meaning = _meaning(catalog, name)
+    meaning = _meaning(inventory, name)
     what = meaning.topic or meaning.kind
     return _ROLE_OF.get(what, "other") if entry.core or what in _GUESSED else "other"
 
 
-def _roles(catalog: Catalog, names: Iterable[str]) -> dict[str, str]:
+def _roles(inventory: Inventory, names: Iterable[str]) -> dict[str, str]:
     """Each metric's role, the most wanted first: the catalogue's, then raw before recorded, served first."""
 
     def preference(name: str) -> tuple[bool, bool, bool, str]:
-        serves = not _meaning(catalog, name).outbound and is_about_requests(name)
-        return not catalog.meanings.entry(name).core, ":" in name, not serves, name
+        serves = not _meaning(inventory, name).outbound and is_about_requests(name)
+        return not inventory.catalog.entry(name).core, ":" in name, not serves, name
 
-    roles = {name: role_of(catalog, name) for name in names}
+    roles = {name: role_of(inventory, name) for name in names}
     wanted = sorted((name for name, role in roles.items() if role != "other"), key=preference)
-    limits = {limit.metric for name in wanted for limit in catalog.meanings.entry(name).limit}
+    limits = {limit.metric for name in wanted for limit in inventory.catalog.entry(name).limit}
     rest = sorted(roles.keys() - set(wanted))
     return {name: roles[name] for name in wanted} | {n: "limit" if n in limits else "other" for n in rest}
 
 
-def standing_names(catalog: Catalog, names: Iterable[str]) -> tuple[list[str], int]:
+def standing_names(inventory: Inventory, names: Iterable[str]) -> tuple[list[str], int]:
     """The metrics that have a role, up to a limit for each, and how many are beyond it."""
     by_role = defaultdict(list)
-    for name, role in _roles(catalog, names).items():
+    for name, role in _roles(inventory, names).items():
         by_role[role].append(name)
     by_role.pop("other", None)
     chosen = [name for found in by_role.values() for name in found[:MAX_METRICS_PER_ROLE]]
@@ -104,15 +104,15 @@ def standing_names(catalog: Catalog, names: Iterable[str]) -> tuple[list[str], i
 
 def standing_watches(context: Context, census: Census, groups: Sequence[Group]) -> list[Watch]:
     """Aggregates for each component, the most wanted first. Metrics without a role come last."""
-    catalog = context.catalog
+    inventory = context.inventory
     by_name = defaultdict(list)
     for group in groups:
         by_name[group.name].append(group)
-    roles = _roles(catalog, by_name)
-    entries = {name: catalog.meanings.entry(name) for name, role in roles.items() if role != "other"}
+    roles = _roles(inventory, by_name)
+    entries = {name: inventory.catalog.entry(name) for name, role in roles.items() if role != "other"}
     filters = {name: promql.parse_matchers(entry.select) for name, entry in entries.items() if entry.select}
-    requests = [name for name in entries if _meaning(catalog, name).topic in ("requests", "consumed")]
-    failures = _failure_matchers(census, catalog, requests)
+    requests = [name for name in entries if _meaning(inventory, name).topic in ("requests", "consumed")]
+    failures = _failure_matchers(census, inventory, requests)
     counts = census.count(
         promql.selector(name, None, *found) for name, found in (*filters.items(), *failures.items())
     )
@@ -143,10 +143,10 @@ def standing_watches(context: Context, census: Census, groups: Sequence[Group]) 
 
 
 def _failure_matchers(
-    census: Census, catalog: Catalog, names: Sequence[str]
+    census: Census, inventory: Inventory, names: Sequence[str]
 ) -> dict[str, tuple[Matcher, ...]]:
     """For each request counter that has a status label, the matcher of its failures."""
-    labels = catalog.present(statuses.COMMON_LABELS)
+    labels = inventory.present(statuses.COMMON_LABELS)
     if not labels or not names:
         return {}
     by = ", ".join(map(promql.label_name, ("__name__", *labels)))
@@ -181,7 +181,7 @@ def _is_known(watch: Watch) -> bool:
     """Whether it is one of the catalogue's core metrics, and no costly histogram."""
     family = watch.family
     is_cheap = isinstance(family, MetricFamily) and family.kind not in ("bucket", "sum", "native_histogram")
-    return is_cheap and watch.context.catalog.meanings.entry(family.name).core
+    return is_cheap and watch.context.inventory.catalog.entry(family.name).core
 
 
 def fair_share(found: Iterable[tuple[Watch, Signal]], room: int, held: Collection[str] = ()) -> set[str]:

@@ -99,7 +99,7 @@ def scopes_of_alert(plan: Plan, labels: Mapping[str, str], component: str) -> li
     scopes = [scope for node in nodes for scope in _node_scopes(plan, node)]
     if component.removeprefix("node/") in nodes:
         return scopes
-    names = (*components.NAMESPACE_LABELS, *plan.context.catalog.owner_labels, "instance", "job")
+    names = (*components.NAMESPACE_LABELS, *plan.context.inventory.owner_labels, "instance", "job")
     return [*_first_scope(labels, names), *scopes]
 
 
@@ -107,15 +107,15 @@ def scopes_of_component(plan: Plan, component: str, signals: Iterable[Signal]) -
     own = [signal.labels for signal in signals if signal.component == component]
     if component.startswith("node/") and ":" not in component:
         return _node_scopes(plan, component.removeprefix("node/"))
-    catalog = plan.context.catalog
+    inventory = plan.context.inventory
     for labels in own:
         if workload := components.first_of(labels, components.WORKLOAD_LABELS):
             pods = f"{promql.escape_regex(workload)}(-[^-]+){{0,2}}"
             namespace = [m for scope in _first_scope(labels, components.NAMESPACE_LABELS) for m in scope]
             return [
-                (*namespace, Matcher(label, "=~", pods)) for label in catalog.present(components.POD_LABELS)
+                (*namespace, Matcher(label, "=~", pods)) for label in inventory.present(components.POD_LABELS)
             ]
-    return _first_scope(own[0], (*catalog.owner_labels, "instance", "job")) if own else []
+    return _first_scope(own[0], (*inventory.owner_labels, "instance", "job")) if own else []
 
 
 def _first_scope(labels: Mapping[str, str], names: Iterable[str]) -> list[Scope]:
@@ -182,17 +182,17 @@ class Drill:
         """Metrics born since the plan was made, such as a counter of errors that had never occurred."""
         context = plan.context
         try:
-            catalog = context.catalog.knowing(census.values("__name__") if plan.discovers else ())
-            new = sorted(catalog.names - context.catalog.names)
+            inventory = context.inventory.knowing(census.values("__name__") if plan.discovers else ())
+            new = sorted(inventory.names - context.inventory.names)
             new = [
                 name
                 for name in new
-                if catalog.kind(name) != "left_out" and not context.exclusions.covers(name)
+                if inventory.kind(name) != "left_out" and not context.exclusions.covers(name)
             ]
-            groups = census.groups(catalog, new[:MAX_METRICS_PER_SCOPE])
+            groups = census.groups(inventory, new[:MAX_METRICS_PER_SCOPE])
         except ServerError:
             return []
-        return list(metric_watches(replace(context, catalog=catalog), groups))
+        return list(metric_watches(replace(context, inventory=inventory), groups))
 
     def holding(self, times: Times, now: float) -> History:
         """Its history, ready for these times."""
@@ -232,7 +232,9 @@ def _watches_in(plan: Plan, census: Census, scope: Scope) -> list[Watch]:
         for name in census.values("__name__", promql.selector("", None, *scope))
         if name not in watched and not context.exclusions.covers(name)
     ]
-    catalog = context.catalog.knowing(names)
+    inventory = context.inventory.knowing(names)
     matchers = tuple(matcher for matcher in scope if matcher.label != "__name__")
-    groups = census.groups(catalog, [name for name in names if catalog.kind(name) != "left_out"], matchers)
-    return list(metric_watches(replace(context, catalog=catalog), groups, within=matchers))
+    groups = census.groups(
+        inventory, [name for name in names if inventory.kind(name) != "left_out"], matchers
+    )
+    return list(metric_watches(replace(context, inventory=inventory), groups, within=matchers))

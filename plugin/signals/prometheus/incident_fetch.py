@@ -69,7 +69,7 @@ def _surveyed(
         for signal in history.signals(watch.key) if watch.threshold else ():
             if threshold := tighter(thresholds.get(signal.id), watch.threshold):
                 thresholds[signal.id] = threshold
-    catalog = plan.context.catalog.meanings
+    catalog = plan.context.inventory.catalog
     frame = with_meanings(described(frame, plan.rules.recording), catalog)
     frame, system = plan.surveyor.survey(frame, facts and with_meanings(facts, catalog), start, calls)
     return Observation(frame.noting(*coverage_notes(plan, history)), thresholds, (), system)
@@ -190,7 +190,7 @@ class IncidentFetch:
         scopes = [scope for s in signals for scope in drill_down.scopes_of_alert(plan, s.labels, s.component)]
         for symptom in symptoms:
             component = components.component_of(
-                "", symptom.labels, plan.context.catalog.group_by, plan.context.layout
+                "", symptom.labels, plan.context.inventory.group_by, plan.context.layout
             )
             scopes += drill_down.scopes_of_alert(plan, symptom.labels, component)
         suspected = list(dict.fromkeys(suspects))[: drill_down.FIRST_SUSPECTS]
@@ -246,7 +246,7 @@ def coverage_notes(plan: Plan, history: History) -> list[str]:
         )
     if crowded := sum(history.turned_away().values()):
         notes.append(f"{crowded:,} signals found no room within budget.signals and have no long history.")
-    if not plan.context.catalog.group_by and (label := components.overlooked_label(history.signals())):
+    if not plan.context.inventory.group_by and (label := components.overlooked_label(history.signals())):
         notes.append(
             f"Suspects are whole targets; if `{label}` names your services, give --group-by {label}."
         )

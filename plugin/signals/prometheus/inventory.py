@@ -15,7 +15,7 @@ from connectors.prometheus import Account, Prometheus
 from connectors.prometheus.client import HeadStatus
 from connectors.prometheus.ranges import in_parallel
 from connectors.promql import Matcher
-from plugin.catalog import lookup
+from plugin.catalog import Catalog, load
 from plugin.catalog.metric_types import Kind, kind_of
 from plugin.signals.prometheus import grid
 from plugin.system.components import POD_LABELS, SERVICE_LABELS
@@ -56,7 +56,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Catalog:
+class Inventory:
     names: frozenset[str]
     labels: frozenset[str]
     types: Mapping[str, str]
@@ -65,12 +65,12 @@ class Catalog:
     replicas: tuple[str, ...] = ()
     scrapes: Mapping[str, float] = field(default_factory=dict)
     """Seconds between scrapes, by job."""
-    meanings: lookup.Catalog = field(default_factory=lookup.load)
+    catalog: Catalog = field(default_factory=load)
 
     def kind(self, name: str) -> Kind:
-        return kind_of(name, names=self.names, types=self.types, catalog=self.meanings)
+        return kind_of(name, names=self.names, types=self.types, catalog=self.catalog)
 
-    def knowing(self, names: Iterable[str]) -> "Catalog":
+    def knowing(self, names: Iterable[str]) -> "Inventory":
         return replace(self, names=self.names.union(names))
 
     def present(self, labels: Iterable[str]) -> tuple[str, ...]:
@@ -121,8 +121,8 @@ class Census:
     def labels(self, match: str = "") -> list[str]:
         return self.prometheus.label_names(self.start - NAMES_LOOKBACK, self.end, match, account=self.account)
 
-    def catalog(self, group_by: Sequence[str]) -> Catalog:
-        return Catalog(
+    def inventory(self, group_by: Sequence[str]) -> Inventory:
+        return Inventory(
             frozenset(self.values("__name__")),
             frozenset(self.labels()),
             self.prometheus.metric_types(account=self.account),
@@ -139,15 +139,17 @@ class Census:
         largest = np.nan_to_num(np.fmax.reduce(found.values, axis=1)).tolist()
         return list(zip(found.labels, largest, strict=True))
 
-    def groups(self, catalog: Catalog, names: Sequence[str], matchers: Sequence[Matcher] = ()) -> list[Group]:
+    def groups(
+        self, inventory: Inventory, names: Sequence[str], matchers: Sequence[Matcher] = ()
+    ) -> list[Group]:
         """Reads one sample of each series. A metric too large even for that is left out."""
         batches = [names[at : at + _NAMES_PER_COUNT] for at in range(0, len(names), _NAMES_PER_COUNT)]
-        found = in_parallel(lambda batch: self._groups(catalog, batch, matchers), batches, self.account)
+        found = in_parallel(lambda batch: self._groups(inventory, batch, matchers), batches, self.account)
         return [group for groups in found for group in groups]
 
-    def _groups(self, catalog: Catalog, names: Sequence[str], matchers: Sequence[Matcher]) -> list[Group]:
-        marks = {_POD_MARK: catalog.present(POD_LABELS), _OWNER_MARK: catalog.owner_labels}
-        kept = ("__name__", "job", *catalog.replicas)
+    def _groups(self, inventory: Inventory, names: Sequence[str], matchers: Sequence[Matcher]) -> list[Group]:
+        marks = {_POD_MARK: inventory.present(POD_LABELS), _OWNER_MARK: inventory.owner_labels}
+        kept = ("__name__", "job", *inventory.replicas)
         by = _listed((*kept, *marks[_POD_MARK], *marks[_OWNER_MARK]))
         query = f"count by ({by}) ({promql.selector('', None, names_matcher(names), *matchers)})"
         for mark, labels in marks.items():
@@ -156,7 +158,9 @@ class Census:
                     f'label_replace({query}, "{mark}", {promql.quote(label)}, {promql.quote(label)}, ".+")'
                 )
         known = (
-            sum(catalog.head.largest.get(name, 0) for name in names) if catalog.head and not matchers else 0
+            sum(inventory.head.largest.get(name, 0) for name in names)
+            if inventory.head and not matchers
+            else 0
         )
         try:
             rows = self.look(f"sum by ({_listed((*kept, *marks))}) ({query})", max(1, known))
@@ -167,14 +171,14 @@ class Census:
                 )
                 return []
             halves = names[: len(names) // 2], names[len(names) // 2 :]
-            return [group for half in halves for group in self._groups(catalog, half, matchers)]
+            return [group for half in halves for group in self._groups(inventory, half, matchers)]
         series: Counter[tuple[str, str, str]] = Counter()
         jobs, replicated = defaultdict(set), set()
         for row, count in rows:
             key = (row.get("__name__", ""), row.get(_POD_MARK, ""), row.get(_OWNER_MARK, ""))
             series[key] += int(count)
             jobs[key].add(row.get("job", ""))
-            if row.keys() & catalog.replicas:
+            if row.keys() & inventory.replicas:
                 replicated.add(key)
         return [Group(*key, series[key], frozenset(jobs[key]), key in replicated) for key in sorted(series)]
 
@@ -197,12 +201,12 @@ class Census:
             )
         return dict.fromkeys(selectors, 0) | {selectors[int(row[PART])]: int(count) for row, count in rows}
 
-    def with_native_histograms(self, catalog: Catalog, groups: Iterable[Group]) -> Catalog:
+    def with_native_histograms(self, inventory: Inventory, groups: Iterable[Group]) -> Inventory:
         """Without metadata, as after remote write, only its samples tell a native histogram from a gauge."""
         names = sorted(
-            {g.name for g in groups if g.name not in catalog.types and catalog.kind(g.name) == "gauge"}
+            {g.name for g in groups if g.name not in inventory.types and inventory.kind(g.name) == "gauge"}
         )
-        types = dict(catalog.types)
+        types = dict(inventory.types)
         for at in range(0, len(names), _NAMES_PER_COUNT):
             query = f"sum by (__name__) ({{{names_matcher(names[at : at + _NAMES_PER_COUNT])}}})"
             try:
@@ -210,7 +214,7 @@ class Census:
             except (RejectedError, TooExpensiveError):
                 continue
             types |= {sample.labels["__name__"]: "histogram" for sample in samples if sample.is_histogram}
-        return replace(catalog, types=types)
+        return replace(inventory, types=types)
 
     def scrape_intervals(
         self, targets: Sequence[Mapping[str, str]], groups: Sequence[Group], earlier: Mapping[str, float]
@@ -261,9 +265,9 @@ class Census:
         )
 
 
-def replica_labels(catalog: Catalog, targets: Sequence[Mapping[str, str]]) -> tuple[str, ...]:
+def replica_labels(inventory: Inventory, targets: Sequence[Mapping[str, str]]) -> tuple[str, ...]:
     """A plain `replica` may be a database's own label, unless `up` has it too."""
     plain = ("replica",) if not targets or any("replica" in target for target in targets) else ()
     return tuple(
-        label for label in catalog.present((*REPLICA_LABELS, *plain)) if label not in catalog.group_by
+        label for label in inventory.present((*REPLICA_LABELS, *plain)) if label not in inventory.group_by
     )

@@ -24,7 +24,7 @@ from plugin.signals.prometheus import core_signals, grid
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
-from plugin.signals.prometheus.inventory import Catalog, Census, Group, replica_labels
+from plugin.signals.prometheus.inventory import Census, Group, Inventory, replica_labels
 from plugin.signals.prometheus.topology import Cluster, read_cluster, read_hints
 from plugin.signals.prometheus.untyped import counter_types
 from plugin.signals.prometheus.watches import Context, Watch, expression_watches, metric_watches
@@ -77,13 +77,13 @@ class Plan:
 
     @cached_property
     def coverage(self) -> Coverage:
-        catalog = self.context.catalog
-        series: Counter[str] = Counter(dict.fromkeys(catalog.names, 0))
+        inventory = self.context.inventory
+        series: Counter[str] = Counter(dict.fromkeys(inventory.names, 0))
         for group in self.groups:
             series[group.name] += group.series
-        largest = catalog.head.largest if catalog.head else {}
+        largest = inventory.head.largest if inventory.head else {}
         counts = {name: count or largest.get(name, 0) for name, count in series.items()}
-        return coverage_of(counts, catalog.types, catalog.meanings)
+        return coverage_of(counts, inventory.types, inventory.catalog)
 
     @property
     def folds_pods(self) -> bool:
@@ -99,7 +99,7 @@ class Plan:
     def settle(self) -> float:
         """How long after its time a point may still change."""
         # Prometheus stores a scrape once it has ended; behind remote write, samples come later still.
-        return min(self.scrape, 10.0) + 1 if self.context.catalog.head else 60.0
+        return min(self.scrape, 10.0) + 1 if self.context.inventory.head else 60.0
 
 
 def discover(
@@ -113,42 +113,42 @@ def discover(
 ) -> Plan:
     """Raises ServerError."""
     exclusions, cap = Exclusions(settings.signals.exclude), settings.budget.signals
-    catalog = replace(census.catalog(settings.group_by), meanings=load(settings.signals.catalog))
-    names = sorted(n for n in catalog.names if catalog.kind(n) != "left_out" and not exclusions.covers(n))
-    cluster = read_cluster(census, catalog)
-    catalog = replace(catalog, replicas=replica_labels(catalog, cluster.targets))
+    inventory = replace(census.inventory(settings.group_by), catalog=load(settings.signals.catalog))
+    names = sorted(n for n in inventory.names if inventory.kind(n) != "left_out" and not exclusions.covers(n))
+    cluster = read_cluster(census, inventory)
+    inventory = replace(inventory, replicas=replica_labels(inventory, cluster.targets))
     groups, series, complete = _count(
-        census, catalog, cluster, names if settings.signals.discover else [], cap
+        census, inventory, cluster, names if settings.signals.discover else [], cap
     )
     if previous and previous.groups and not groups:
         # Prometheus is back from an outage and has not scraped yet.
         return previous
     groups = _with_vanished(groups, previous, names)
-    added = _count_added(census, catalog, settings.signals.add)
+    added = _count_added(census, inventory, settings.signals.add)
     counted = [*groups, *(group for _, found in added.values() for group in found)]
     if not census.account.left:
         raise OverBudgetError("The budget of samples is too small even to count this server's series.")
-    catalog = census.with_native_histograms(catalog, counted)
-    measured = counted or census.groups(catalog, _names_in(rules, symptoms, settings, catalog))
+    inventory = census.with_native_histograms(inventory, counted)
+    measured = counted or census.groups(inventory, _names_in(rules, symptoms, settings, inventory))
     scrapes = census.scrape_intervals(
-        cluster.targets, measured, previous.context.catalog.scrapes if previous else {}
+        cluster.targets, measured, previous.context.inventory.scrapes if previous else {}
     )
-    catalog = replace(catalog, scrapes=scrapes)
-    earlier_types = previous.context.catalog.types if previous else {}
-    catalog = replace(catalog, types=counter_types(census, catalog, counted, earlier_types))
-    own, servers = (_exporting(marks, census, catalog, cluster) for marks in (_OWN_MARKS, _SERVER_MARKS))
-    context = Context(catalog, cluster.layout, exclusions, own, servers)
+    inventory = replace(inventory, scrapes=scrapes)
+    earlier_types = previous.context.inventory.types if previous else {}
+    inventory = replace(inventory, types=counter_types(census, inventory, counted, earlier_types))
+    own, servers = (_exporting(marks, census, inventory, cluster) for marks in (_OWN_MARKS, _SERVER_MARKS))
+    context = Context(inventory, cluster.layout, exclusions, own, servers)
 
     asked = expression_watches(context, census, symptoms, "symptom") + _configured(
         context, census, settings, added
     )
     of_rules = expression_watches(context, census, _rule_conditions(context, rules), "rule")
-    scrape = _usual_scrape(catalog, cluster)
+    scrape = _usual_scrape(inventory, cluster)
     limit = _samples_per_point(settings, max(scrape, LONGEST_CHOSEN_STEP))
 
     mode: Mode = "all"
     metrics = (
-        list(metric_watches(context, groups + _uncounted(catalog, names, groups, settings)))
+        list(metric_watches(context, groups + _uncounted(inventory, names, groups, settings)))
         if complete
         else []
     )
@@ -175,10 +175,10 @@ def discover(
         watches=watches,
         capacity=cap,
         cut=frozenset(listed - kept),
-        series=max(catalog.head.series if catalog.head else 0, series),
+        series=max(inventory.head.series if inventory.head else 0, series),
         context=context,
         cluster=cluster,
-        surveyor=Surveyor(cluster.layout, settings.group_by, hints, catalog.meanings),
+        surveyor=Surveyor(cluster.layout, settings.group_by, hints, inventory.catalog),
         rules=rules,
         discovers=settings.signals.discover,
         groups=groups,
@@ -187,7 +187,7 @@ def discover(
             *census.account.notes,
             *warnings_of(census.account),
             *_dropped_notes(wanted, watches),
-            *_unmatched_notes(settings, catalog, added),
+            *_unmatched_notes(settings, inventory, added),
         ],
     )
     earlier = {watch.key: watch for watch in previous.watches} if previous else {}
@@ -197,9 +197,11 @@ def discover(
     return replace(plan, step=previous.step) if previous and _is_close(previous, plan) else plan
 
 
-def _exporting(names: Sequence[str], census: Census, catalog: Catalog, cluster: Cluster) -> frozenset[str]:
+def _exporting(
+    names: Sequence[str], census: Census, inventory: Inventory, cluster: Cluster
+) -> frozenset[str]:
     """The components that have one of these metrics."""
-    found = [series for name in names if name in catalog.names for series in census.look(name)]
+    found = [series for name in names if name in inventory.names for series in census.look(name)]
     return frozenset(component_of("", labels, (), cluster.layout) for labels, _ in found)
 
 
@@ -219,20 +221,20 @@ def _is_close(previous: Plan, plan: Plan) -> bool:
 
 
 def _count(
-    census: Census, catalog: Catalog, cluster: Cluster, names: Sequence[str], cap: int
+    census: Census, inventory: Inventory, cluster: Cluster, names: Sequence[str], cap: int
 ) -> tuple[list[Group], int, bool]:
     """Counts the metrics with a role, then the others until the server proves large.
 
     Returns the groups worth watching, the series counted, and whether those are all.
     """
-    first, passed_over = core_signals.standing_names(catalog, names)
-    groups = census.groups(catalog, first)
+    first, passed_over = core_signals.standing_names(inventory, names)
+    groups = census.groups(inventory, first)
     limit = cap * COUNTED_SERIES_PER_SIGNAL
     targets = len(cluster.targets) + len(cluster.node_of_pod)
     # The head says nothing of the past or of excluded metrics, but a huge one is warning enough.
     if (
         names
-        and max(catalog.head.series / 2 if catalog.head else 0, targets * _SERIES_PER_TARGET / 2) > limit
+        and max(inventory.head.series / 2 if inventory.head else 0, targets * _SERIES_PER_TARGET / 2) > limit
     ):
         if passed_over:
             census.account.note(
@@ -245,30 +247,30 @@ def _count(
     while (series := sum(group.series for group in groups + others)) <= limit:
         if not rest:
             return groups + others, series, True
-        others += census.groups(catalog, rest[:size])
+        others += census.groups(inventory, rest[:size])
         rest, size = rest[size:], min(2 * size, 100)
     return groups, series, False
 
 
 def _uncounted(
-    catalog: Catalog, names: Sequence[str], groups: Sequence[Group], settings: Settings
+    inventory: Inventory, names: Sequence[str], groups: Sequence[Group], settings: Settings
 ) -> list[Group]:
     """Metrics that the index lists and the counts missed. That they are gone may be the news."""
     missed = sorted(set(names) - {group.name for group in groups}) if settings.signals.discover else []
     return [
         Group(name, pod_label, replicated=True)
         for name in missed
-        for pod_label in ("", *catalog.present(["pod"]))
+        for pod_label in ("", *inventory.present(["pod"]))
     ]
 
 
 def _count_added(
-    census: Census, catalog: Catalog, entries: Sequence[str]
+    census: Census, inventory: Inventory, entries: Sequence[str]
 ) -> dict[str, tuple[tuple[promql.Matcher, ...], list[Group]]]:
     """The entries of `signals.add` that select one metric, with their matchers and their series."""
     reads = {entry: found.reads[0] for entry in entries if (found := Expression(entry)).is_selector}
     return {
-        entry: (read.matchers, census.groups(catalog, [read.name], read.matchers))
+        entry: (read.matchers, census.groups(inventory, [read.name], read.matchers))
         for entry, read in reads.items()
         if read.name
     }
@@ -288,14 +290,16 @@ def _configured(
     return watches
 
 
-def _names_in(rules: Rules, symptoms: Sequence[Condition], settings: Settings, catalog: Catalog) -> list[str]:
+def _names_in(
+    rules: Rules, symptoms: Sequence[Condition], settings: Settings, inventory: Inventory
+) -> list[str]:
     texts = [
         *settings.signals.add,
         *settings.signals.thresholds,
         *(r.expr for r in rules.alerting),
         *(c.left for c in symptoms),
     ]
-    return sorted({Expression(text).name for text in texts} & catalog.names)[:10]
+    return sorted({Expression(text).name for text in texts} & inventory.names)[:10]
 
 
 def _rule_conditions(context: Context, rules: Rules) -> list[Condition]:
@@ -304,7 +308,7 @@ def _rule_conditions(context: Context, rules: Rules) -> list[Condition]:
     for condition in (condition for rule in rules.alerting for condition in watched_conditions(rule.expr)):
         names = [read.name for read in Expression(condition.left).reads]
         left_out = any(is_own(name) or context.exclusions.covers(name) for name in names if name)
-        if not left_out and any(not name or name in context.catalog.names for name in names):
+        if not left_out and any(not name or name in context.inventory.names for name in names):
             conditions.append(condition)
     return conditions
 
@@ -336,12 +340,12 @@ def _samples_per_point(settings: Settings, step: float) -> float:
     )
 
 
-def _usual_scrape(catalog: Catalog, cluster: Cluster) -> float:
+def _usual_scrape(inventory: Inventory, cluster: Cluster) -> float:
     """The interval that the fastest quarter of the targets meet."""
     jobs = [target.get("job", "") for target in cluster.targets]
-    jobs += catalog.scrapes.keys() - set(jobs)
-    intervals = sorted(catalog.scrapes[job] for job in jobs if job in catalog.scrapes)
-    return intervals[(len(intervals) - 1) // 4] if intervals else catalog.scrape_range()[0]
+    jobs += inventory.scrapes.keys() - set(jobs)
+    intervals = sorted(inventory.scrapes[job] for job in jobs if job in inventory.scrapes)
+    return intervals[(len(intervals) - 1) // 4] if intervals else inventory.scrape_range()[0]
 
 
 def _step(settings: Settings, scrape: float, samples_per_point: float) -> float:
@@ -375,10 +379,10 @@ def _dropped_notes(wanted: Sequence[Watch], kept: Sequence[Watch]) -> list[str]:
 
 
 def _unmatched_notes(
-    settings: Settings, catalog: Catalog, added: Mapping[str, tuple[object, Sequence[Group]]]
+    settings: Settings, inventory: Inventory, added: Mapping[str, tuple[object, Sequence[Group]]]
 ) -> list[str]:
     notes = [f"signals.add: {entry} matches no series." for entry, (_, groups) in added.items() if not groups]
-    missing = [label for label in settings.group_by if label not in catalog.labels and label != "workload"]
-    if missing and catalog.names:
+    missing = [label for label in settings.group_by if label not in inventory.labels and label != "workload"]
+    if missing and inventory.names:
         notes.append(f"No series has the label {missing[0]}, by which components were to be grouped.")
     return notes

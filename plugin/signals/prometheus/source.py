@@ -129,7 +129,7 @@ def _with_times(
     longest = MAX_WINDOW_POINTS if since is None else MAX_EVEN_POINTS
     step = grid.step_at_least(max(plan.scrape, (end - start) / max(1, min(longest, points * WINDOW_SHARE))))
     oldest = start - settings.signals.history if since is None else min(since, start)
-    if plan.context.catalog.head:
+    if plan.context.inventory.head:
         oldest = min(start, census.beginning(max(0.0, oldest), step))
     if since is None:
         times = grid.tiered(step, oldest, start, end, settings.signals.history, settings.budget.signals)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from connectors import promql
 from connectors.errors import RejectedError, TooExpensiveError
 from plugin.config.signals import SignalSettings
-from plugin.signals.prometheus.inventory import Catalog, Census
+from plugin.signals.prometheus.inventory import Census, Inventory
 from plugin.system import components
 from plugin.system.components import Labels, Layout, component_of, first_of, namespace_of
 from plugin.system.hints import Hint, configured_hints
@@ -46,13 +46,13 @@ class Cluster:
         return frozenset({node}) if node else self.nodes_of.get(component, frozenset())
 
 
-def read_cluster(census: Census, catalog: Catalog) -> Cluster:
+def read_cluster(census: Census, inventory: Inventory) -> Cluster:
     queries = {"up": "up"} | {
-        name: f"count by ({', '.join(map(promql.label_name, catalog.present(labels)))}) ({name})"
+        name: f"count by ({', '.join(map(promql.label_name, inventory.present(labels)))}) ({name})"
         for name, labels in _LAYOUT_LABELS.items()
     }
     series: list[tuple[str, Labels]] = []
-    for name in queries.keys() & catalog.names:
+    for name in queries.keys() & inventory.names:
         try:
             series += ((name, labels) for labels, _ in census.look(queries[name]))
         except (RejectedError, TooExpensiveError):
@@ -63,7 +63,7 @@ def read_cluster(census: Census, catalog: Catalog) -> Cluster:
     for name, labels in series:
         if name == "kube_pod_info" and (node := labels.get("node")):
             node_of_pod[namespace_of(labels), first_of(labels, components.POD_LABELS)] = node
-            nodes_of[component_of(name, labels, catalog.group_by, layout)].add(node)
+            nodes_of[component_of(name, labels, inventory.group_by, layout)].add(node)
     targets = [labels for name, labels in series if name == "up"]
     return Cluster(layout, targets, node_of_pod, {name: frozenset(nodes) for name, nodes in nodes_of.items()})
 

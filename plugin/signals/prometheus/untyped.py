@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from connectors import promql
 from connectors.errors import RejectedError, TooExpensiveError
 from plugin.catalog.metric_types import RISES_OF_A_COUNTER, may_be_a_counter
-from plugin.signals.prometheus.inventory import PART, Catalog, Census, Group, joined
+from plugin.signals.prometheus.inventory import PART, Census, Group, Inventory, joined
 
 MAX_METRICS = 40
 MAX_SERIES = 100
@@ -16,9 +16,9 @@ _FEWEST_RISES = 8
 
 
 def counter_types(
-    census: Census, catalog: Catalog, groups: Iterable[Group], earlier: Mapping[str, str]
+    census: Census, inventory: Inventory, groups: Iterable[Group], earlier: Mapping[str, str]
 ) -> dict[str, str]:
-    """The catalog's types, with untyped metrics that count whole events and never fall taken as counters.
+    """The inventory's types, with untyped metrics that count whole events and never fall taken as counters.
 
     What `earlier` took for a counter stays one, so that a quiet spell does not cost it its history.
     """
@@ -28,16 +28,16 @@ def counter_types(
     untyped = [
         name
         for name in sorted(series)
-        if catalog.types.get(name, "unknown") in ("unknown", "untyped", "")
-        and catalog.kind(name) == "gauge"
-        and may_be_a_counter(name, catalog.meanings)
+        if inventory.types.get(name, "unknown") in ("unknown", "untyped", "")
+        and inventory.kind(name) == "gauge"
+        and may_be_a_counter(name, inventory.catalog)
     ]
-    types = {**catalog.types, **{name: "counter" for name in untyped if earlier.get(name) == "counter"}}
+    types = {**inventory.types, **{name: "counter" for name in untyped if earlier.get(name) == "counter"}}
     asked = [name for name in untyped if types.get(name) != "counter" and series[name] <= MAX_SERIES]
     asked = asked[:MAX_METRICS]
     if not asked:
         return types
-    span = round(_SCRAPES * max(1.0, catalog.scrape_range()[1]))
+    span = round(_SCRAPES * max(1.0, inventory.scrape_range()[1]))
     query = joined([_counts_up(promql.selector(name), span) for name in asked])
     try:
         found = census.prometheus.query(query, census.start - census.lead / 5, account=census.account)

@@ -282,11 +282,11 @@ class Watcher:
         # Soon after the start, targets are still appearing and their intervals are not yet known.
         if age >= min(REDISCOVER, max(INTERVAL / 2, schedule.discovered - schedule.first)):
             return True
-        if now - schedule.checked < (plan.step if plan.context.catalog.scrapes else 0):
+        if now - schedule.checked < (plan.step if plan.context.inventory.scrapes else 0):
             return False
         schedule.checked = now
         names = Census(self._prometheus, account, now, now).values("__name__")
-        if not plan.context.catalog.scrapes or not plan.context.catalog.names.issuperset(names):
+        if not plan.context.inventory.scrapes or not plan.context.inventory.names.issuperset(names):
             return True
         if abs(now - schedule.rules_read) < len(plan.rules.alerting) / RULES_PER_SECOND:
             return False
@@ -302,7 +302,7 @@ class Watcher:
         held = {signal.id for signal in self._history.signals()}
         self.external_labels = self._prometheus.external_labels(account=account)
         plan = discover(census, self._settings, self._rules(account), previous=self._plan, held=held)
-        if plan.context.catalog.head:
+        if plan.context.inventory.head:
             self._beginning = census.beginning(
                 now - self._settings.signals.history, plan.step, self._beginning
             )
@@ -362,7 +362,7 @@ class Watcher:
 
     def _local(self, labels: Mapping[str, str]) -> dict[str, str]:
         """Without the labels that Prometheus adds on the way out, unless series have them too."""
-        on_series = self._plan.context.catalog.labels if self._plan else frozenset()
+        on_series = self._plan.context.inventory.labels if self._plan else frozenset()
         return without_external(labels, self.external_labels, on_series - {"cluster"})
 
     def _grid(self, plan: Plan, now: float, end: float) -> grid.Times:

@@ -19,11 +19,11 @@ from plugin.signals.prometheus.families import (
     changing_labels,
     folds_pods,
 )
-from plugin.signals.prometheus.inventory import Catalog, Census, Group
+from plugin.signals.prometheus.inventory import Census, Group, Inventory
 from plugin.signals.thresholds import threshold_of, tighter
 from plugin.system import components
+from plugin.system.attribution import telling_labels
 from plugin.system.components import Layout, component_of, subject_of
-from plugin.system.survey import telling_labels
 from plugin.system.views import assigned
 
 _MAX_REMEMBERED = 100_000
@@ -36,7 +36,7 @@ _BUCKETS_PER_HISTOGRAM = 4
 class Context:
     """All that is needed to build watches and to name their signals."""
 
-    catalog: Catalog
+    inventory: Inventory
     layout: Layout
     exclusions: Exclusions
     own: frozenset[str] = frozenset()
@@ -91,14 +91,14 @@ class Watch:
         name = self.family.name or signal.name
         if self.role not in ("symptom", "configured") and self._is_left_out(name, signal.labels):
             return None
-        catalog = context.catalog
-        placed = assigned(replace(signal, name=name), catalog.group_by, context.layout, catalog.meanings)
+        inventory = context.inventory
+        placed = assigned(replace(signal, name=name), inventory.group_by, context.layout, inventory.catalog)
         return placed if name == signal.name else replace(placed, name=signal.name)
 
     def _is_left_out(self, name: str, labels: Mapping[str, str]) -> bool:
         context = self.context
         # A summary's own quantiles, where no metadata gave them away.
-        if "quantile" in labels and self.role == "other" and f"{name}_sum" in context.catalog.names:
+        if "quantile" in labels and self.role == "other" and f"{name}_sum" in context.inventory.names:
             return True
         resource = context.own and name.startswith(("process_", "python_", "container_"))
         if resource and component_of(name, labels, (), context.layout) in context.own:
@@ -123,24 +123,24 @@ def metric_watches(
 
     `matchers` pick a part of each signal, and `within` picks whole signals.
     """
-    catalog = context.catalog
+    inventory = context.inventory
     for group in _merged(groups, per_component):
-        kind = catalog.kind(group.name)
+        kind = inventory.kind(group.name)
         if kind == "left_out" and role != "configured":
             continue
-        fastest, slowest = catalog.scrape_range(group.jobs)
+        fastest, slowest = inventory.scrape_range(group.jobs)
         excluded = () if role == "configured" else context.exclusions.on_server(group.name)
         family = MetricFamily(
             "gauge" if kind == "left_out" else kind,
             group.name,
             slowest,
             (*matchers, *excluded),
-            (*within, *_partition(catalog.present(components.POD_LABELS), group.pod_label)),
-            replicas=catalog.replicas if group.replicated else (),
-            portable=catalog.head is None,
+            (*within, *_partition(inventory.present(components.POD_LABELS), group.pod_label)),
+            replicas=inventory.replicas if group.replicated else (),
+            portable=inventory.head is None,
         )
         family = _aggregated(
-            family, catalog, group, operator or _operator(family.kind, group.name), per_component
+            family, inventory, group, operator or _operator(family.kind, group.name), per_component
         )
         samples = group.series * (family.window / fastest + 1) * (2 if kind == "sum" else 1)
         series = math.ceil(group.series / (_BUCKETS_PER_HISTOGRAM if kind == "bucket" else 1))
@@ -181,13 +181,13 @@ def _operator(kind: Kind, name: str) -> str:
 
 
 def _aggregated(
-    family: MetricFamily, catalog: Catalog, group: Group, operator: str, per_component: bool
+    family: MetricFamily, inventory: Inventory, group: Group, operator: str, per_component: bool
 ) -> MetricFamily:
-    subject, folds = subject_of(group.name), bool(group.pod_label) and folds_pods(catalog.group_by)
+    subject, folds = subject_of(group.name), bool(group.pod_label) and folds_pods(inventory.group_by)
     pod_label = group.pod_label if folds and subject == "target" else ""
     if not per_component:
-        without = tuple(label for label in changing_labels(group.name) if label not in catalog.group_by)
-        without = catalog.present(without)
+        without = tuple(label for label in changing_labels(group.name) if label not in inventory.group_by)
+        without = inventory.present(without)
         return replace(family, operator=operator, without=without, pod_label=pod_label) if folds else family
     place = ("cluster", *components.NAMESPACE_LABELS, "k8s.namespace.name")
     by: tuple[str, ...]
@@ -196,18 +196,18 @@ def _aggregated(
     elif subject == "object":
         by = (*place, *components.OBJECT_LABELS)
     elif group.pod_label:
-        in_cluster = catalog.present(components.NAMESPACE_LABELS)
+        in_cluster = inventory.present(components.NAMESPACE_LABELS)
         by = (
             *place,
             *(() if in_cluster else components.SERVICE_LABELS),
             *([] if folds else [group.pod_label]),
         )
     else:
-        partition = (*family.partition, *_partition(catalog.owner_labels, group.owner_label))
+        partition = (*family.partition, *_partition(inventory.owner_labels, group.owner_label))
         family = replace(family, partition=partition)
         by = (*place, "node", "job", group.owner_label or "instance", *components.WORKLOAD_LABELS)
-    telling = telling_labels(group.name, catalog.meanings, in_pod=bool(group.pod_label))
-    by = catalog.present((*catalog.group_by, *by, *telling)) or ("job",)
+    telling = telling_labels(group.name, inventory.catalog, in_pod=bool(group.pod_label))
+    by = inventory.present((*inventory.group_by, *by, *telling)) or ("job",)
     return replace(family, operator=operator, by=by, pod_label=pod_label)
 
 
@@ -215,16 +215,18 @@ def expression_watches(
     context: Context, census: Census, conditions: Iterable[Condition], role: str
 ) -> list[Watch]:
     """One watch for each left side, priced by counting its selectors."""
-    catalog, watches = context.catalog, dict[str, Watch]()
+    inventory, watches = context.inventory, dict[str, Watch]()
     for condition in conditions:
         threshold = threshold_of(condition, role == "configured")
         low = threshold is not None and threshold.above is None
-        family = ExpressionFamily(condition.left, "min" if low else "max", catalog.replicas, catalog.group_by)
+        family = ExpressionFamily(
+            condition.left, "min" if low else "max", inventory.replicas, inventory.group_by
+        )
         watch = watches.setdefault(family.query, Watch(family, context, role, 1.0, 1))
         watch.threshold = tighter(watch.threshold, threshold)
     reads = {key: ExpressionFamily(key).expression.reads for key in watches}
     counts = census.count(read.selector for found in reads.values() for read in found)
-    fastest = min(catalog.scrapes.values(), default=catalog.scrape_range()[0])
+    fastest = min(inventory.scrapes.values(), default=inventory.scrape_range()[0])
     for key, watch in watches.items():
         series = [counts.get(read.selector, 1) for read in reads[key]]
         per_series = [(read.window / fastest + 1) * read.repeats for read in reads[key]]

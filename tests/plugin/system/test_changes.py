@@ -78,3 +78,15 @@ READY = 'kube_node_status_condition{node="n1",condition="Ready",status="true"}'
 )
 def test_only_what_ended_on_purpose_is_a_planned_end(series, ended):
     assert observed(series).system.planned_ends == ended
+
+
+@pytest.mark.parametrize(("second", "replica"), [("1.5", ""), ("1.4", "a:80")])
+def test_a_deploy_names_its_replica_unless_all_have_it(second, replica):
+    info = 'app_build_info{{service="api",job="api",instance="{}:80",version="{}"}}'.format
+    series = {
+        info("a", "1.4"): step(1, None),
+        info("a", "1.5"): step(None, 1),
+        info("b", "1.4"): step(1, None),
+    }
+    series[info("b", second)] = step(None if second == "1.5" else 1, 1)
+    assert changes(series) == [("deploy", 0, "1.4", "1.5", replica)]

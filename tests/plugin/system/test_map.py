@@ -102,3 +102,13 @@ def test_hints_add_to_the_map_also_under_a_name_that_was_corrected():
     series = [ORDERS, 'redis_up{job="redis-exporter",instance="kv:9121"}']
     found = observed(series, signals={"topology": {"orders": ["redis-exporter/kv:9121", "nobody"]}})
     assert edges_of(found) == {("orders/10.0.0.7:8080", "redis/kv:9121")}
+
+
+def test_a_proxy_that_names_no_backends_calls_the_service_that_nobody_else_calls():
+    series = [
+        'nginx_connections_active{job="edge",instance="lb:9113"}',
+        f"http_requests_total{{{WEB}}}",
+        f'http_client_latency_seconds{{{WEB},target="orders"}}',
+        'http_requests_total{job="orders",instance="o:80"}',
+    ]
+    assert edges_of(observed(series)) == {("edge/lb:9113", "web/web1:80"), ("web/web1:80", "orders/o:80")}

@@ -122,3 +122,9 @@ def test_a_user_may_name_a_component_shortly():
     found = observed(['x{namespace="shop",pod="api-0"}', 'x{job="db",instance="db1:9187"}', *API])
     names = [found.component_named(name) for name in ("shop/api", "db", "db1:9187", "api", "nobody")]
     assert names == ["shop/api", "db/db1:9187", "db/db1:9187", "", ""]
+
+
+def test_a_sum_over_several_components_is_named_by_its_metric_and_is_no_cause():
+    found = observed([f'open_carts{{service="{name}"}}' for name in "ab"], alert="sum(open_carts)")
+    assert components_of(found) == {"a", "b", "open_carts"}
+    assert found.system.totals == {"open_carts"}
