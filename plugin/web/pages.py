@@ -95,7 +95,7 @@ def _incident_context(runtime: Runtime, incident: Incident) -> dict[str, Any]:
     return {
         "incident": incident,
         "view": incident.report and report_view(incident.report),
-        "remaining": incident.remaining and report_view(incident.remaining),
+        "remaining": incident.remaining and report_view(incident.remaining, "remaining-"),
         "rule_view": runtime.explainer.view(incident.id),
     }
 

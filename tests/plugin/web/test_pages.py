@@ -152,7 +152,8 @@ def test_marking_fixed_keeps_the_cause_and_the_question_and_shows_what_remains(b
         submit(page, "#suspects >> text=Mark fixed")
         assert page.inner_text("h1") == heading
         assert "Marked fixed" in page.inner_text("#suspects")
-        assert "checkout" in page.inner_text("#remaining")
+        assert page.inner_text("#remaining").endswith("fixed or recovered, look next at checkout.")
+        assert page.inner_text("#remaining-suspects h3") == "checkout"
         submit(page, "button:text-is('Right')")
     assert runtime.incidents.get("one").confirmed_cause == "orders-db"
 
