@@ -24,9 +24,14 @@ def plot_data(
     limit: float | None = None,
     onset: float | None = None,
     changes: Sequence[float] = (),
+    peer: Sequence[tuple[float, float | None]] = (),
 ) -> dict[str, Any]:
-    """For the `plot` macro of templates/parts.html. `window` is shaded; values get the unit of the text."""
-    known = [value for value in (*values, baseline) if value is not None and math.isfinite(value)] or [0.0]
+    """For the `plot` macro of templates/parts.html. Values get the unit that the text gives them.
+
+    `window` is shaded, and `peer` is a second line of (time, value) to compare with.
+    """
+    drawn = (*values, baseline, *(value for _, value in peer))
+    known = [value for value in drawn if value is not None and math.isfinite(value)] or [0.0]
     low, high = min(known), max(known)
     reach = _FARTHEST_LEVEL * (high - low) or math.inf
     shown = display_unit(max(abs(low), abs(high)) or 1.0, unit)
@@ -50,4 +55,5 @@ def plot_data(
         "limit": within_reach(limit),
         "onset": onset,
         "changes": list(changes),
+        "peer": [(time, scaled(value)) for time, value in peer],
     }

@@ -26,6 +26,7 @@ def figure_of(report: Report, series: SeriesEvidence) -> SignalFigure | None:
     # A learnt threshold is there to show the departure. A user's own is worth seeing wherever it lies.
     is_telling = series.threshold_source != "history" or (moved and not crossed_before)
     threshold = series.threshold if is_telling else None
+    peer = next((other for other in traces if _is_healthy_peer(other.evidence, series)), None)
     plot = plot_data(
         trace.times,
         trace.values,
@@ -38,6 +39,7 @@ def figure_of(report: Report, series: SeriesEvidence) -> SignalFigure | None:
         limit=series.limit,
         onset=series.onset,
         changes=[change.at for change in report.changes if change.component == series.component],
+        peer=list(zip(peer.times, peer.values, strict=True)) if peer else (),
     )
     source = _THRESHOLD_SOURCES[series.threshold_source]
     levels = (
@@ -50,7 +52,16 @@ def figure_of(report: Report, series: SeriesEvidence) -> SignalFigure | None:
         for name, level, remark in levels
         if level is not None
     )
-    return SignalFigure(plot, caption[:1].upper() + caption[1:])
+    sentences = (caption[:1].upper() + caption[1:], f"Green: replica {peer.evidence.replica}" if peer else "")
+    return SignalFigure(plot, ". ".join(filter(None, sentences)))
+
+
+def _is_healthy_peer(other: SeriesEvidence, series: SeriesEvidence) -> bool:
+    """Whether `other` is the same measure of another replica, and did not move."""
+    alike = (other.component, other.label, other.unit) == (series.component, series.label, series.unit)
+    return (
+        alike and other.onset is None and bool(series.replica) and other.replica not in ("", series.replica)
+    )
 
 
 def _crossed_before(series: SeriesEvidence, trace: Trace, onset: float) -> bool:

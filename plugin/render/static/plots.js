@@ -68,13 +68,19 @@
     plot.ctx.restore();
     level(data.baseline, "muted", [1.5, 3]);
     level(data.threshold, "warn", [6, 4]);
+    data.peer.forEach(([time, value], index) => {
+      const [before, last] = data.peer[index - 1] ?? [time, null];
+      const y = (one) => plot.valToPos(one, "y", true);
+      if (value !== null && last !== null) rule(plot, "good", [], x(before), y(last), x(time), y(value));
+    });
     level(data.limit, "text", []);
     for (const at of data.changes) rule(plot, "change", [3, 2], x(at), top, x(at), top + height);
     if (data.onset !== null) rule(plot, "cause", [], x(data.onset), top, x(data.onset), top + height);
   }
 
   function valueRange(data, low, high) {
-    const levels = [low, high, data.baseline, data.threshold, data.limit].filter((level) => level !== null);
+    const peer = data.peer.map(([, value]) => value);
+    const levels = [low, high, data.baseline, data.threshold, data.limit, ...peer].filter((level) => level !== null);
     if (!levels.length) return [0, 1];
     return uPlot.rangeNum(Math.min(...levels), Math.max(...levels), 0.1, true);
   }

@@ -66,3 +66,15 @@ def test_a_plot_marks_its_limit_and_the_changes_of_its_own_component():
     assert (shown.plot["limit"], shown.caption) == (100, "Baseline 10, threshold 15 from history, limit 100")
     report = chain_report(changes=[Change("checkout", "deploy", START - 5), Change("cart", "deploy", START)])
     assert figure_of(report, report.symptom).plot["changes"] == [START - 5]
+
+
+def test_a_slow_replica_is_drawn_beside_one_that_stayed_healthy():
+    def replica(name, during, **changes):
+        drawn = trace(evidence("catalog", "latency", "seconds", 0, 0.009, during))
+        series = drawn.evidence.model_copy(update={"id": name, "replica": name, **changes})
+        return drawn.model_copy(update={"evidence": series})
+
+    slow, also_slow, healthy = replica("a", 0.41), replica("b", 0.3), replica("c", 0.009, onset=None)
+    shown = figure_of(chain_report(traces=[slow, also_slow, healthy]), slow.evidence)
+    assert {value for _, value in shown.plot["peer"]} == {9}
+    assert shown.caption.endswith(". Green: replica c")
