@@ -1,7 +1,7 @@
 """What a metric that no file lists probably measures, told from the whole words of its name."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Literal
 
 from connectors.meaning import KIND_OF_TOPIC, Kind, Meaning, Topic
@@ -12,6 +12,7 @@ Form = Literal["level", "rate", "distribution"]
 """A gauge, the rate of a counter, or the mean or a quantile of a histogram."""
 
 
+@cache
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
@@ -66,8 +67,10 @@ _RULES = (
           unless=f"usage used utilization percent ratio per {_TIME}"),
     _Rule("scaling", "max maximum min minimum", beside=f"{_CONNECTIONS} pool thread fd worker", forms=_LEVEL,
           unless=f"used usage {_TIME} {_TIMED}"),
+    _Rule("scaling", "size", "pool size", beside="pool", forms=_LEVEL, unless=f"queue wait byte {_MEMORY}"),
     _Rule("reload", "config configured setting threshold", forms=_LEVEL,
           unless=f"{_FAILURE} {_TIME} success"),
+    _Rule("reload", "timeout interval ttl", beside=_TIMED, forms=_LEVEL),
     _Rule("reload", "reload", "reloads", unless=f"{_FAILURE} success successful {_TIME}"),
     _Rule("restarts", "restart", "restarts", unless="policy"),
     _Rule("restarts", "uptime", "restarts", forms=_RATE),
@@ -143,7 +146,7 @@ _RULES = (
     _Rule("consumed", "consumed dequeued acked delivered"),
     _Rule("consumed", "processed completed done finished handled", beside=_JOBS),
     _Rule("requests", f"{_REQUESTS} workload throughput traffic qps rps tps rpm handled served load",
-          "traffic", unless=f"cache size length {_TIMED}"),
+          "traffic", unless=f"cache size length balancer {_TIMED}"),
     _Rule("bytes", "receive received transmit transmitted sent", unless=_JOBS),
     _Rule("traffic", f"{_JOBS} syscall cache processed", forms=_RATE, unless=_TIMED),
     _Rule("traffic", "syscall"),
@@ -163,7 +166,9 @@ _SINGULARS = PLAIN.union(
     _OUTBOUND,
     _HOST,
     *(words for _, *sets in _SETS for words in sets),
-    _words("container service app api web tcp udp db num size depth length open per sec memcached thru put"),
+    _words("container service app api web tcp udp db num size depth length open checked per sec"),
+    # Whole words, which are not to be cut into known ones.
+    _words("memcached download downtime countdown dropdown breakdown timeline waitlist blocklist callback"),
 )
 _SINGULAR_OF = {
     **{word + "s": word for word in _SINGULARS if len(word) > 1},
@@ -171,6 +176,7 @@ _SINGULAR_OF = {
     **{word[:-1] + "ies": word for word in _SINGULARS if word.endswith("y")},
     **{word: word for word in _SINGULARS},
 }
+_VOCABULARY = frozenset(_SINGULAR_OF)
 _COUNTED = _words(_REQUESTS) - {"hit", "op", "operation"}
 _HAS_LEVEL = frozenset({"cpu", "memory", "disk", "pool", "connections", "descriptors", "in_flight"})
 
@@ -178,7 +184,7 @@ _HAS_LEVEL = frozenset({"cpu", "memory", "disk", "pool", "connections", "descrip
 @lru_cache(maxsize=32_768)
 def vocabulary_words(name: str) -> tuple[str, ...]:
     """The name's words, with known ones in the singular."""
-    return tuple(_SINGULAR_OF.get(word, word) for word in words_of(name, _SINGULAR_OF))
+    return tuple(_SINGULAR_OF.get(word, word) for word in words_of(name, _VOCABULARY))
 
 
 def is_about_requests(name: str) -> bool:

@@ -26,6 +26,7 @@ class Book:
     def __init__(self, name: str, header: Header, metrics: Mapping[str, Entry | dict[str, Any]]) -> None:
         self.name, self.header, self.metrics = name, header, metrics
         self._exact: defaultdict[str, list[str]] = defaultdict(list)
+        self._entries: dict[str, Entry] = {}
         globs = []
         for key in metrics:
             for one in names_in(key):
@@ -46,11 +47,13 @@ class Book:
         return [
             (length, self._entry(key))
             for length, parts, key in self._globs
-            if any(_fits(parts, name) for name in names)
+            if names[0].startswith(parts[0]) and any(_fits(parts, name) for name in names)
         ]
 
     def _entry(self, key: str) -> Entry:
-        return Entry.model_validate(self.metrics[key])
+        if key not in self._entries:
+            self._entries[key] = Entry.model_validate(self.metrics[key])
+        return self._entries[key]
 
 
 def _fits(parts: list[str], name: str) -> bool:
@@ -86,12 +89,22 @@ class BuiltIn:
         self.text = path.read_text(encoding="utf-8")
 
     @cached_property
-    def book(self) -> Book:
-        import yaml
+    def programs(self) -> tuple[str, ...]:
+        line = re.search(r"^programs:.*", self.text, re.MULTILINE)
+        return Header.model_validate(_parsed(line[0])).programs if line else ()
 
-        data = yaml.load(self.text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    @cached_property
+    def book(self) -> Book:
+        data = _parsed(self.text)
         metrics = data.pop("metrics")
         return Book(self.name, Header.model_validate(data), metrics)
+
+
+def _parsed(text: str) -> Any:
+    import yaml
+
+    # The base loader builds nothing but text, lists and mappings.
+    return yaml.load(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
 
 
 @cache
@@ -113,7 +126,7 @@ def read_books(paths: Iterable[str]) -> list[Book]:
     from connectors.files.open import load
     from connectors.files.yaml_documents import yaml_documents
 
-    books = []
+    books: list[Book] = []
     for path in (file for given in paths for file in _files(Path(given).expanduser())):
         documents = yaml_documents(str(path), load(str(path)).text)
         books += (_book(str(path), document) for document in documents)

@@ -24,6 +24,7 @@ _ADDED_UNIT = re.compile(r"_(seconds|milliseconds|ms|bytes|ratio)$")
 _SENSE = ("kind", "topic", "name", "worse", "when", "limit", "next_step")
 _MAX_REMEMBERED = 100_000
 _NOTHING = Entry.model_construct()
+_UNLISTED = Entry.model_construct(kind="bookkeeping")
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
             continue
         rank = layers[-1][0] if layers else 0
         if best is None or rank > best[0]:
-            unlisted = [Entry(kind="bookkeeping")] if owned and base is None else []
+            unlisted = [_UNLISTED] if owned and base is None else []
             best = rank, book, [*unlisted, book.header.defaults, *entries]
     if best is None:
         return None
@@ -147,11 +148,15 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
             fields.pop("when", None)
         fields |= _set_fields(entry)
     header = base.file if base else book.header
-    return Known(Entry.model_construct(**fields), book.name, header, rank > 0 or bool(base and base.listed))
+    return Known(
+        _NOTHING.model_copy(update=fields), book.name, header, rank > 0 or bool(base and base.listed)
+    )
 
 
 def _is_anyones(name: str) -> bool:
-    """`redis_latency_p99` and `node_cpu` only look like an exporter's metrics."""
+    """`redis_latency_p99`, `node_cpu` and a client's `redis_pool_hits` only look like an exporter's."""
+    if name.split("_")[1:2] in (["pool"], ["client"], ["driver"]):
+        return True
     return fallback.is_plain(name) and fallback.guess(name, "level").kind != "unknown"
 
 
@@ -176,4 +181,4 @@ def meaning_of(signal: Signal) -> Meaning:
 
 def programs() -> Mapping[str, tuple[str, ...]]:
     """For each of our files, the names that its software's processes and containers usually have."""
-    return {file.name: file.book.header.programs for file in loading.built_in()}
+    return {file.name: file.programs for file in loading.built_in()}

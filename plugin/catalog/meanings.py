@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from connectors.meaning import KIND_OF_TOPIC, Meaning
-from connectors.units import unit_of
+from connectors.units import unit_in_name, unit_of
 from plugin.catalog import fallback, statuses
 from plugin.catalog.names import family_of, quantile_in, words_of
 from plugin.catalog.schema import Case, Entry, Limit, Sense
@@ -76,6 +76,22 @@ class Metric:
 
     def _read(self, labels: Labels) -> Meaning:
         entry, case = self._entry, self._case(labels)
+        if entry.kind == "bookkeeping" and case is None:
+            # Most metrics end here.
+            unit = entry.unit or getattr(unit_in_name(self._name), "name", "")
+            unit = f"{unit} per second".strip() if self._derivation == "rate" else unit
+            return Meaning(
+                "bookkeeping",
+                "",
+                self._name,
+                unit,
+                0,
+                self._source,
+                self._name,
+                entry.host,
+                reporter=entry.reporter,
+                next_step=entry.next_step,
+            )
         meaning = self.guess()
         if "unit" in entry.model_fields_set:
             meaning = replace(meaning, unit=entry.unit)

@@ -1,7 +1,6 @@
 """A metric's name as whole words, and as the catalogue spells it."""
 
 import re
-from collections.abc import Container
 from functools import lru_cache
 
 MAX_NAME = 300
@@ -24,15 +23,16 @@ def histogram_of(name: str) -> str:
     return re.sub("_(bucket|sum|count)$", "", name)
 
 
-def words_of(name: str, vocabulary: Container[str] = ()) -> list[str]:
+def words_of(name: str, vocabulary: frozenset[str] = frozenset()) -> list[str]:
     """The words of `cpu_usage`, `cpuUsage` or `CPU usage`, and with a vocabulary those of `cpuusage`."""
     tokens = _WORD.findall(_HUMP.sub(" ", name[-MAX_NAME:]).lower())
     return [word for token in tokens for word in _pieces(token, vocabulary)]
 
 
-def _pieces(token: str, vocabulary: Container[str]) -> list[str]:
+@lru_cache(maxsize=16_384)
+def _pieces(token: str, vocabulary: frozenset[str]) -> list[str]:
     """The fewest known words that make up all of the token; else the token itself."""
-    if len(token) < 5 or token in vocabulary:
+    if len(token) < 5 or not vocabulary or token in vocabulary:
         return [token]
     best: dict[int, list[str]] = {0: []}
     for end in range(2, len(token) + 1):

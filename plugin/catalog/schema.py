@@ -1,7 +1,7 @@
 """The form of a catalogue file. Each field's docstring is its entry in the manual."""
 
 import re
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -147,7 +147,7 @@ class Header(_Model):
     title: str = ""
     """The software or convention that the file describes."""
     checked_against: Names = ()
-    """Where its names and labels are defined."""
+    """The source, manual or output that its main names and labels were compared with."""
     prefixes: Names = ()
     """Metrics with these prefixes are bookkeeping unless the file lists them."""
     exporter: bool = False
@@ -167,6 +167,3 @@ class File(Header):
     """The version of this format."""
     metrics: dict[str, Entry] = {}
     """Entries by metric name. `*` stands for any text, and `{a,b}` for either word."""
-
-
-TOPICS: tuple[Topic, ...] = get_args(Topic)[1:]

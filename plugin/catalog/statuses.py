@@ -60,7 +60,7 @@ _SAMPLES = (
 @lru_cache(maxsize=4_096)
 def failure_pattern(label: str) -> str:
     """A regular expression, for Python and Prometheus, of this label's failures. Empty for other labels."""
-    words = words_of(label, ("status", "code", "response", "http"))
+    words = words_of(label, frozenset({"status", "code", "response", "http"}))
     last = words[-1] if words else ""
     if last in ("success", "successful", "ok"):
         return "(?i)false|0|no"
@@ -88,6 +88,7 @@ def _names_an_error(label: str) -> bool:
     return label.lower() in ("error", "error_type", "error.type", "exception", "err", "failed")
 
 
+@lru_cache(maxsize=4_096)
 def is_status(label: str) -> bool:
     return bool(failure_pattern(label)) or _names_an_error(label)
 

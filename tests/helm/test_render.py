@@ -10,7 +10,7 @@ import yaml
 from alert_rules.watch import RULES_FILE
 from grafana_dashboards.files import dashboard_texts
 from helm.sync import OWN_SETTINGS, derived_files
-from plugin import __version__
+from plugin import __version__, catalog
 from plugin.config import Settings, load_settings
 from plugin.config.loading import setting_names
 from plugin.publish.links import incident_url
@@ -57,6 +57,17 @@ def test_the_chart_has_the_version_dashboards_rules_and_settings_of_the_package(
 def test_it_lints_and_the_service_accepts_its_settings(values, version, tmp_path):
     assert helm("lint", "--strict", CHART, values=values, version=version).stderr == ""
     assert loaded(render(values, version=version), tmp_path).prometheus.url == values["prometheus"]["url"]
+
+
+def test_a_catalogue_in_the_values_is_mounted_and_joins_the_configured_ones(tmp_path):
+    given = {"catalog": {"metrics": {"spool_files": {"topic": "backlog", "core": True}}}}
+    objects = render(MINIMAL | given | {"config": {"signals": {"catalog": "/mnt/team.yml"}}})
+    files = objects["Secret/foreshock-config"]["stringData"]
+    paths = yaml.safe_load(files["foreshock.yml"])["signals"]["catalog"]
+    assert paths == ["/mnt/team.yml", "/etc/foreshock/config/catalog.yml"]
+    (tmp_path / "catalog.yml").write_text(files["catalog.yml"])
+    assert catalog.load([tmp_path / "catalog.yml"]).entry("spool_files").core
+    assert "checksum/catalog" in pods_of(objects)["server"]["metadata"]["annotations"]
 
 
 def test_the_values_that_the_manual_shows_are_accepted(tmp_path):

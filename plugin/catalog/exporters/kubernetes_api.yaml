@@ -19,7 +19,7 @@ metrics:
   workqueue_depth: {topic: backlog, name: work queue}
   workqueue_*_seconds: {kind: bookkeeping}
   rest_client_requests_total: {topic: requests, name: API calls, outbound: true}
-  rest_client_*_seconds: {kind: bookkeeping}
+  rest_client_*: {kind: bookkeeping}
   authentication_{attempts,duration_seconds,token_cache_*}: {kind: bookkeeping}
   storage_operation_duration_seconds: {kind: bookkeeping}
   scheduler_pending_pods: {topic: backlog, name: pods waiting for a node}

@@ -30,6 +30,12 @@ metrics:
   rabbitmq_connections: {topic: connections, name: connections, core: true}
   rabbitmq_channels: {topic: connections, name: channels}
   rabbitmq_{unreachable_cluster_peers_count,partitions}: {topic: failed, name: unreachable peers}
+  rabbitmq_{,detailed_}queue_messages{,_ready,_unacked}_bytes: {kind: bookkeeping}
+  rabbitmq_queues: {kind: bookkeeping}
+  # Micrometer's names in a client.
+  rabbitmq_published_total: {topic: produced, name: messages published}
+  rabbitmq_{consumed,acknowledged}_total: {topic: consumed, name: messages consumed}
+  rabbitmq_{rejected,failed_to_publish}_total: {kind: errors, name: failed messages}
   rabbitmq_io_*: {kind: bookkeeping}
   erlang_vm_statistics_run_queues_length: {topic: cpu, name: run queue}
   telemetry_scrape_*: {kind: bookkeeping, reporter: true}

@@ -58,4 +58,5 @@ metrics:
   redis_cluster_{state,slots_ok}: {topic: ready, name: cluster healthy}
   redis_cluster_slots_{fail,pfail}: {topic: failed, name: failed slots}
   redis_{latency_percentiles_usec,commands_latencies_usec}: {kind: bookkeeping}
+  redis_client_*_{bytes,disconnections}: {kind: bookkeeping}
   redis_{exporter,target}_*: {kind: bookkeeping, reporter: true}
