@@ -35,7 +35,7 @@ def test_the_image_serves_as_the_user_that_the_chart_names():
 
 
 def test_the_image_takes_tigramite_only_when_asked():
-    assert "EXTRAS=aws,azure,dask,google,oauth2" in instructions("ARG")
+    assert "EXTRAS=aws,azure,dask,google,oauth2,postgresql" in instructions("ARG")
 
 
 def test_compose_mounts_files_that_exist_and_publishes_on_loopback_alone(services):
