@@ -21,6 +21,7 @@ from connectors.endpoint import Endpoint
 from connectors.errors import ForbiddenError, RefusedError, RejectedError, ServerError, UnavailableError
 from connectors.frame import Frame
 from connectors.prometheus import query_shape, responses
+from connectors.prometheus.alerts import AlertPoll
 from connectors.prometheus.backend import PROMETHEUS, Backend, Feature, identify
 from connectors.prometheus.budget import MINUTE, Account, Budget, Cost
 from connectors.prometheus.clock import ServerClock
@@ -69,6 +70,9 @@ class Prometheus:
         self._last_partial = (-math.inf, "")
         # Polls read no samples and must not queue behind queries.
         self._polls = Budget(concurrency=2 * self.budget.concurrency + 2)
+        self._alert_poll = AlertPoll(
+            partial(self._poll, partial(self._get, "alerts")), partial(self._poll, self._read_rules)
+        )
 
     @property
     def spent(self) -> Cost:
@@ -381,18 +385,18 @@ class Prometheus:
         It also keeps `now` in step with the server.
         """
         self.now(ask=True)
-        request = Request(
-            self._session, self._polls.account(seconds=POLL_SECONDS), retry=False, optional=True
-        )
         try:
-            rules = request.send(self._read_rules).value
+            return self._alert_poll.alerts()
         except RejectedError:
             return []
         except RefusedError:
             # A token may allow queries and no more. If it does not even that, this raises.
             self.probe()
             return []
-        return [alert for rule in rules for alert in rule.alerts]
+
+    def _poll(self, call: Callable[[], T]) -> T:
+        account = self._polls.account(seconds=POLL_SECONDS)
+        return Request(self._session, account, retry=False, optional=True).send(call).value
 
     def reload(self) -> None:
         """Makes the server read its rule files again."""

@@ -148,11 +148,7 @@ def rules_of(data: Mapping[str, Any]) -> list[AlertingRule]:
             str(rule["query"]),
             float(rule.get("duration") or 0),
             dict(rule.get("labels") or {}),
-            tuple(
-                _alert(alert, str(rule["query"]))
-                for alert in rule.get("alerts") or ()
-                if str(alert["state"]).lower() in ("pending", "firing") and alert.get("activeAt")
-            ),
+            tuple(alert_of(one, str(rule["query"])) for one in rule.get("alerts") or () if is_active(one)),
             float(group.get("interval") or 0),
         )
         for group in data.get("groups") or ()
@@ -170,7 +166,11 @@ def recording_rules_of(data: Mapping[str, Any]) -> list[RecordingRule]:
     ]
 
 
-def _alert(alert: Mapping[str, Any], expression: str) -> Alert:
+def is_active(alert: Mapping[str, Any]) -> bool:
+    return str(alert["state"]).lower() in ("pending", "firing") and bool(alert.get("activeAt"))
+
+
+def alert_of(alert: Mapping[str, Any], expression: str = "") -> Alert:
     return Alert(
         labels=dict(alert["labels"]),
         starts_at=datetime.fromisoformat(alert["activeAt"]).timestamp(),

@@ -254,7 +254,7 @@ def test_the_newest_points_are_read_from_a_server_that_hides_them(tmp_path, prog
 
 def test_a_token_that_allows_only_queries_sees_no_alerts_and_a_bad_one_is_named(proxy):
     prometheus = connect(proxy.url)
-    proxy.fault = lambda path, _: (403, b"no") if path.endswith("/rules") else None
+    proxy.fault = lambda path, _: (403, b"no") if path.endswith(("/rules", "/alerts")) else None
     assert prometheus.active_alerts() == []
     proxy.fault = failing(99, (403, b"no"))
     with pytest.raises(RefusedError, match="bearer_token"):
