@@ -8,6 +8,8 @@ from benchmarks.common import parser
 DEFAULT = (
     "root_cause",
     "real_faults",
+    "incidents",
+    "idle",
     "trca",
     "sac_dtw",
     "explain",

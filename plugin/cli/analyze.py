@@ -1,14 +1,24 @@
 """`foreshock analyze`."""
 
+from __future__ import annotations
+
 import shlex
+from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from connectors.errors import InputError
+from connectors.times import format_time
 from plugin.cli import common
+from plugin.cli.progress import Progress
+from plugin.cli.review import open_past
+
+if TYPE_CHECKING:
+    from plugin.config import Settings
+    from plugin.signals.observation import Observation
 
 
 class Format(StrEnum):
@@ -27,7 +37,10 @@ def analyze(
         str | None, typer.Option(metavar="T", help="Its last moment, included. A saved incident knows both.")
     ] = None,
     alert: Annotated[
-        str | None, typer.Option(metavar="EXPR", help="The symptom: a column, or PromQL.")
+        str | None,
+        typer.Option(
+            metavar="EXPR", help="The symptom: an alert's name, PromQL or a column. A name needs no times."
+        ),
     ] = None,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
@@ -43,11 +56,18 @@ def analyze(
     from plugin.workflows.analyze.analysis import analyze as run_analysis
 
     settings = common.settings_from(config, {"group_by": group_by, "rules": rules, "timezone": timezone})
-    first, last = common.interval(*_bounds(sources, start, end), settings)
+    bounds = _bounds(sources, start, end, alert)
+    given = bounds and common.interval(*bounds, settings)
     if save == Path("-"):
         raise InputError("--save needs the name of a file, since the report takes standard output.")
     with common.showing_progress() as progress:
-        observation = common.observe(sources, settings, start=first, end=last, alert=alert, progress=progress)
+        if given:
+            first, last = given
+            observation = common.observe(
+                sources, settings, start=first, end=last, alert=alert, progress=progress
+            )
+        else:
+            observation, first, last = _latest_firing(sources, settings, str(alert), progress)
         if save:
             from plugin.workflows.analyze.saved_incident import save_incident
 
@@ -74,15 +94,32 @@ def analyze(
         common.note(line)
 
 
-def _bounds(sources: list[str], start: str | None, end: str | None) -> tuple[str, str]:
+def _latest_firing(
+    sources: list[str], settings: Settings, alert: str, progress: Progress
+) -> tuple[Observation, float, float]:
+    from plugin.workflows.review.sources import latest_firing, window_of
+
+    with closing(open_past(sources, settings, progress)) as past:
+        firing = latest_firing(past, alert.strip(), settings.signals.history)
+        first, last = window_of([firing], past.now)
+        common.note(f"{firing.name} last fired at {format_time(firing.fired_at or first)}.")
+        return past.observe(firing, first, last), first, last
+
+
+def _bounds(
+    sources: list[str], start: str | None, end: str | None, alert: str | None
+) -> tuple[str, str] | None:
+    """None when the alert's latest firing is meant."""
     if start is not None and end is not None:
         return start, end
     from plugin.workflows.analyze.saved_incident import saved_interval
 
     saved = None if common.is_server(sources[0]) else saved_interval(sources[0])
+    if saved is None and alert and start is None and end is None:
+        return None
     if saved is None:
         raise InputError(
             f"{'--start' if start is None else '--end'} is missing; say when the incident was, "
-            "as in --start 2025-03-14T10:40:00Z --end now."
+            "as in --start 2025-03-14T10:40:00Z --end now, or give only --alert NAME."
         )
     return start or repr(saved[0]), end or repr(saved[1])

@@ -18,6 +18,7 @@ from plugin.cli.explain import explain
 from plugin.cli.file_options import with_file_options
 from plugin.cli.label import label
 from plugin.cli.predict import predict
+from plugin.cli.review import review
 from plugin.cli.serve import serve
 from plugin.cli.signals import signals
 from plugin.compute.libraries import avoid_huge_pages, limit_threads, place_kernel_cache
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (analyze, explain, predict, label, serve, check, signals, dashboards, demo):
+for _command in (analyze, review, explain, predict, label, serve, check, signals, dashboards, demo):
     app.command()(with_file_options(_command))
 
 

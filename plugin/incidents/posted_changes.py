@@ -19,7 +19,7 @@ MOST_CHANGES = 10_000
 """Beyond these, the oldest are dropped."""
 LOOK_BACK = 3600.0
 """An analysis is given the changes of this many seconds before its start."""
-_MOST_FOR_AN_ANALYSIS = 500
+_MOST_FOR_AN_ANALYSIS = 200
 
 
 class _Stored(Record):
@@ -71,9 +71,10 @@ class PostedChanges:
     def added_to(self, observation: Observation, start: float, end: float) -> Observation:
         """The observation, with the posted changes among those that were read from its metrics."""
         system = observation.system
-        posted = [
-            replace(change, component=observation.component_named(change.component) or change.component)
-            for change in self.between(start - LOOK_BACK, end)[-_MOST_FOR_AN_ANALYSIS:]
-        ]
+        recent = self.between(start - LOOK_BACK, end)[-_MOST_FOR_AN_ANALYSIS:]
+        names = {
+            name: observation.component_named(name) or name for name in {one.component for one in recent}
+        }
+        posted = [replace(change, component=names[change.component]) for change in recent]
         changes = tuple(sorted((*system.changes, *posted), key=lambda change: change.at))
         return replace(observation, system=replace(system, changes=changes)) if posted else observation

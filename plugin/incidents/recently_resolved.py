@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 from plugin.incidents.late_alerts import early_part
 from plugin.incidents.model import Incident
+from plugin.signals.observation import Observation
+from plugin.workflows.analyze.previous_incident import without_aftermath
 
 # Longer than usual rate windows, and than the look back from an alert.
 _LINGERS = 900.0
@@ -26,7 +28,9 @@ class RecentFaults:
                 self._spans[incident.id] = (incident.report.start, max(resolved))
         self._spans = dict(list(self._spans.items())[-_MOST_KEPT:])
 
-    def before(self, start: float) -> list[tuple[float, float]]:
-        """When each began and went quiet, the earliest first."""
+    def left_out_of(self, observation: Observation, start: float) -> Observation:
+        """The observation without what the faults just before `start` left in its signals."""
         spans = [span for span in self._spans.values() if start - _LINGERS < span[1] <= start]
-        return sorted(sorted(spans, key=lambda span: span[1])[-_MOST_USED:])
+        for began, quiet_at in sorted(sorted(spans, key=lambda span: span[1])[-_MOST_USED:]):
+            observation = without_aftermath(observation, began, quiet_at, start)
+        return observation

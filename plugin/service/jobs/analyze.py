@@ -22,7 +22,6 @@ from plugin.service.jobs.learn_graph import Learner
 from plugin.service.scheduler import PostponedError
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.workflows.analyze.analysis import analyze
-from plugin.workflows.analyze.previous_incident import without_aftermath
 from plugin.workflows.analyze.report import Report
 
 log = logging.getLogger(__name__)
@@ -103,9 +102,7 @@ class Analyst:
         before = subject.remaining or subject.report
         suspects = [suspect.component for suspect in before.suspects[:_DRILLED_SUSPECTS]] if before else []
         observation = self._watcher.observe(alerts, start, end, suspects=suspects)
-        observation = self._changes.added_to(observation, start, end)
-        for began, quiet_at in self._recent.before(start):
-            observation = without_aftermath(observation, began, quiet_at, start)
+        observation = self._recent.left_out_of(self._changes.added_to(observation, start, end), start)
 
         def rank(priors: Mapping[str, float]) -> Report:
             return analyze(

@@ -1,6 +1,6 @@
 """One look at a server, for any interval of the past."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,8 +63,13 @@ def observe_prometheus(
     since: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
     share: float = 0.5,
+    alert_labels: Mapping[str, str] | None = None,
+    history: History | None = None,
 ) -> Observation:
-    """As `observe_server`, on a shared connection: it uses a `share` of the samples, alerts the rest."""
+    """As `observe_server`, on a shared connection: it uses a `share` of the samples, alerts the rest.
+
+    `alert_labels` pick among the alert's series. A `history` from an earlier call is not read again.
+    """
     progress(f"Asking {prometheus.endpoint} what it holds")
     prometheus.probe(prometheus.endpoint.timeout, retry=True)
     now, skew = prometheus.now(), prometheus.clock.problem()
@@ -83,8 +88,9 @@ def observe_prometheus(
     plan = discover(census, settings, rules, symptoms=[one for one in conditions if not one.guard])
     plan, times = _with_times(census, settings, plan, since)
 
-    history = History(plan.capacity)
-    history.restrict((), plan.capacity, plan.cut)
+    history = History(plan.capacity) if history is None else history
+    history.release(np.setdiff1d(history.times, times))
+    history.restrict({watch.key for watch in plan.watches}, plan.capacity, plan.cut)
     drill = Drill()
     fetcher = Fetcher(prometheus, account, now, overflow=drill.holding(short_times(times, start), now))
 
@@ -97,7 +103,9 @@ def observe_prometheus(
     if refused := next((w.refused for w in plan.watches if w.refused and w.role == "symptom"), ""):
         raise InputError(f"--alert cannot be evaluated: {refused}")
     incident = IncidentFetch(plan, history, drill, fetcher, times, start, settings.budget.signals)
-    observation = incident.observe([Symptom(conditions)] if conditions else [])
+    set_by_rule = frozenset(label for rule in rules.alerting if rule.name == alert for label in rule.labels)
+    symptom = Symptom(conditions, alert_labels or {}, set_by_rule)
+    observation = incident.observe([symptom] if conditions else [])
     frame = observation.frame.noting(*from_files.notes, *filter(None, [skew]))
     if np.isnan(frame.between(start - plan.step if since is None else since, end).values).all():
         raise fetcher.error or _nothing_there(prometheus, plan, start, end)

@@ -1,0 +1,1 @@
+"""A review of past incidents, as text, JSON and a page."""

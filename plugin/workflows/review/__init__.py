@@ -1,0 +1,1 @@
+"""Finding past alerts, and the result of reviewing them."""
