@@ -9,9 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks import common
-from benchmarks.root_cause import names, run
-from benchmarks.root_cause_peers import baro, n_sigma
-from benchmarks.root_cause_simulations import Incident
+from benchmarks.ranking.labelled import Labelled
+from benchmarks.ranking.peers import baro, n_sigma
 from plugin.config import Settings
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.harness.programs import MissingProgramError, find_program
@@ -41,7 +40,7 @@ def start_worker(stack: ExitStack, folder: Path) -> Exporter:
 
 def record(
     folder: Path, node_exporter: Path, make_prometheus: Callable[..., Prometheus] = Prometheus
-) -> dict[str, Incident]:
+) -> dict[str, Labelled]:
     """Causes each fault in turn."""
     node = Exporter(folder / "node")
     collectors = (
@@ -89,7 +88,7 @@ def record(
                 time.sleep(REST)
         observation = observe_server(prometheus.url, Settings(), start=intervals[0][0], end=intervals[-1][1])
     return {
-        fault: Incident(observation, start, end, (name,))
+        fault: Labelled(observation, start, end, (name,))
         for (fault, name), (start, end) in zip(FAULTS.items(), intervals, strict=True)
     }
 
@@ -108,8 +107,8 @@ def main() -> None:
         return
     rows = []
     for fault, incident in incidents.items():
-        report = run(incident)
-        rankings = (names(report), n_sigma(incident), baro(incident))
+        report = incident.analyze()
+        rankings = ([suspect.component for suspect in report.suspects], n_sigma(incident), baro(incident))
         rows.append((fault, *(place(ranked, incident.causes[0]) for ranked in rankings), report.verdict))
     header = ("Fault", "Foreshock", "n-sigma", "BARO", "Verdict")
     common.print_table("Real faults: the place of the faulty process", header, rows)

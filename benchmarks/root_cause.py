@@ -1,254 +1,187 @@
-"""How often the cause is named first: on public incidents and in simulations, beside n-sigma and BARO."""
+"""How often the cause is named first, with each source left out of its own fit, beside n-sigma and BARO."""
 
-import argparse
-from collections import Counter
+import json
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks import common, root_cause_call_graphs, root_cause_simulations
-from benchmarks.root_cause_peers import baro, n_sigma
-from benchmarks.root_cause_simulations import Incident, normal
-from detectors.ranking.strength import weigh
-from detectors.ranking.weights import Weights
-from plugin.config import Settings
+from benchmarks import common, recordings
+from benchmarks.fit import SIMULATED_SEED, training_examples
+from benchmarks.ranking import ablation, logit, release, sources
+from benchmarks.ranking.labelled import Labelled
+from benchmarks.ranking.peers import baro, n_sigma
+from benchmarks.ranking.sources import CaseSet
+from detectors.ranking.model import Weights, fitted_weights
 from plugin.config.analysis import AnalysisSettings
-from plugin.signals.files.source import observe_files
-from plugin.workflows.analyze.analysis import analyze
-from plugin.workflows.analyze.evidence import Inquiry, inquire
 from plugin.workflows.analyze.report import Report
 
-SETS = ("petshop", "boutique", "trainticket")
-SIMULATED = "simulations"
-SCENARIOS = root_cause_simulations.SCENARIOS | root_cause_call_graphs.SCENARIOS
-DEFAULTS = AnalysisSettings()
-PAPER = {"engine": "full", "lag": 1, "alpha": 0.01, "threshold_quantile": 0.9}
-ABLATIONS: dict[str, dict[str, float]] = {
-    "Nothing": {},
-    "The kind of signal": {"symptom": 1, "unnamed": 1, "bystander": 1},
-    "Precedents in history": {"precedent": 0},
-    "Load, swings and rollouts": {"load": 0},
-    "Agreement with the alert": {"agreement": 0},
-    "Requests touched": {"impact": 0},
-    "Steepness": {"depth": 0},
-    "What piles up in callers": {"waiting": 0},
-    "Onset": {"onset": 0, "forerunner": 0},
-    "T-RCA's roots": {"graph": 0},
-    "SAC-DTW's leaders": {"leaders": 0},
-    "Onset, roots and leaders": {"onset": 0, "forerunner": 0, "graph": 0, "leaders": 0},
-}
-# Each weight is drawn from all the values that keep its meaning.
-WEIGHT_RANGES = {"symptom": (0.2, 1), "unnamed": (0.2, 1), "bystander": (0, 0.5)} | dict.fromkeys(
-    (
-        "precedent",
-        "load",
-        "agreement",
-        "impact",
-        "depth",
-        "waiting",
-        "onset",
-        "forerunner",
-        "graph",
-        "leaders",
-    ),
-    (0, 1),
-)
-DRAWS, BEST_DRAWS = 60, 5
-RUNS_PER_SCENARIO_IN_SEARCH = 4
+PAPER = AnalysisSettings(engine="full", lag=1, alpha=0.01, threshold_quantile=0.9)
+VERDICTS = ("clear", "ambiguous", "none")
+_NETWORK_FAULT = re.compile("delay|loss|net_")
+_PROBABILITY_BANDS = (0.0, 0.4, 0.6, 0.8, 0.95, 1.01)
 
-Prepared = Mapping[str, Sequence[tuple[Inquiry, tuple[str, ...]]]]
+
+@dataclass(frozen=True)
+class Outcome:
+    incident: Labelled
+    report: Report
+
+    @property
+    def ranked(self) -> list[str]:
+        return [suspect.component for suspect in self.report.suspects]
+
+    @property
+    def is_right(self) -> bool:
+        return self.incident.is_cause(self.ranked[0])
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = common.parser(__doc__)
-    parser.add_argument("--runs", type=int, default=100, help="simulations of each kind")
-    parser.add_argument("--seed", type=int, default=100_000, help="the first simulation's seed")
+    parser.add_argument("--runs", type=int, default=25, help="simulations of each kind")
+    parser.add_argument("--ablate", action="store_true", help="also refit without each term and each method")
+    parser.add_argument("--recordings", type=Path, default=recordings.OWN, help="the lab's recordings")
     arguments = parser.parse_args(argv)
-    loaded = {name: [load(case) for case in common.cases(arguments.cases, f"rca/{name}")] for name in SETS}
-    public = {name: incidents for name, incidents in loaded.items() if incidents}
-    verdicts = {}
-    for name, incidents in public.items():
-        verdicts |= public_set(name, incidents)
-    verdicts[SIMULATED] = simulations(arguments)
-    calibration(verdicts)
-    normal_stretches(arguments, public.get("petshop", []))
+    public = list(sources.public_sets(arguments.cases))
+    recorded = [sources.recorded_set(one) for one in recordings.find(arguments.cases, arguments.recordings)]
+    unread = [sources.recorded_set(one) for one in recordings.find(None, arguments.recordings / "unread")]
+    # Without the public sets, there is too little to fit on.
+    examples = training_examples(public + recorded) if public else []
+    folds = logit.cross_validated(examples)
+
+    faults, calm = {}, {}
+    for cases in (*public, *recorded, *unread, sources.simulated_set(arguments.runs, SIMULATED_SEED + 1)):
+        weights = folds.get(cases.source, fitted_weights())
+        faults[cases.name], calm[cases.name] = outcomes(cases.faults, weights), outcomes(cases.calm, weights)
+    simulated = faults.pop(sources.SIMULATIONS)
+    if faults:
+        accuracy(faults, [cases.name for cases in public])
+        calibration([one for some in faults.values() for one in some])
+    for cases in (*recorded, *unread):
+        recording(cases, faults[cases.name])
+    simulations(simulated)
+    nothing_broke(calm)
     for case in common.cases(arguments.cases, "rca/easyvista"):
-        production_case(load(case))
+        production_case(sources.load(case))
+    if arguments.ablate and examples:
+        ablation.print_ablations(public + recorded, examples)
 
-    simulated = [
-        scenario(np.random.default_rng(arguments.seed + run))
-        for scenario in SCENARIOS.values()
-        for run in range(RUNS_PER_SCENARIO_IN_SEARCH)
-    ]
-    prepared = {
-        name: [
-            (inquire(one.observation, one.start, one.end, DEFAULTS, None, one.start_is_alert), one.causes)
-            for one in incidents
+
+def outcomes(incidents: Iterable[Labelled], weights: Weights) -> list[Outcome]:
+    return [Outcome(one, one.analyze(weights)) for one in incidents]
+
+
+def accuracy(faults: Mapping[str, Sequence[Outcome]], public: Sequence[str]) -> None:
+    released = json.loads(release.FILE.read_text(encoding="utf-8"))["sets"]
+
+    def hits(name: str, one: Outcome) -> list[float]:
+        then = released.get(name, {}).get(one.incident.name)
+        rankings = (one.ranked, then and then["suspects"], n_sigma(one.incident), baro(one.incident))
+        return [
+            np.nan if ranked is None else one.incident.is_found(ranked, top)
+            for ranked in rankings
+            for top in (1, 3)
         ]
-        for name, incidents in {**public, SIMULATED: simulated}.items()
-    }
-    ablations(prepared)
-    if public:
-        leave_one_set_out(prepared)
+
+    def row(title: str, some: Sequence[Outcome], scores: Sequence[Sequence[float]]) -> list[object]:
+        pairs = np.mean(scores, axis=0).reshape(-1, 2)
+        clear = [one.is_right for one in some if one.report.verdict == "clear"]
+        cells = ("not run" if np.isnan(first) else f"{first:.2f} / {third:.2f}" for first, third in pairs)
+        return [title, len(some), *cells, f"{sum(clear)} of {len(clear)}"]
+
+    scores = {name: [hits(name, one) for one in some] for name, some in faults.items()}
+    rows = [row(name, faults[name], scores[name]) for name in faults]
+    pooled = [pair for name in public for pair in zip(faults[name], scores[name], strict=True)]
+    if pooled:
+        means = [np.mean(scores[name], axis=0) for name in public]
+        rows.append(row("Mean of the public sets", [one for one, _ in pooled], means))
+    if network := [pair for pair in pooled if _NETWORK_FAULT.search(pair[0].incident.fault)]:
+        rows.append(row("Their network faults", *zip(*network, strict=True)))
+    header = ("Set", "Faults", "Foreshock", "Release 0.1", "n-sigma", "BARO", "Right when clear")
+    common.print_table("Top-1 / top-3, each source left out of its own fit", header, rows)
 
 
-def load(case: common.Case) -> Incident:
-    labels = case.labels
-    settings = Settings().model_copy(update={"group_by": (labels["group_by"],)})
-    observation = observe_files([str(case.metrics)], settings, alert=labels["alert"])
-    return Incident(observation, labels["start"], labels["end"], tuple(labels["root_causes"]))
+def calibration(real: Sequence[Outcome]) -> None:
+    def tally(some: Sequence[Outcome]) -> tuple[int, float, float]:
+        return len(some), len(some) / len(real), float(np.mean([one.is_right for one in some] or [np.nan]))
 
-
-def run(incident: Incident, settings: AnalysisSettings = DEFAULTS) -> Report:
-    return analyze(
-        incident.observation, incident.start, incident.end, settings, start_is_alert=incident.start_is_alert
+    header = ("Incidents", "Share", "First suspect right")
+    by_verdict = ((kind, *tally([one for one in real if one.report.verdict == kind])) for kind in VERDICTS)
+    common.print_table("Verdicts on real faults", ("Verdict", *header), by_verdict)
+    band = np.digitize([one.report.suspects[0].score for one in real], _PROBABILITY_BANDS[1:])
+    rows = (
+        (f"{low:.2f} and up", *tally([real[at] for at in np.flatnonzero(band == index)]))
+        for index, low in enumerate(_PROBABILITY_BANDS[:-1])
     )
+    common.print_table("The first suspect's probability", ("Probability", *header), rows)
 
 
-def names(report: Report) -> list[str]:
-    return [suspect.component for suspect in report.suspects]
-
-
-def found(ranked: Sequence[str], causes: Sequence[str], top: int = 1) -> bool:
-    """Several causes must all be there, and get a place more for each."""
-    return set(causes) <= set(ranked[: top + len(causes) - 1])
-
-
-def accuracy(answers: Iterable[tuple[Sequence[str], Sequence[str]]]) -> tuple[float, float]:
-    """Top-1 and top-3 of (ranking, causes) pairs."""
-    first, third = np.mean([(found(*answer, 1), found(*answer, 3)) for answer in answers], axis=0)
-    return float(first), float(third)
-
-
-def public_set(name: str, incidents: Sequence[Incident]) -> dict[str, Counter[tuple[str, bool]]]:
-    reports = [run(incident) for incident in incidents]
-    causes = [incident.causes for incident in incidents]
-    unaided = [run(replace(one, observation=replace(one.observation, symptoms=()))) for one in incidents]
-    methods = {
-        "Foreshock": map(names, reports),
-        "Foreshock, not told the alert": map(names, unaided),
-        "n-sigma": map(n_sigma, incidents),
-        "BARO": map(baro, incidents),
-    }
-    common.print_table(
-        f"rca/{name}, {len(incidents)} incidents",
-        ("Method", "Top-1", "Top-3"),
-        ((method, *accuracy(zip(ranked, causes, strict=True))) for method, ranked in methods.items()),
-    )
-    return {
-        title: Counter((one.verdict, names(one)[0] in true) for one, true in zip(some, causes, strict=True))
-        for title, some in ((name, reports), (f"{name}, not told the alert", unaided))
-    }
-
-
-def simulations(arguments: argparse.Namespace) -> Counter[tuple[str, bool]]:
-    verdicts: Counter[tuple[str, bool]] = Counter()
-    rows = []
-    for title, scenario in SCENARIOS.items():
-        hits = []
-        for seed in range(arguments.seed, arguments.seed + arguments.runs):
-            incident = scenario(np.random.default_rng(seed))
-            report = run(incident)
-            verdicts[report.verdict, names(report)[0] in incident.causes] += 1
-            rankings = (names(report), n_sigma(incident), baro(incident))
-            hits.append([*(found(ranked, incident.causes) for ranked in rankings), report.verdict == "clear"])
-        rows.append((title, *np.mean(hits, axis=0).tolist()))
-    header = ("Simulation", "Foreshock", "n-sigma", "BARO", "Called clear")
-    common.print_table(f"Top-1 in {arguments.runs} simulations each", header, rows)
-    return verdicts
-
-
-def calibration(verdicts: Mapping[str, Counter[tuple[str, bool]]]) -> None:
-    kinds = ("clear", "ambiguous", "none")
-    common.print_table(
-        "How often the first suspect is right, by verdict",
-        ("Incidents", *kinds),
-        (
-            (name, *(f"{count[kind, True]} of {count[kind, True] + count[kind, False]}" for kind in kinds))
-            for name, count in verdicts.items()
-        ),
-    )
-
-
-def normal_stretches(arguments: argparse.Namespace, recorded: Sequence[Incident]) -> None:
-    def simulated(signals: int, runs: int, swing: bool = False) -> Iterable[Incident]:
-        return (normal(np.random.default_rng(arguments.seed + run), signals, swing) for run in range(runs))
-
-    stretches = {
-        "50 signals": simulated(50, 2 * arguments.runs),
-        "5,000 signals": simulated(5_000, max(1, arguments.runs * 2 // 5)),
-        "100 signals, traffic up by 70 to 200%": simulated(100, arguments.runs, swing=True),
-    }
-    if recorded:
-        stretches["PetShop's recorded normal history"] = (
-            replace(one, start=one.observation.frame.times[row], end=one.observation.frame.times[row + 2])
-            for index, one in enumerate(recorded)
-            for row in range(200 + 3 * index, 560, 90)
-        )
-    rows = []
-    for title, incidents in stretches.items():
-        count = Counter(run(incident).verdict for incident in incidents)
+def recording(cases: CaseSet, some: Sequence[Outcome]) -> None:
+    """Each fault, and how often a right suspect's diagnosis is the fault's kind."""
+    rows, kinds = [], []
+    for one in some:
+        kind = one.report.diagnosis.kind if one.report.diagnosis else ""
         rows.append(
-            (title, count.total(), *(count[kind] / count.total() for kind in ("clear", "ambiguous", "none")))
+            (
+                one.incident.name,
+                "yes" if one.is_right else "NO",
+                one.report.verdict,
+                one.ranked[0],
+                kind,
+                one.incident.fault,
+            )
         )
-    common.print_table("Verdicts when nothing broke", ("Stretch", "Runs", "clear", "ambiguous", "none"), rows)
+        if one.is_right and one.incident.fault:
+            kinds.append(kind == one.incident.fault)
+    title = (
+        f"{cases.name}: the diagnosis is the fault's kind in {sum(kinds)} of {len(kinds)}"
+        if kinds
+        else cases.name
+    )
+    common.print_table(title, ("Fault", "Right", "Verdict", "First suspect", "Diagnosis", "Kind"), rows)
 
 
-def production_case(incident: Incident) -> None:
-    frame = incident.observation.frame
-    rows = []
-    for title, settings in (("The paper's", AnalysisSettings.model_validate(PAPER)), ("Default", DEFAULTS)):
-        report = run(incident, settings)
-        roots = {frame.signals[frame.row_of[root]].component for root in report.trca.roots}
+def simulations(simulated: Sequence[Outcome]) -> None:
+    hits = defaultdict(list)
+    for one in simulated:
+        rankings = (one.ranked, n_sigma(one.incident), baro(one.incident))
+        hits[one.incident.fault].append(
+            [*map(one.incident.is_found, rankings), one.report.verdict == "clear"]
+        )
+    rows = ((title, *np.mean(some, axis=0).tolist()) for title, some in hits.items())
+    common.print_table(
+        "Top-1 in simulations", ("Simulation", "Foreshock", "n-sigma", "BARO", "Called clear"), rows
+    )
+
+
+def nothing_broke(calm: Mapping[str, Sequence[Outcome]]) -> None:
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for name, some in calm.items():
+        for one in some:
+            counts[f"{name}: {one.incident.fault}"][one.report.verdict] += 1
+            counts["All"][one.report.verdict] += 1
+    rows = (
+        (title, count.total(), *(count[kind] / count.total() for kind in VERDICTS))
+        for title, count in sorted(counts.items())
+    )
+    common.print_table("Verdicts when nothing broke", ("Stretch", "Runs", *VERDICTS), rows)
+
+
+def production_case(incident: Labelled) -> None:
+    frame, rows = incident.observation.frame, []
+    for title, settings in (("The paper's", PAPER), ("Default", AnalysisSettings())):
+        outcome = Outcome(incident, incident.analyze(settings=settings))
+        roots = {frame.signals[frame.row_of[root]].component for root in outcome.report.trca.roots}
         f1 = 2 * len(roots & set(incident.causes)) / (len(roots) + len(incident.causes))
-        rows.append((title, ", ".join(sorted(roots)), f1, ", ".join(names(report)[:3]), report.verdict))
+        rows.append(
+            (title, ", ".join(sorted(roots)), f1, ", ".join(outcome.ranked[:3]), outcome.report.verdict)
+        )
     common.print_table(
         f"rca/easyvista, caused by {' and '.join(incident.causes)}",
         ("Settings", "T-RCA's roots", "F1", "First suspects", "Verdict"),
-        rows,
-    )
-
-
-def reranked(prepared: Prepared, weights: Weights) -> dict[str, tuple[float, float]]:
-    def ranked(inquiry: Inquiry) -> list[str]:
-        _, ranking = inquiry.search(weigh(inquiry.scene, weights), weights)
-        return [inquiry.described.components[component] for component in ranking.order[:5]]
-
-    return {
-        name: accuracy((ranked(inquiry), true) for inquiry, true in cases) for name, cases in prepared.items()
-    }
-
-
-def ablations(prepared: Prepared) -> None:
-    common.print_table(
-        "Top-1 / top-3 without one kind of evidence",
-        ("Left out", *prepared),
-        (
-            (
-                title,
-                *(f"{one:.2f} / {three:.2f}" for one, three in reranked(prepared, Weights(**off)).values()),
-            )
-            for title, off in ABLATIONS.items()
-        ),
-    )
-
-
-def leave_one_set_out(prepared: Prepared) -> None:
-    rng = np.random.default_rng(0)
-    draws = [
-        reranked(prepared, Weights(**{name: rng.uniform(*span) for name, span in WEIGHT_RANGES.items()}))
-        for _ in range(DRAWS)
-    ]
-    rows = []
-    for name in (name for name in prepared if name != SIMULATED):
-        elsewhere = [sum(sum(draw[other]) for other in draw if other != name) for draw in draws]
-        scores = np.array([draw[name] for draw in draws])
-        chosen = scores[np.argsort(elsewhere, kind="stable")[-BEST_DRAWS:]]
-        rows.append((name, *(f"{one:.2f} / {three:.2f}" for one, three in (chosen.mean(0), scores.mean(0)))))
-    common.print_table(
-        f"Top-1 / top-3 with other weights, of {DRAWS} random draws",
-        ("Set", f"The {BEST_DRAWS} that do best without this set", "All draws"),
         rows,
     )
 

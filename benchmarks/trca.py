@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.common import parser, print_table
 from benchmarks.trca_systems import LinearSystem, ShopSystem, System, ThresholdSystem, related, unrelated
 from detectors.arrays import Floats
-from detectors.trca import Graph, appearance_times, cross, find_roots, learn_graph, run_agent
+from detectors.trca import Graph, Roots, appearance_times, cross, find_roots, learn_graph, run_agent
 from detectors.trca.crossings import unpack
 
 SYSTEMS = 50
@@ -71,12 +71,19 @@ def blamed_by_agent(
     """
     remaining = dict(faults)
 
-    def repair(signals: tuple[int, ...]) -> Floats:
-        for signal in signals:
-            remaining.pop(signal, None)
-        return observe(remaining)
+    blamed: list[int] = []
 
-    return [signal for found in run_agent(graph, observe(remaining), repair) for signal in found.signals]
+    def repair(found: Roots) -> Floats | None:
+        blamed.extend(found.signals)
+        for signal in found.signals:
+            remaining.pop(signal, None)
+        onsets = observe(remaining)
+        # No signal is blamed twice, so the rounds end even if repairs do nothing.
+        onsets[blamed] = np.nan
+        return onsets if found.roots else None
+
+    run_agent(graph, observe(remaining), repair)
+    return blamed
 
 
 def prepare(draw: Callable[[np.random.Generator], System], systems: int, seed: int) -> list[Trial]:

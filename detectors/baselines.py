@@ -8,15 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Flags, Floats, Indices, median, quantiles
+from detectors.ranking.constants import LEVEL_POINTS, RELATIVE_FLOOR, SIGMAS
 
-SIGMAS = 3.0
-"""A point this many scales from its level crosses the threshold."""
 # Normal noise stays within these many standard deviations for half, and for four fifths, of the time.
 _SIGMAS_AT_50, _SIGMAS_AT_80 = 0.6745, 1.2816
-# Without a floor, a nearly flat signal that twitches beats the real fault.
-RELATIVE_FLOOR = 0.01
-# A few points understate how much a signal varies: with n of them the floor is this share of the level / n.
-_FEW_POINTS_FLOOR = 0.3
 # More points than this no longer change a median.
 _ENOUGH_POINTS = 2_000
 LARGEST = 1e50
@@ -68,7 +63,8 @@ def spread(residuals: Floats) -> Floats:
 def floored(
     scale: Floats, level: Floats, points: Indices, relative: Floats | float = RELATIVE_FLOOR
 ) -> Floats:
-    share = relative * np.maximum(1, _FEW_POINTS_FLOOR / RELATIVE_FLOOR / np.maximum(points, 1))
+    """The scale, or a share of the level if that is more. Few points raise the share."""
+    share = relative * np.maximum(1, LEVEL_POINTS / np.maximum(points, 1))
     return np.fmax(scale, share * np.abs(level))
 
 

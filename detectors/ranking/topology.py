@@ -1,44 +1,44 @@
-"""What topology hints say. A hint is a pair of component numbers: (a component, what it depends on)."""
+"""What the ranking knows of each component, and of how they depend on each other."""
 
-from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
-Hints = Collection[tuple[int, int]]
+import numpy as np
 
-
-def troubled_dependencies(hints: Hints, troubled: Sequence[int]) -> dict[int, int]:
-    """For each of `troubled`, the first of them that it depends on, however indirectly."""
-    needs = _needs(hints)
-    reach = {component: _reachable(component, needs) for component in troubled}
-    found: dict[int, int] = {}
-    for component in troubled:
-        for other in troubled:
-            # Components that depend on each other explain nothing about each other.
-            if other in reach[component] and component not in reach[other]:
-                found.setdefault(component, other)
-    return found
+from detectors.arrays import Flags, Floats, Indices
 
 
-def out_of_reach(hints: Hints, home: int) -> list[int]:
-    """The components that the hints know, and that `home` does not depend on."""
-    needs = _needs(hints)
-    reached = _reachable(home, needs)
-    # Hints that only place workloads on nodes say nothing of who calls whom.
-    if not any(other in needs for other in reached - {home}):
-        return []
-    return sorted({component for hint in hints for component in hint} - reached)
+@dataclass(frozen=True)
+class Topology:
+    """Components are numbers. Each array of edges has one row (source, target) for an edge."""
+
+    calls: Indices
+    """A caller and its callee."""
+    needs: Indices
+    """A component, and the node that it runs on or the volume that it mounts."""
+    drains: Indices
+    """A consumer and its queue."""
+    job: Indices
+    """For each component, a number that it shares with its replicas."""
+    changed_at: Floats
+    """For each component, the time of the deploy, reload or flag nearest to the incident; else NaN."""
+    ended: Flags
+    """For each component, whether it ended on purpose."""
+    total: Flags
+    """For each component, whether it only stands for a rule's sum over others, and so is no suspect."""
+
+    @property
+    def components(self) -> int:
+        return len(self.job)
+
+    @property
+    def dependencies(self) -> Indices:
+        """A component, and another whose trouble can reach it."""
+        return np.concatenate([self.calls, self.needs, self.drains[:, ::-1]])
 
 
-def _needs(hints: Hints) -> dict[int, list[int]]:
-    needs: dict[int, list[int]] = {}
-    for component, dependency in hints:
-        needs.setdefault(component, []).append(dependency)
-    return needs
-
-
-def _reachable(component: int, needs: dict[int, list[int]]) -> set[int]:
-    seen, queue = {component}, [component]
-    while queue:
-        new = set(needs.get(queue.pop(), ())) - seen
-        seen |= new
-        queue += new
-    return seen
+def reachable(edges: Indices, start: Flags) -> Flags:
+    """The components that can be reached from those marked in `start`, which are included."""
+    reached = start.copy()
+    while (new := reached[edges[:, 0]] & ~reached[edges[:, 1]]).any():
+        reached[edges[new, 1]] = True
+    return reached

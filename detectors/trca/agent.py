@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
@@ -13,24 +13,19 @@ from detectors.trca.roots import Roots, find_roots
 def run_agent(
     graph: Graph,
     onsets: ArrayLike,
-    repair: Callable[[tuple[int, ...]], ArrayLike],
+    repair: Callable[[Roots], ArrayLike | None],
     *,
     ignore_later_parents: bool = False,
     tolerance: float = 0.0,
-) -> Iterator[Roots]:
-    """Yield the roots of each round until no anomaly remains.
+) -> list[Roots]:
+    """The roots of each round, until `repair` has nothing more to do.
 
-    `repair` acts on a round's roots and returns the onsets seen afterwards. No signal is blamed twice, so
-    the rounds end even if repairs do nothing. A caller that waits for people between rounds calls
-    `find_roots(..., fixed=...)` itself.
+    `repair` is given each round's roots, which may be none. It returns the onsets that are seen after its
+    repairs, with NaN for what is normal again, or None to end the search.
     """
-    fixed: list[int] = []
-    while True:
-        found = find_roots(
-            graph, onsets, ignore_later_parents=ignore_later_parents, tolerance=tolerance, fixed=fixed
-        )
-        if not found.roots:
-            return
-        yield found
-        fixed += found.signals
-        onsets = repair(found.signals)
+    rounds = []
+    seen: ArrayLike | None = onsets
+    while seen is not None:
+        rounds.append(find_roots(graph, seen, ignore_later_parents=ignore_later_parents, tolerance=tolerance))
+        seen = repair(rounds[-1])
+    return rounds

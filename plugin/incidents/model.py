@@ -14,7 +14,8 @@ from connectors.alert import Alert
 from connectors.errors import InputError
 from plugin.incidents.first_notification import FirstNotification
 from plugin.incidents.stored_alert import StoredAlert
-from plugin.render.incident.headline import cause_line, has_changed, short
+from plugin.render.incident.headline import cause_line, has_changed
+from plugin.workflows.analyze.phrases import short
 from plugin.workflows.analyze.report import Record, Report, Verdict
 
 

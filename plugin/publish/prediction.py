@@ -13,8 +13,8 @@ from connectors.alertmanager import Alertmanager
 from connectors.errors import ServerError
 from connectors.safe_text import printable
 from plugin.publish.grafana.annotations import Region
-from plugin.render.incident.headline import short
 from plugin.render.prediction.warnings import describe_drift, track_record
+from plugin.workflows.analyze.phrases import short
 from plugin.workflows.predict.scoring import EarlyWarning, ModelSummary
 
 ALERT_NAME = "ForeshockEarlyWarning"

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from plugin.render.incident.headline import describe_change, short
 from plugin.wording import values
 from plugin.wording.counts import counted
+from plugin.workflows.analyze.phrases import describe_change, short
 from plugin.workflows.analyze.report import SeriesEvidence
 
 _HERE = Path(__file__).parent

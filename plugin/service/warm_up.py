@@ -8,6 +8,7 @@ import numpy as np
 
 from connectors.frame import Frame, Signal
 from detectors.prolego.arrays import Progress
+from plugin.catalog import with_meanings
 from plugin.compute.subprocess import Child, TrainingError
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
@@ -99,4 +100,4 @@ def _rehearsal() -> Observation:
     signals = [
         Signal(id=f"{name}_latency", name="latency_seconds", labels={}, component=name) for name in "abc"
     ]
-    return Observation(Frame.of(np.arange(_STEPS, dtype=np.float64), signals, values))
+    return Observation(with_meanings(Frame.of(np.arange(_STEPS, dtype=np.float64), signals, values)))

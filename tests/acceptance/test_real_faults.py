@@ -1,9 +1,8 @@
 """Real faults in real processes, seen by a real Prometheus beside a node exporter."""
 
 from benchmarks.real_faults import FAULTS, record
-from benchmarks.root_cause import run
-from plugin.render.incident.headline import describe
 from plugin.render.incident.text import render_text
+from plugin.workflows.analyze.phrases import describe
 
 # What the page must say of each fault.
 WORDS = {"burn": "CPU rose", "leak": "memory rose", "fill": "disk rose", "kill": "went down"}
@@ -13,7 +12,7 @@ def test_a_burn_a_leak_a_filling_file_and_a_kill_are_each_named(tmp_path, progra
     incidents = record(tmp_path, program("node_exporter"), make_prometheus)
     for fault, words in WORDS.items():
         incident = incidents[fault]
-        report = run(incident)
+        report = incident.analyze()
         assert any(signal.name.startswith("node_") for signal in incident.observation.frame.signals)
         # Other work on this machine may really saturate it meanwhile, and then it rightly stands first.
         suspect = next(suspect for suspect in report.suspects[:2] if suspect.component != "machine")

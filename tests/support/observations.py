@@ -3,6 +3,7 @@
 import numpy as np
 
 from connectors.frame import Frame, Signal
+from plugin.catalog import with_meanings
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
 from plugin.workflows.analyze.analysis import analyze
@@ -57,7 +58,7 @@ class Shop:
             for key in self.series
         ]
         frame = Frame.of(self.times, signals, np.array(list(self.series.values())))
-        return Observation(frame, symptoms=(signal_id(*alert),) if alert else (), **more)
+        return Observation(with_meanings(frame), symptoms=(signal_id(*alert),) if alert else (), **more)
 
     def analyze(self, start=0, observation=None, settings=None, **options):
         observation = observation or self.observation()

@@ -7,7 +7,8 @@ from connectors.safe_text import printable
 from plugin.incidents.active_alerts import ActiveAlerts
 from plugin.incidents.model import Incident
 from plugin.incidents.repository import IncidentRepository
-from plugin.render.incident.headline import cause_line, evidence_text, short
+from plugin.render.incident.headline import cause_line, evidence_text
+from plugin.workflows.analyze.phrases import short
 
 CAUSE, EVIDENCE, URL = "foreshock_cause", "foreshock_evidence", "foreshock_url"
 _MOST_NAMED = 3

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from connectors.safe_text import printable
-from plugin.render.incident.headline import short
+from plugin.workflows.analyze.phrases import short
 from plugin.workflows.analyze.report import Report, SeriesEvidence
 
 _LONGEST_NAME = 100

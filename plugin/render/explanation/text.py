@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 
 from connectors.times import format_duration, format_time
-from plugin.render.incident.headline import short
 from plugin.wording.counts import counted
 from plugin.wording.values import format_pair, format_span, format_value
+from plugin.workflows.analyze.phrases import short
 from plugin.workflows.explain.report import Backtest, Condition, Explanation, Firing
 
 _DAY = 86_400

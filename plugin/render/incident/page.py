@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from plugin.render.incident.headline import cause_line, describe
+from plugin.render.incident.headline import cause_line
 from plugin.render.incident.shortlist import Shortlist, shortlist_of, tone_of
 from plugin.render.incident.signal_figure import SignalFigure, figure_of
 from plugin.render.incident.system_map import SystemMap, map_of, path_of
@@ -11,6 +11,7 @@ from plugin.render.incident.timeline import Timeline, timeline_of
 from plugin.render.names import Names
 from plugin.render.templating import render_template
 from plugin.system.model import Change
+from plugin.workflows.analyze.phrases import describe
 from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect, Term
 
 _CHANGES_SHOWN = 3

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from connectors.times import format_time
-from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, describe, has_changed, short
+from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, context_lines, has_changed
 from plugin.wording.counts import counted
 from plugin.wording.values import format_span
+from plugin.workflows.analyze.phrases import describe, short
 from plugin.workflows.analyze.report import Report, Suspect
 
 _SERIES_SHOWN = 2
@@ -20,6 +21,7 @@ def render_text(report: Report) -> str:
     lines = [f"Clear cause. {heading}" if report.verdict == "clear" else heading, scope]
     if report.symptom:
         lines.append(f"Alert: {short(report.symptom.component)}: {describe(report.symptom)}")
+    lines += context_lines(report)
     named = report.suspects[:1] if report.verdict != "none" else []
     changed = filter(has_changed, report.suspects[len(named) : SHOWN_SUSPECTS])
     for place, suspect in enumerate((*named, *changed), 1):
@@ -30,7 +32,7 @@ def render_text(report: Report) -> str:
 
 
 def _suspect(place: int, suspect: Suspect) -> Iterator[str]:
-    yield f"{place}. {short(suspect.component)}  (score {suspect.score:.2f})"
+    yield f"{place}. {short(suspect.component)}  (probability {suspect.score:.2f})"
     for series in suspect.series[:_SERIES_SHOWN]:
         yield f"   {describe(series)}"
     if suspect.reasons:

@@ -3,8 +3,8 @@
 import json
 
 from connectors.times import format_time
-from plugin.render.incident.headline import short
 from plugin.wording.values import format_span
+from plugin.workflows.analyze.phrases import short
 from plugin.workflows.predict.label import Labels
 
 

@@ -112,6 +112,7 @@ class Analyst:
                 self._settings.analysis,
                 graph=self._learner.graph_for_now(),
                 fixed=subject.fixed,
+                priors=priors,
                 start_is_alert=True,
                 # The first answer goes into the page, and waits for no cluster.
                 mapper=self._compute.within(_DASK_SECONDS) if before else map,

@@ -1,252 +1,198 @@
-"""Puts a ranking into a report: names for numbers, and the reasons in words."""
+"""Puts a ranking into a report: names for numbers, and what counted in words."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from detectors import trca
-from detectors.arrays import Flags
-from detectors.baselines import SIGMAS
-from detectors.ranking.departures import Change
-from detectors.ranking.kinds import EVENTS, RESOURCES, Kind
-from detectors.ranking.rank import Ranking
-from detectors.ranking.strength import NOTABLE, Strengths
+from detectors.ranking.constants import MINOR
+from detectors.ranking.model import REASONS, Ranking
+from detectors.ranking.signals import NOBODY
+from detectors.ranking.verdict import judge
 from plugin.signals.observation import Observation
-from plugin.workflows.analyze.distinguishing_labels import Twins, plainest_first
-from plugin.workflows.analyze.evidence import Inquiry
-from plugin.workflows.analyze.notes import caveats
-from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Suspect, Trace, Trca, Verdict
-from plugin.workflows.analyze.report import Movement as Verb
+from plugin.workflows.analyze.diagnosis import Diagnoser
+from plugin.workflows.analyze.distinguishing_labels import plainest_first
+from plugin.workflows.analyze.methods import Measurements
+from plugin.workflows.analyze.notes import notes_on
+from plugin.workflows.analyze.path import edges_around, path_between
+from plugin.workflows.analyze.report import Cluster, Report, Suspect, Term, Trca
+from plugin.workflows.analyze.search import Round
+from plugin.workflows.analyze.series_evidence import SeriesDescriber
 
-_MOST_SUSPECTS = 10
-_SERIES_PER_SUSPECT = 5
+_MOST_SUSPECTS, _DRAWN_SUSPECTS = 10, 5
+_SERIES_PER_SUSPECT, _DRAWN_SERIES = 5, 3
 _MOST_TRACES = 40
-_TRACE_POINTS = 240
-_LEAST_TRACE_BASELINE = 30
-# A discount that leaves more than this is not worth a reader's time.
-_WORTH_SAYING = 0.75
-_ALIVE = ("up", "readiness", "condition Ready")
+_MOST_CHANGES = 20
+_MOST_REASONS = 4
+# In log-odds. Less is not worth a reader's time.
+_WORTH_SAYING = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class ReportBuilder:
     observation: Observation
-    inquiry: Inquiry
-    strengths: Strengths
-    roots: trca.Roots
-    ranking: Ranking
-    verdict: Verdict
-    at_first: Ranking
-    """The ranking before anything was taken as mended."""
-    mended: Flags
-    marked: Flags
-    """Those of the mended components that a person marked fixed."""
-    _twins: dict[tuple[int, int], Twins] = field(default_factory=dict, init=False)
-    """By component and metric. One metric can have thousands of signals, so their labels are counted once."""
+    measured: Measurements
+    rounds: Sequence[Round]
+    fixed: Collection[str]
 
     def report(self, start: float, end: float, start_is_alert: bool) -> Report:
-        inquiry, scene = self.inquiry, self.inquiry.scene
+        measured, anomalies, roots = self.measured, self.measured.anomalies, self.rounds[-1].roots
+        verdict = judge(self._ranking)
+        named = verdict != "none"
         if start_is_alert:
-            first = (
-                self._series_of(int(self.at_first.order[0]))[:1]
-                if self.verdict != "none" or self.mended.any()
-                else []
-            )
-            rows = [row for row in (*first, scene.symptom) if row is not None and scene.anomalous[row]]
-            start = min([start, *scene.onset[rows].tolist()])
-        ids = [inquiry.frame.signals[row].id for row in inquiry.related]
+            rows = self._series_of(int(self._at_first.order[0]))[:1] if named or self._recovered else []
+            rows = [row for row in (*rows, anomalies.symptom) if row is not None and anomalies.anomalous[row]]
+            start = min([start, *anomalies.onset[rows].tolist()])
+        ids = [measured.frame.signals[row].id for row in measured.related]
+        suspects = [self._suspect(component) for component in self._listed]
+        path = self._path if named else []
+        changes = measured.changes[-_MOST_CHANGES:]
         return Report(
             start=start,
             end=end,
-            verdict=self.verdict,
-            suspects=[self._suspect(component) for component in self._listed],
+            verdict=verdict,
+            suspects=suspects,
             trca=Trca(
-                roots=[ids[signal] for signal in self.roots.signals],
-                edges=[(ids[cause], ids[effect]) for cause, effect in self.roots.edges.tolist()],
+                roots=[ids[signal] for signal in roots.signals],
+                edges=[(ids[cause], ids[effect]) for cause, effect in self._shown_edges],
             ),
             clusters=list(self._clusters()),
-            notes=list(
-                dict.fromkeys(
-                    (
-                        *inquiry.frame.notes,
-                        *caveats(self.observation, inquiry, self.roots, self.ranking),
-                        *inquiry.notes,
-                    )
-                )
+            notes=list(dict.fromkeys(notes_on(self.observation, measured, self.rounds[-1]))),
+            signal_count=len(self.observation.frame.signals),
+            seen_count=self._seen_count(end),
+            step=anomalies.step,
+            symptom=None if anomalies.symptom is None else self._series.evidence(anomalies.symptom),
+            recovered=[measured.components[component] for component in self._recovered],
+            diagnosis=self._diagnoser(self._listed[0]).diagnosis(path) if named else None,
+            path=path,
+            changes=list(changes),
+            map=edges_around(
+                self.observation.system, path, [one.component for one in suspects if one.notable]
             ),
-            signal_count=len(inquiry.frame.signals),
-            step=scene.step,
-            symptom=None if scene.symptom is None else self._evidence(scene.symptom),
-            recovered=[self._name(component) for component in self._recovered],
-            traces=self._traces(),
+            traces=self._series.traces(self._drawn_rows()),
         )
 
-    def _name(self, component: int) -> str:
-        return self.inquiry.described.components[component]
+    @property
+    def _ranking(self) -> Ranking:
+        return self.rounds[-1].ranking
+
+    @property
+    def _at_first(self) -> Ranking:
+        """The ranking before anything was taken as mended."""
+        return self.rounds[0].ranking
+
+    @cached_property
+    def _series(self) -> SeriesDescriber:
+        return SeriesDescriber(self.observation, self.measured)
+
+    def _ranking_of(self, component: int) -> Ranking:
+        return self._at_first if self._ranking.without[component] else self._ranking
+
+    def _diagnoser(self, component: int) -> Diagnoser:
+        return Diagnoser(self.measured, self._ranking_of(component), self._series, component)
 
     @cached_property
     def _recovered(self) -> list[int]:
-        return [int(component) for component in self.at_first.order if self.mended[component]]
+        return [int(component) for component in self._at_first.order if self._ranking.without[component]]
 
     @cached_property
     def _listed(self) -> list[int]:
         """What has recovered stays in view, right behind the first suspect."""
-        order = [int(c) for c in self.ranking.order[:_MOST_SUSPECTS] if not self.mended[c]]
-        return order[:1] + self._recovered + order[1:]
+        ranking, traits = self._ranking, self.measured.anomalies.traits
+        # A component that only the map knows is listed only for some evidence.
+        shown = np.isin(ranking.order, np.concatenate([traits.component, traits.caller]))
+        order = ranking.order[shown & ~ranking.without[ranking.order]]
+        totals = ranking.situation.topology.total[order]
+        suspects = order[~totals | totals.all()][:_MOST_SUSPECTS].tolist()
+        listed: list[int] = suspects[:1] + self._recovered + suspects[1:]
+        return listed
+
+    @cached_property
+    def _path(self) -> list[str]:
+        anomalies, names = self.measured.anomalies, self.measured.components
+        if anomalies.symptom is None:
+            return []
+        alerted = self.measured.frame.signals[anomalies.symptom].component
+        troubled = {names[component] for component in anomalies.traits.component[anomalies.anomalous]}
+        return path_between(self.observation.system, names[self._listed[0]], alerted, troubled)
+
+    @property
+    def _shown_edges(self) -> list[tuple[int, int]]:
+        """All learnt edges, and of the others one into each signal, from its strongest cause."""
+        edges, measured = self.rounds[-1].roots.edges, self.measured
+        learnt = set(map(tuple, measured.learnt.edges.tolist()))
+        strength = measured.anomalies.strength[measured.related]
+        by_strength = edges[np.argsort(strength[edges[:, 0]], kind="stable")].tolist()
+        chosen = {
+            (cause, effect) for effect, cause in {effect: cause for cause, effect in by_strength}.items()
+        }
+        return sorted(chosen | (learnt & set(map(tuple, by_strength))))
+
+    def _seen_count(self, end: float) -> int:
+        anomalies = self.measured.anomalies
+        during = self.observation.frame.between(anomalies.times[anomalies.first], end).values
+        return int(np.count_nonzero(~np.isnan(during).all(axis=1)))
 
     def _series_of(self, component: int) -> list[int]:
-        """The strongest of each kind first, so that five quantiles of one latency hide nothing."""
-        scene, strength = self.inquiry.scene, self.at_first.strength
-        rows = np.flatnonzero(scene.traits.component == component)
-        rows = np.array(sorted(rows, key=lambda row: plainest_first(self.inquiry.frame.signals[row])))
-        rows = rows[np.lexsort((-scene.found.sigmas[rows], -strength[rows], ~scene.anomalous[rows]))]
-        rows = rows[: max(1, int(np.count_nonzero(scene.anomalous[rows])))]
-        leading = np.sort(np.unique(scene.traits.kind[rows], return_index=True)[1])
-        leading = leading[strength[rows[leading]] >= strength[rows[0]] / 5]
-        chosen: list[int] = [*rows[leading].tolist(), *np.delete(rows, leading).tolist()]
-        return chosen[:_SERIES_PER_SUSPECT]
+        """What the diagnosis rests on, then the strongest of each role, so that quantiles hide nothing."""
+        anomalies, traits = self.measured.anomalies, self.measured.anomalies.traits
+        rows = np.flatnonzero(traits.component == component)
+        if not len(rows):
+            rows = np.flatnonzero(traits.caller == component)
+        rows = np.array(sorted(rows, key=lambda row: plainest_first(self.measured.frame.signals[row])))
+        strength = anomalies.strength * np.where(traits.outbound, 1 - MINOR, 1)
+        rows = rows[np.lexsort((-anomalies.found.sigmas[rows], -strength[rows], ~anomalies.anomalous[rows]))]
+        rows = rows[: max(1, int(np.count_nonzero(anomalies.anomalous[rows])))]
+        leading = np.sort(np.unique(traits.role[rows], return_index=True)[1])
+        leading = leading[strength[rows[leading]] >= MINOR * strength[rows[0]]]
+        chosen = (*self._diagnoser(component).rows, *rows[leading].tolist(), *rows.tolist())
+        return list(dict.fromkeys(chosen))[:_SERIES_PER_SUSPECT]
 
     def _suspect(self, component: int) -> Suspect:
-        rows = self._series_of(component)
-        scores = self.ranking.scores
+        ranking, anomalies, name = self._ranking, self.measured.anomalies, self.measured.components[component]
+        rows, terms = self._series_of(component), self._terms(component)
+        reasons = [term.reason for term in terms[:_MOST_REASONS]]
         # Scores fall along the list, so one that has recovered takes that of the next behind it.
-        behind = self.ranking.order[1:2] if self.mended[component] else [component]
+        scored = ranking.order[1:2] if ranking.without[component] else [component]
+        if ranking.without[component]:
+            reasons.append("marked fixed" if name in self.fixed else "has recovered")
         return Suspect(
-            component=self._name(component),
-            score=round(float(scores[behind].sum()), 4),
-            series=[self._evidence(row) for row in rows],
-            reasons=[*self._reasons_for(rows[0]), *self._reasons_among(component)],
-            notable=bool(self.strengths.total[rows].max() >= NOTABLE),
+            component=name,
+            score=round(float(ranking.probabilities[scored].sum()), 4),
+            series=[self._series.evidence(row) for row in rows],
+            reasons=reasons,
+            notable=bool(anomalies.notability[rows].max() >= MINOR),
+            terms=terms,
+            replica=self._diagnoser(component).replica,
         )
 
-    def _evidence(self, row: int) -> SeriesEvidence:
-        scene, signal = self.inquiry.scene, self.inquiry.frame.signals[row]
-        found, meaning = scene.found, self.inquiry.described.meanings[row]
-        level, during = float(found.level[row]), float(found.during[row])
-        rose = not during < level
-        threshold, source = level + (SIGMAS if rose else -SIGMAS) * float(found.scale[row]), None
-        if own := self.observation.thresholds.get(signal.id):
-            limit = own.above if rose else own.below
-            if limit is not None:
-                threshold, source = limit, own.source
-        return SeriesEvidence(
-            id=signal.id,
-            onset=float(scene.onset[row])
-            if found.points[row] and (scene.anomalous[row] or found.points[row] > 1)
-            else None,
-            before=_finite(level),
-            during=_finite(during),
-            change=self._change(row, rose),
-            label=meaning.label,
-            which=self._which(row),
-            unit=meaning.unit,
-            component=self._name(int(scene.traits.component[row])),
-            query=signal.query,
-            threshold=_finite(threshold),
-            threshold_source=source or "history",
-            window=signal.window,
-        )
-
-    def _which(self, row: int) -> dict[str, str]:
-        traits, signals = self.inquiry.scene.traits, self.inquiry.frame.signals
-        component, metric = int(traits.component[row]), int(traits.metric[row])
-        if (component, metric) not in self._twins:
-            alike = np.flatnonzero((traits.component == component) & (traits.metric == metric))
-            self._twins[component, metric] = Twins([signals[twin] for twin in alike])
-        return self._twins[component, metric].telling_labels(signals[row])
-
-    def _change(self, row: int, rose: bool) -> Verb:
-        scene, meaning = self.inquiry.scene, self.inquiry.described.meanings[row]
-        if not scene.moved[row]:
-            return "vanished" if scene.found.change[row] == Change.VANISHED else "appeared"
-        if scene.found.points[row]:
-            if meaning.label in ("restarts", "start time") and rose:
-                return "restarted"
-            if meaning.label in _ALIVE and meaning.worse < 0 and scene.found.during[row] == 0:
-                return "went down"
-        return "rose" if rose else "fell"
-
-    def _reasons_for(self, row: int) -> Iterator[str]:
-        """What speaks for and against a suspect's best signal."""
-        scene, strengths = self.inquiry.scene, self.strengths
-        found, kind = scene.found, scene.traits.kind[row]
-        if not scene.anomalous[row]:
-            yield "nothing that stands out from its history"
-            return
-        if not scene.moved[row]:
-            yield "it stopped reporting" if strengths.role[row] > 1 else "series came or went"
-        elif kind in EVENTS and scene.harmful[row]:
-            yield "a restart or an outage is a cause more often than an effect"
-        else:
-            sigmas = found.sigmas[row]
-            if found.past_limit[row]:
-                yours = self.inquiry.frame.signals[row].id in self.observation.thresholds
-                yield "crossed your threshold" if yours else "it ran out"
-            if sigmas >= SIGMAS:
-                yield f"{'over 100' if sigmas > 100 else f'{sigmas:.0f}'} times its usual variation"
-            if not scene.harmful[row]:
-                quick = kind == Kind.LATENCY and not scene.traits.outbound[row]
-                yield (
-                    "quicker: it may fail fast, or miss requests"
-                    if quick
-                    else "moved in the harmless direction"
+    def _terms(self, component: int) -> list[Term]:
+        ranking, names = self._ranking_of(component), self.measured.components
+        situation, terms = ranking.situation, []
+        for (name, finding), amount in zip(
+            ranking.findings.items(), ranking.contributions[component], strict=False
+        ):
+            if abs(amount) >= _WORTH_SAYING:
+                row = finding.row[component]
+                root = NOBODY if row == NOBODY else situation.explained_by[row]
+                other = "" if root == NOBODY else names[situation.anomalies.traits.component[root]]
+                terms.append(
+                    Term(name=name, reason=REASONS[name].format(other=other), contribution=round(amount, 2))
                 )
-            elif kind in RESOURCES:
-                yield "a resource, not a symptom"
-        if found.gradual[row]:
-            yield "built up beforehand"
-        like_a_caller = (
-            "rose less steeply than another" if kind == Kind.LATENCY else "a quicker service fails as much"
-        )
-        for factor, reason in (
-            (strengths.novelty, "has done this before" if found.precedent[row] else "its history is short"),
-            (strengths.duration, "brief"),
-            (strengths.own, "traffic or a wider change explains much of it"),
-            (strengths.settled, "it is being rolled out"),
-            (strengths.timing, "its timing does not fit the incident's"),
-            (strengths.agreement, "does not move with the alert"),
-            (strengths.depth, like_a_caller),
-            (strengths.unqueued, "piles up while its requests wait for another"),
-            (strengths.felt, "its own requests are well"),
-            (strengths.impact, "touches few requests"),
-        ):
-            if factor[row] < _WORTH_SAYING:
-                yield reason
-
-    def _reasons_among(self, component: int) -> Iterator[str]:
-        """How a suspect stands to the others."""
-        scene, ranking = self.inquiry.scene, self.ranking
-        if self.mended[component]:
-            yield "marked fixed" if self.marked[component] else "has recovered"
-            return
-        if scene.symptom is not None and scene.traits.component[scene.symptom] == component:
-            yield "the alert is about it"
-        ahead = ranking.forerunner
-        if ahead and ahead.component == component and ahead.gain * _WORTH_SAYING > 1:
-            yield "the first to move"
-        if scene.waiting[component]:
-            yield "its own calls to others got worse"
-        for sources, as_target, as_source in (
-            (ranking.after, "moved after {}", "moved before {}"),
-            (ranking.explained_by, "the causal graph traces it to {}", "the causal graph traces {} to it"),
-            (ranking.follows, "repeats the course of {}", "leads {} in its cluster"),
-            (ranking.depends_on, "depends on {}", "{} depends on it"),
-        ):
-            if component in sources:
-                yield as_target.format(self._name(sources[component]))
-            elif targets := [other for other in self._listed if sources.get(other) == component]:
-                yield as_source.format(self._name(targets[0]))
+        if leaning := float(ranking.leaning[component]):
+            reason = f"people {'confirmed' if leaning > 0 else 'rejected'} it in a like incident"
+            terms.append(Term(name="feedback", reason=reason, contribution=round(leaning, 2)))
+        return sorted(terms, key=lambda term: -abs(term.contribution))
 
     def _clusters(self) -> Iterator[Cluster]:
-        signals, times = self.inquiry.frame.signals, self.inquiry.cluster_times
+        signals, times = self.measured.frame.signals, self.measured.cluster_times
         step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
-        for cluster in self.inquiry.clusters:
+        for cluster in self.measured.clusters:
             ids = [signals[row].id for row in cluster.members]
             lags = [lag * step for lag in cluster.lags]
             # Noise can raise a member's state long before any has left its baseline.
-            began = max(times[cluster.first_step], self.inquiry.scene.onset[list(cluster.members)].min())
+            began = max(times[cluster.first_step], self.measured.anomalies.onset[list(cluster.members)].min())
             yield Cluster(
                 series=ids,
                 leader=ids[0],
@@ -256,35 +202,13 @@ class Findings:
                 end=float(times[cluster.last_step]),
             )
 
-    def _traces(self) -> list[Trace]:
-        scene = self.inquiry.scene
-        rows = [] if scene.symptom is None else [scene.symptom]
-        rows += [row for component in self._listed[:5] for row in self._series_of(component)[:3]]
+    def _drawn_rows(self) -> list[int]:
+        symptom, clusters = self.measured.anomalies.symptom, self.measured.clusters
+        rows = [] if symptom is None else [symptom]
+        for component in self._listed[:_DRAWN_SUSPECTS]:
+            rows += self._series_of(component)[:_DRAWN_SERIES] + self._diagnoser(component).healthy_peer
         # Every cluster's leader comes before any cluster's second member.
-        clusters = self.inquiry.clusters
         rows += [
             c.members[place] for place in range(_MOST_TRACES) for c in clusters if place < len(c.members)
         ]
-        rows = list(dict.fromkeys(rows))[:_MOST_TRACES]
-        began = min(scene.first, int(scene.found.onset[rows].min()))
-        begin = max(0, began - max(len(scene.times) - began, _LEAST_TRACE_BASELINE))
-        stride = (len(scene.times) - begin - 1) // _TRACE_POINTS + 1
-        traces = []
-        for row in rows:
-            values = scene.values[row, begin:]
-            # Of each group of points the one farthest from normal, so that thinning hides no spike.
-            distance = np.nan_to_num(np.abs(values - np.nan_to_num(scene.found.level[row])), nan=-1.0)
-            groups = np.pad(distance, (0, -len(values) % stride), constant_values=-1).reshape(-1, stride)
-            kept = groups.argmax(axis=1) + np.arange(len(groups)) * stride
-            traces.append(
-                Trace(
-                    evidence=self._evidence(row),
-                    times=scene.times[begin + kept].tolist(),
-                    values=[_finite(value) for value in values[kept].tolist()],
-                )
-            )
-        return traces
-
-
-def _finite(value: float) -> float | None:
-    return value if np.isfinite(value) else None
+        return list(dict.fromkeys(rows))[:_MOST_TRACES]

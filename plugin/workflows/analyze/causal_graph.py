@@ -7,15 +7,17 @@ import numpy as np
 from pydantic import BaseModel
 
 from connectors.errors import InputError
+from connectors.frame import Frame
 from detectors import trca
-from detectors.arrays import Floats, Indices, median
+from detectors.arrays import Floats, Indices, quantiles
 from detectors.baselines import Limits, quantile_limits, robust_limits, thinned, usable
 from detectors.parallel import Mapper
-from detectors.ranking.kinds import Kind
+from detectors.ranking.anomalies import Anomalies
+from detectors.ranking.constants import STEADY
 from detectors.ranking.signals import Traits
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
-from plugin.workflows.analyze.ranking_input import describe
+from plugin.workflows.analyze.ranking_input import ranking_input
 
 # Neighbouring steps that differ by more than this factor lie across a gap, or a change of resolution.
 _UNEVEN = 1.5
@@ -54,7 +56,7 @@ def learn_graph(
     width = int(np.searchsorted(frame.times, until))
     if not width or not frame.signals:
         return LearntGraph(until=until)
-    traits = describe(observation).traits
+    traits = ranking_input(observation).traits
     history = usable(frame.values[:, :width])
     graph = learn(frame.times[:width], history, limits_of(history, width, traits, settings), settings, mapper)
     ids = [signal.id for signal in frame.signals]
@@ -77,7 +79,7 @@ def limits_of(values: Floats, first: int, traits: Traits, settings: AnalysisSett
             learnt = quantile_limits(values[rows], share, some.worse < 0)
         else:
             learnt = robust_limits(history, some.floor, some.relative_floor)
-        limits = some.limits.unless_usual(median(history)).otherwise(learnt)
+        limits = _kept_limits(history, some).otherwise(learnt)
         below[rows], above[rows] = limits.below, limits.above
     return Limits(below, above)
 
@@ -102,21 +104,41 @@ def learn(
         raise InputError(str(error)) from None
 
 
-def hinted_edges(traits: Traits, depends: Sequence[tuple[int, int]]) -> Indices:
-    """Trouble in a dependency shows in the latency and errors of what depends on it."""
-    rows_of: dict[int, list[int]] = {}
-    for row, component in enumerate(traits.component.tolist()):
-        rows_of.setdefault(component, []).append(row)
-    relayed = traits.of_kind(Kind.LATENCY, Kind.ERRORS, Kind.OTHER)
-    telling = ~traits.of_kind(Kind.TRAFFIC, Kind.ACTIVITY, Kind.ROLLOUT)
-    edges = [
-        (cause, effect)
-        for caller, callee in depends
-        for effect in rows_of.get(caller, ())
-        for cause in rows_of.get(callee, ())
-        if relayed[effect] and telling[cause]
-    ]
-    return np.array(edges, dtype=np.intp).reshape(-1, 2)
+def graph_and_onsets(
+    frame: Frame,
+    anomalies: Anomalies,
+    rows: Indices,
+    settings: AnalysisSettings,
+    learnt: LearntGraph | None,
+    mapper: Mapper,
+) -> tuple[trca.Graph, Floats]:
+    """The learnt graph among `rows`, and when each of them became anomalous; NaN if it did not.
+
+    A signal with a threshold of the user's is anomalous from its first crossing, as in the paper. So is
+    every signal with `threshold_quantile`. The others are anomalous from their deviation's onset.
+    """
+    traits, first, values = anomalies.traits.take(rows), anomalies.first, anomalies.values[rows]
+    limits = limits_of(values, first, traits, settings)
+    if learnt:
+        graph = learnt.among([frame.signals[row].id for row in rows])
+    else:
+        graph = learn(anomalies.times[:first], values[:, :first], limits, settings, mapper)
+    if not settings.threshold_quantile:
+        limits = _kept_limits(thinned(values[:, :first]), traits)
+    crossed = limits.crossed(values[:, first:])
+    crossing = np.where(crossed.any(axis=1), anomalies.times[first + crossed.argmax(axis=1)], np.nan)
+    if settings.threshold_quantile:
+        return graph, crossing
+    # A rule that seldom fires says when to page, not what is normal.
+    defines = (~np.isnan(limits.below) | ~np.isnan(limits.above)) & (traits.binding | graph.informed)
+    deviates = (anomalies.anomalous & anomalies.harmful & ~anomalies.appeared)[rows] & ~defines
+    return graph, np.where(deviates, anomalies.onset[rows], crossing)
+
+
+def _kept_limits(history: Floats, traits: Traits) -> Limits:
+    """The user's limits, without those that a signal is nearly always beyond."""
+    low, high = quantiles(history, 1 - STEADY, STEADY)
+    return Limits(traits.limits.unless_usual(high).below, traits.limits.unless_usual(low).above)
 
 
 def _blocks(values: Floats) -> list[slice]:

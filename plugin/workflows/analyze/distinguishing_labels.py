@@ -8,7 +8,7 @@ from connectors.frame import Signal
 _MOST_LABELS = 2
 
 
-class Twins:
+class LikeSignals:
     def __init__(self, signals: Sequence[Signal]) -> None:
         self._count = len(signals)
         self._sharing = Counter(label for signal in signals for label in signal.labels.items())

@@ -9,15 +9,10 @@ from connectors.errors import InputError
 from connectors.frame import Frame
 from connectors.times import format_time
 from detectors.arrays import Indices, median
-from detectors.ranking.scene import Scene
+from detectors.ranking.anomalies import Anomalies
+from detectors.ranking.constants import LEVEL_POINTS, MINOR, RELATIVE_FLOOR
 from detectors.ranking.signals import Traits
 
-_STEPS_BEFORE_SYMPTOM = 2
-# Looking for a cause before its symptom must leave a young server most of its history.
-_HISTORY_TO_SPARE = 1 / 8
-# Two signals are one if they typically differ by less than this share of their change from point to point.
-_TWIN_TOLERANCE = 0.01
-_TWIN_POINTS = 60
 # Rules may be evaluated in the past: 30 s by vmalert, and by others as far as their `query_offset` says.
 _LONGEST_RULE_DELAY = 120.0
 
@@ -63,29 +58,32 @@ def leading_symptom(frame: Frame, first: int, traits: Traits, symptoms: Sequence
     """The row of the first symptom that got worse, or else of the first. One rule can match many series."""
     rows = _rows_of(symptoms, frame)
     if len(rows) > 1:
-        scene = Scene.of(frame.times, frame.values[rows], frame.unknown[rows], first, traits.take(rows), None)
-        return int(rows[np.argmax(scene.anomalous & scene.harmful)])
+        alone = Anomalies.of(
+            frame.times, frame.values[rows], frame.unknown[rows], first, traits.take(rows), None
+        )
+        return int(rows[np.argmax(alone.anomalous & alone.harmful)])
     return int(rows[0]) if len(rows) else None
 
 
-def twin_of(symptom: int, frame: Frame, traits: Traits) -> int | None:
-    """A rule that sums away its labels names no component, but may repeat a signal that does."""
+def with_symptom_placed(frame: Frame, symptom: int, traits: Traits) -> Frame | None:
+    """The frame with the alert's signal in the component whose signal it repeats, if it needs and has one.
+
+    A rule that sums away its labels names no component.
+    """
     if np.count_nonzero(traits.component == traits.component[symptom]) > 1:
         return None
     rows = np.flatnonzero(
-        (traits.kind == traits.kind[symptom]) & (traits.component != traits.component[symptom])
+        (traits.role == traits.role[symptom]) & (traits.component != traits.component[symptom])
     )
-    own = frame.values[symptom, -_TWIN_POINTS:]
+    own = frame.values[symptom, -2 * LEVEL_POINTS :]
     # Measured against the symptom's own variation, since all flat signals are alike.
     variation = median(np.abs(np.diff(own)))
-    distance = median(np.abs(frame.values[rows, -_TWIN_POINTS:] - own))
-    twins = rows[distance < _TWIN_TOLERANCE * variation]
-    return int(twins[0]) if len(np.unique(traits.component[twins])) == 1 else None
-
-
-def with_component_of(source: int, row: int, frame: Frame) -> Frame:
+    distance = median(np.abs(frame.values[rows, -2 * LEVEL_POINTS :] - own))
+    repeated = rows[distance < RELATIVE_FLOOR * variation]
+    if len(np.unique(traits.component[repeated])) != 1:
+        return None
     signals = list(frame.signals)
-    signals[row] = replace(signals[row], component=signals[source].component)
+    signals[symptom] = replace(signals[symptom], component=signals[repeated[0]].component)
     return replace(frame, signals=tuple(signals))
 
 
@@ -94,10 +92,11 @@ def traced_back(frame: Frame, first: int, traits: Traits, symptom: int | None, s
     began, blur = first, 0.0
     if symptom is not None:
         row = slice(symptom, symptom + 1)
-        alone = Scene.of(frame.times, frame.values[row], frame.unknown[row], first, traits.take(row), 0)
+        alone = Anomalies.of(frame.times, frame.values[row], frame.unknown[row], first, traits.take(row), 0)
         if alone.alarmed:
             began, blur = min(first, int(alone.found.onset[0])), frame.signals[symptom].window
     if start_is_alert:
-        sooner = int(np.searchsorted(frame.times, frame.times[began] - blur)) - _STEPS_BEFORE_SYMPTOM
-        began = max(sooner, began - int(began * _HISTORY_TO_SPARE))
+        sooner = int(np.searchsorted(frame.times, frame.times[began] - blur)) - 2
+        # Looking for a cause before its symptom must leave a young server most of its history.
+        began = max(sooner, began - int(began * MINOR))
     return max(began, 1)

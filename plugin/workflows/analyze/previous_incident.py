@@ -8,14 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from detectors.arrays import Flags, Floats, median, quantile
-from detectors.baselines import SIGMAS, floored, spread, usable
+from detectors.baselines import floored, spread, usable
+from detectors.ranking.constants import COMPARABLE, LEVEL_POINTS, SIGMAS
 from plugin.signals.observation import Observation
-
-_BASELINE_POINTS = 30
-# A signal took part in the fault if it spent a quarter of it this many scales out.
-_TOOK_PART, _HEIGHT_QUANTILE = 2 * SIGMAS, 0.75
-# It is on its way back once it is this share as far out. A cause that stays is left in view.
-_RETURNING = 2 / 3
 
 
 def without_aftermath(observation: Observation, began: float, quiet_at: float, next_at: float) -> Observation:
@@ -30,7 +25,7 @@ def without_aftermath(observation: Observation, began: float, quiet_at: float, n
     quiet, last = np.searchsorted(frame.times, [quiet_at, settled_at.max(initial=0)], "right").tolist()
     if not 0 < first < quiet:
         return observation
-    before = usable(frame.values[:, max(first - _BASELINE_POINTS, 0) : first])
+    before = usable(frame.values[:, max(first - LEVEL_POINTS, 0) : first])
     level = median(before)
     scale = floored(spread(before - level[:, None]), level, np.count_nonzero(~np.isnan(before), axis=1))
     away = np.abs(usable(frame.values[:, first:last]) - level[:, None])
@@ -48,11 +43,12 @@ def without_aftermath(observation: Observation, began: float, quiet_at: float, n
 
 def _left_over(away: Floats, scale: Floats, width: int) -> Flags:
     """The raised points of the first `width` columns, and those after them down to each signal's trough."""
-    height = quantile(away[:, :width], _HEIGHT_QUANTILE)
+    height = quantile(away[:, :width], COMPARABLE)
     after = np.nan_to_num(away[:, width - 1 :], nan=np.inf)
     # The first point that is normal again, or else the nearest to normal.
     trough = np.maximum(after, SIGMAS * scale[:, None]).argmin(axis=1) + width - 1
-    returning = (height > _TOOK_PART * scale) & (after.min(axis=1) < _RETURNING * height)
+    # It took part in the fault, and is on its way back. A cause that stays is left in view.
+    returning = (height > 2 * SIGMAS * scale) & (after.min(axis=1) < COMPARABLE * height)
     until_trough = np.arange(away.shape[1]) <= trough[:, None]
     left: Flags = returning[:, None] & until_trough & (away > SIGMAS * scale[:, None])
     return left

@@ -44,6 +44,8 @@ class SeriesEvidence(Record):
     limit: float | None = None
     """Where the resource runs out, in the signal's own unit."""
     replica: str = ""
+    onset_after: float | None = None
+    """Set when points are missing just before the onset: the change began between this time and `onset`."""
 
 
 class Term(Record):
@@ -121,6 +123,8 @@ class Report(Record):
     notes: list[str] = []
     """What could not be seen, and why."""
     signal_count: int = 0
+    seen_count: int | None = None
+    """How many of the signals had a point during the incident."""
     step: float = 0.0
     symptom: SeriesEvidence | None = None
     """The signal that the alert is about."""

@@ -64,14 +64,14 @@ def test_onsets_of_the_wrong_length_are_refused():
 
 
 def test_the_agent_finds_a_root_hidden_behind_another():
-    after = iter([[NAN, NAN, 2, 3], [NAN] * 4])
+    after = iter([[NAN, NAN, 2, 3], [NAN] * 4, None])
     rounds = run_agent(graph_of(4, [(0, 1), (1, 2), (2, 3)]), [0, 1, 2, 3], lambda _: next(after))
-    assert [found.signals for found in rounds] == [(0,), (2,)]
+    assert [found.signals for found in rounds] == [(0,), (2,), ()]
 
 
-def test_the_agent_ends_when_repairs_do_nothing():
-    rounds = run_agent(graph_of(2, [(0, 1)]), [0, 1], lambda _: [0, 1])
-    assert [found.signals for found in rounds] == [(0,), (1,)]
+def test_the_agent_ends_when_nothing_is_repaired():
+    rounds = run_agent(graph_of(2, [(0, 1)]), [0, 1], lambda _: None)
+    assert [found.signals for found in rounds] == [(0,)]
 
 
 def test_the_papers_threshold_simulation_is_solved():

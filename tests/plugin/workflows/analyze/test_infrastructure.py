@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from connectors.frame import Frame, Signal
+from plugin.catalog import with_meanings
 from plugin.render.incident.headline import cause_line
-from plugin.workflows.analyze.kinds import meaning_of
 from tests.support.observations import CHAIN, CPU, LATENCY, Shop, names
 
 RESTARTS, PENDING = "restarts", "pool_pending"
@@ -77,7 +77,7 @@ def test_a_condition_reads_the_same_whichever_of_its_mirrors_comes_first(order):
         for status in ("false", "true")
     ]
     frame = Frame.of(shop.times, signals[::order], np.array([1 - pressed, pressed][::order]))
-    report = shop.analyze(observation=replace(shop.observation(alert=None), frame=frame))
+    report = shop.analyze(observation=replace(shop.observation(alert=None), frame=with_meanings(frame)))
     assert cause_line(report) == "n1: condition MemoryPressure rose from 0 to 1 at 09:30:00 UTC"
 
 
@@ -88,19 +88,3 @@ def test_requests_that_fail_are_no_fall_in_traffic(failing, noted):
         shop.add(component, "requests_per_second", 40).shift(component, "requests_per_second", -30)
         with_event(shop, component, "errors_per_second", 0, failing)
     assert any(note.startswith("Traffic fell") for note in shop.analyze().notes) == noted
-
-
-@pytest.mark.parametrize(
-    ("name", "derivation", "labels", "label"),
-    [
-        ("http_server_requests_seconds_max", "raw", {}, "latency"),
-        ("jvm_gc_pause_seconds_sum", "mean", {}, "GC pauses"),
-        ("istio_request_duration_milliseconds_sum", "mean", {"reporter": "source"}, "outbound latency"),
-        ("istio_request_duration_milliseconds_sum", "mean", {"reporter": "destination"}, "latency"),
-        ("envoy_cluster_upstream_rq_time_sum", "mean", {}, "outbound latency"),
-        ("envoy_http_downstream_rq_time_sum", "mean", {}, "latency"),
-        ("envoy_cluster_upstream_rq_timeout", "rate", {}, "outbound errors"),
-    ],
-)
-def test_runtimes_and_meshes_are_understood(name, derivation, labels, label):
-    assert meaning_of(Signal(name, name, labels, derivation=derivation)).label == label

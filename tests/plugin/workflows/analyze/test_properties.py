@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.root_cause import SCENARIOS, found, main, run
-from benchmarks.root_cause_simulations import normal
+from benchmarks.ranking.call_trees import normal
+from benchmarks.ranking.sources import SCENARIOS
+from benchmarks.root_cause import main
 from connectors.frame import Frame, Signal
+from plugin.catalog import with_meanings
 from plugin.config.analysis import AnalysisSettings
 from plugin.render.incident.headline import cause_line, evidence_text
 from plugin.render.incident.text import render_text
@@ -25,13 +27,13 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("title", SCENARIOS)
 def test_simulated_faults_are_ranked_first(title):
     incidents = [SCENARIOS[title](np.random.default_rng(seed)) for seed in range(5000, 5006)]
-    assert sum(found(names(run(incident)), incident.causes) for incident in incidents) >= 5
+    assert sum(incident.is_found(names(incident.analyze())) for incident in incidents) >= 5
 
 
 @pytest.mark.parametrize(("signals", "runs", "swing"), [(50, 60, False), (100, 20, True), (5000, 2, False)])
 def test_a_normal_stretch_is_seldom_clear(signals, runs, swing):
     verdicts = [
-        run(normal(np.random.default_rng(5000 + seed), signals, swing)).verdict for seed in range(runs)
+        normal(np.random.default_rng(5000 + seed), signals, swing).analyze().verdict for seed in range(runs)
     ]
     assert verdicts.count("clear") <= runs / 20
 
@@ -57,7 +59,7 @@ def test_renaming_components_and_reordering_columns_change_nothing(title):
     twin = Observation(
         replace(shuffled, signals=signals), symptoms=tuple(map(renamed, incident.observation.symptoms))
     )
-    one, other = run(incident), run(replace(incident, observation=twin))
+    one, other = incident.analyze(), replace(incident, observation=twin).analyze()
     # Components whose series are all zero cannot be told apart.
     assert [(alias[s.component], s.score) for s in one.suspects if s.series[0].during != 0] == [
         (s.component, s.score) for s in other.suspects if s.series[0].during != 0
@@ -93,7 +95,7 @@ def degenerate(rng):
         )
         for row in range(rows)
     ]
-    frame = Frame.of(1e9 + np.cumsum(rng.choice([1, 15, 9000], width)), signals, values)
+    frame = with_meanings(Frame.of(1e9 + np.cumsum(rng.choice([1, 15, 9000], width)), signals, values))
     return Observation(
         replace(frame, unknown=np.isnan(values) & (rng.random((rows, 1)) < 0.4)),
         thresholds={f"s{rng.integers(9)}": Threshold(above=0.5, below=-0.5)},
@@ -119,8 +121,8 @@ def test_degenerate_series_give_a_valid_report_without_a_warning(batch):
         assert "nan" not in evidence_text(report), seed
 
 
-def test_the_benchmark_runs_without_the_public_cases(capsys):
-    main(["--runs", "1"])
+def test_the_benchmark_runs_without_the_public_cases(capsys, tmp_path):
+    main(["--runs", "1", "--recordings", str(tmp_path)])
     printed = capsys.readouterr().out
-    assert "Skipped rca/petshop" in printed
-    assert "| T-RCA's roots |" in printed
+    assert "| Packet loss |" in printed
+    assert "Verdicts when nothing broke" in printed

@@ -1,0 +1,1 @@
+"""The incidents, the peers and the fit behind `benchmarks.root_cause` and `benchmarks.fit`."""

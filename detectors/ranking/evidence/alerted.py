@@ -1,0 +1,14 @@
+"""The alert is about this component. Without other evidence, that is the place to look."""
+
+import numpy as np
+
+from detectors.ranking.constants import WEAK
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies = situation.anomalies
+    return situation.strongest(np.arange(len(anomalies.values)) == anomalies.symptom)
+
+
+TERM = Term("alerted", "the alert is about it", WEAK, find)

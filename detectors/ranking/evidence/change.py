@@ -1,0 +1,33 @@
+"""A deploy, a reload or a flag came just before the component's own trouble.
+
+A change without such trouble is no evidence, however close it comes to the incident.
+"""
+
+import numpy as np
+
+from detectors.ranking.constants import LEVEL_POINTS, STRONG
+from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    trouble = anomalies.strength * (
+        traits.of_role(Role.UP, Role.EVICTIONS, Role.CONTENTION, *SYMPTOMS) | anomalies.exhausted
+    )
+    trouble = np.maximum(trouble, situation.oddness.size * traits.of_role(*SYMPTOMS))
+    trouble *= situation.explained_by == NOBODY
+    # Calls that fail or slow down while their callee is well may have been misdirected by the caller.
+    inside = traits.of_role(Role.UP, *SYMPTOMS) & ~traits.outbound
+    well = (situation.best(inside) > 0) & (
+        situation.best(anomalies.anomalous & anomalies.harmful & inside) == 0
+    )
+    owner = np.where(traits.outbound & well[traits.component], traits.caller, traits.component)
+    delay = anomalies.onset - situation.topology.changed_at[owner]
+    # A version shows with the next scrape, and trouble may need a while to show.
+    prompt = 1 / (1 + (delay / (LEVEL_POINTS * anomalies.step + traits.window)) ** 2)
+    follows = np.where(delay >= -2 * anomalies.step - traits.window, prompt, 0)
+    return situation.strongest(trouble * follows, owner)
+
+
+TERM = Term("change", "its trouble began just after a change to it", STRONG, find)

@@ -1,0 +1,14 @@
+"""Trouble that arises where it shows: lock waits, scans, evictions, replication lag."""
+
+from detectors.ranking.constants import STRONG
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    own = traits.of_role(Role.CONTENTION, Role.EVICTIONS) & ~traits.host
+    return situation.strongest(anomalies.strength * own)
+
+
+TERM = Term("contention", "it shows trouble of its own making", STRONG, find)

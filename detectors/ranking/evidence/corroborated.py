@@ -1,0 +1,17 @@
+"""A resource is in trouble, and the same component's requests suffer with it."""
+
+from detectors.ranking.constants import MODERATE
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    short = situation.strongest(
+        anomalies.strength
+        * (traits.of_role(Role.CPU, Role.MEMORY, Role.DISK, Role.DISK_IO, Role.CONTENTION) & ~traits.host)
+    )
+    return Finding(short.value * situation.best(situation.suffering * anomalies.size), short.row)
+
+
+TERM = Term("corroborated", "its own requests suffer with it", MODERATE, find)

@@ -1,0 +1,13 @@
+"""A disk fills or is far busier than usual."""
+
+from detectors.ranking.constants import MODERATE
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    return situation.strongest(anomalies.strength * (traits.of_role(Role.DISK, Role.DISK_IO) & ~traits.host))
+
+
+TERM = Term("disk", "its disk use rose", MODERATE, find)

@@ -1,0 +1,14 @@
+"""A resource reached its limit. One that filled steadily never left its course, and counts all the same."""
+
+import numpy as np
+
+from detectors.ranking.constants import STRONG
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies = situation.anomalies
+    return situation.strongest(np.where(anomalies.exhausted, anomalies.novelty * anomalies.timing, 0))
+
+
+TERM = Term("exhaustion", "it ran out", STRONG, find)

@@ -1,0 +1,17 @@
+"""Memory grew by more than the requests that wait in a slowed component would take."""
+
+from detectors.ranking.anomalies import size_of
+from detectors.ranking.constants import MINOR, STRONG
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    # Most memory belongs to no request, so it grows far less than the latency does.
+    size = size_of(anomalies.own_growth - MINOR * situation.waiting)
+    rose = anomalies.trouble * (traits.of_role(Role.MEMORY) & ~traits.host)
+    return situation.strongest(rose * size * anomalies.prominence)
+
+
+TERM = Term("memory", "its memory grew", STRONG, find)

@@ -1,0 +1,23 @@
+"""The map knows a component, and no way by which its trouble could reach the alert's."""
+
+import numpy as np
+
+from detectors.ranking.constants import WEAK
+from detectors.ranking.signals import NOBODY
+from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.topology import reachable
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, topology = situation.anomalies, situation.topology
+    value = np.zeros(situation.components)
+    if anomalies.symptom is not None:
+        alerted = topology.job == topology.job[anomalies.traits.component[anomalies.symptom]]
+        if alerted[topology.calls].any():
+            # A caller can flood or misroute, and so reaches its callees too.
+            near = reachable(topology.dependencies, alerted) | reachable(topology.calls[:, ::-1], alerted)
+            value[topology.calls] = ~near[topology.calls]
+    return Finding(value * situation.best(anomalies.strength), np.full(situation.components, NOBODY))
+
+
+TERM = Term("off_the_path", "the map shows no way from it to the alert", -WEAK, find)

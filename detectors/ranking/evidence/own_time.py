@@ -1,0 +1,14 @@
+"""A component got slower, and its calls to others do not explain it."""
+
+from detectors.ranking.calls import own_share
+from detectors.ranking.constants import STRONG
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    share = own_share(situation, Role.LATENCY)
+    return Finding(share.own * (situation.suffering * situation.anomalies.size)[share.row], share.row)
+
+
+TERM = Term("own_time", "the time is lost in it, not in what it calls", STRONG, find)

@@ -1,0 +1,14 @@
+"""A component suddenly answers far quicker: it may fail fast, or miss the requests that others wait for."""
+
+from detectors.ranking.constants import WEAK
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    fell = traits.of_role(Role.LATENCY) & ~traits.outbound & ~anomalies.harmful & anomalies.moved
+    return situation.strongest(anomalies.belief * anomalies.size * fell * (anomalies.found.during > 0))
+
+
+TERM = Term("quicker", "it got far quicker, and may be failing fast", WEAK, find)

@@ -1,0 +1,18 @@
+"""Nothing changed in a component. However many are quiet, together they count as about one suspect."""
+
+import numpy as np
+
+from detectors.ranking.constants import WEAK
+from detectors.ranking.evidence import quicker
+from detectors.ranking.signals import NOBODY
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies = situation.anomalies
+    stirred = situation.best(np.sqrt(anomalies.notability))
+    stirred = np.maximum(stirred, np.sqrt(quicker.find(situation).value))
+    return Finding((1 - stirred) * np.log(situation.components), np.full(situation.components, NOBODY))
+
+
+TERM = Term("quiet", "little stands out from its history", -WEAK, find)

@@ -1,0 +1,18 @@
+"""A component restarted or was killed for lack of memory, and no deploy accounts for it."""
+
+import numpy as np
+
+from detectors.ranking.constants import STRONG
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    unplanned = np.isnan(situation.topology.changed_at) & ~situation.topology.ended
+    return situation.strongest(
+        anomalies.strength * (traits.of_role(Role.RESTARTS) & unplanned[traits.component])
+    )
+
+
+TERM = Term("restart", "it restarted", STRONG, find)

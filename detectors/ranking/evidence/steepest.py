@@ -1,0 +1,16 @@
+"""Latency rose by the largest factor here. A caller sees its callee's delay diluted by its own work."""
+
+import numpy as np
+
+from detectors.ranking.constants import STRONG
+from detectors.ranking.losses import losses_of
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    losses = losses_of(situation, Role.LATENCY)
+    return Finding(losses.size * np.sqrt(losses.steepness), losses.row)
+
+
+TERM = Term("steepest", "its latency rose most steeply", STRONG, find)

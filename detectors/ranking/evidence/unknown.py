@@ -1,0 +1,17 @@
+"""A signal changed whose meaning is not known. Among many such signals, some are always on the move."""
+
+import numpy as np
+
+from detectors.ranking.constants import FEW, MODERATE
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    anomalies, traits = situation.anomalies, situation.anomalies.traits
+    unknown = traits.of_role(Role.UNKNOWN)
+    crowd = np.maximum(np.bincount(traits.component, unknown)[traits.component] / FEW**2, 1)
+    return situation.strongest(anomalies.strength * (unknown & ~anomalies.echoes_alert) / np.sqrt(crowd))
+
+
+TERM = Term("unknown", "a signal of unknown meaning changed", MODERATE, find)

@@ -1,0 +1,15 @@
+"""A component's calls to others got about as much slower as it did."""
+
+from detectors.ranking.calls import own_share
+from detectors.ranking.constants import MODERATE
+from detectors.ranking.losses import losses_of
+from detectors.ranking.signals import Role
+from detectors.ranking.situation import Finding, Situation, Term
+
+
+def find(situation: Situation) -> Finding:
+    share = own_share(situation, Role.LATENCY)
+    return Finding(share.awaited * losses_of(situation, Role.LATENCY).size, share.row)
+
+
+TERM = Term("waits_for_others", "it waits for what it calls", -MODERATE, find)

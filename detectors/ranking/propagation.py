@@ -1,0 +1,144 @@
+"""The one graph that T-RCA traverses: learnt edges, edges from the map, and SAC-DTW's lags.
+
+Its vertices are the related signals, numbered by their place in `rows`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from detectors import trca
+from detectors.arrays import Flags, Indices
+from detectors.ranking.anomalies import Anomalies
+from detectors.ranking.constants import COMPARABLE, MINOR
+from detectors.ranking.signals import EVENTS, NOBODY, RESOURCES, SYMPTOMS, Role, Traits
+from detectors.ranking.situation import Situation
+from detectors.ranking.topology import Topology
+from detectors.sac_dtw.clusters import Cluster
+
+
+def map_edges(anomalies: Anomalies, topology: Topology, rows: Indices) -> Indices:
+    """(cause, effect) pairs: the ways in which trouble spreads within a component and along the map."""
+    traits = anomalies.traits.take(rows)
+    linked = _within_components(traits) | _along_calls(anomalies, topology, rows)
+    linked |= _from_stores(anomalies, topology, rows) | _from_machines(anomalies, topology, rows)
+    return np.argwhere(linked & _large_enough(anomalies, rows))
+
+
+def _within_components(traits: Traits) -> Flags:
+    """From a cause or a flood to the component's own requests, and on to what others see of them."""
+    symptom, inside = traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee, ~traits.outbound
+    linked = _causes(traits)[:, None] & symptom
+    linked |= (symptom & inside)[:, None] & symptom & ~inside
+    linked |= traits.to_unknown_callee[:, None] & _waits(traits) & inside
+    linked |= traits.of_role(Role.REQUESTS)[:, None] & traits.of_role(*SYMPTOMS, *RESOURCES)
+    same: Flags = traits.component[:, None] == traits.component
+    return linked & same
+
+
+def _along_calls(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
+    """Up from a callee to those who wait for it, and with a flood down."""
+    traits, everything = anomalies.traits.take(rows), anomalies.traits
+    calls = _linked(topology.calls, traits.component, topology.components)
+    # A callee whose requests are measured reaches its callers only through those.
+    timed = np.isin(traits.component, everything.component[everything.of_role(*SYMPTOMS)])
+    felt = traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee
+    felt |= _causes(traits) & (traits.of_role(*EVENTS) | ~timed)
+    caller = np.where(traits.to_unknown_callee, NOBODY, traits.caller)[:, None]
+    up = calls.T & ((caller == NOBODY) | (caller == traits.component)) & felt[:, None] & _waits(traits)
+    flood = traits.of_role(Role.REQUESTS)
+    linked: Flags = up | (calls & flood[:, None] & flood)
+    return linked
+
+
+def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
+    """From a troubled database or cache to those who may use it, and from a cache to the database.
+
+    Few services measure their queries, so one whose calls are unknown may use any store.
+    """
+    traits, everything, count = anomalies.traits.take(rows), anomalies.traits, topology.components
+    signs = (Role.CONTENTION, Role.EVICTIONS)
+    store = np.isin(traits.component, everything.component[everything.of_role(*signs) & ~everything.host])
+    troubled = store & _causes(traits) & (traits.of_role(*EVENTS, *signs) | anomalies.exhausted[rows])
+    may_use = _linked(topology.calls, traits.component, count).T | ~np.isin(
+        traits.component, topology.calls[:, 0]
+    )
+    linked = troubled[:, None] & may_use & _waits(traits) & ~store
+    cache = np.isin(traits.component, everything.component[everything.of_role(Role.EVICTIONS)])
+    linked |= (troubled & cache)[:, None] & store & ~cache & ~traits.of_role(*EVENTS)
+    in_time: Flags = anomalies.earliest[rows, None] <= anomalies.onset[rows]
+    return linked & in_time
+
+
+def _from_machines(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
+    """From a node, a volume or a consumer to what needs it, unless a tenant may be the reason."""
+    traits = anomalies.traits.take(rows)
+    needs = _linked(topology.dependencies[len(topology.calls) :], traits.component, topology.components).T
+    strength, fatal = anomalies.strength[rows], traits.of_role(*EVENTS) | anomalies.exhausted[rows]
+    tenants = (strength * (traits.of_role(*RESOURCES) & ~traits.host)).max(initial=0)
+    cause = _causes(traits) & (fatal | ~traits.host | (COMPARABLE * strength > tenants))
+    linked: Flags = needs & cause[:, None] & (_waits(traits) | (fatal[:, None] & _causes(traits)))
+    return linked
+
+
+def _causes(traits: Traits) -> Flags:
+    return traits.of_role(*EVENTS, *RESOURCES, Role.WORK) & ~traits.outbound
+
+
+def _waits(traits: Traits) -> Flags:
+    return traits.of_role(*SYMPTOMS, Role.OCCUPANCY, Role.BACKLOG)
+
+
+def lag_edges(
+    anomalies: Anomalies, clusters: Sequence[Cluster], rows: Indices, learnt: trca.Graph
+) -> Indices:
+    """(leader, follower) pairs. Where history could have shown a signal's causes, it has the last word."""
+    place = {row: index for index, row in enumerate(rows.tolist())}
+    strong = _large_enough(anomalies, rows)
+    pairs = [
+        (place[cluster.leader], place[member])
+        for cluster in clusters
+        for member, lag in zip(cluster.members, cluster.lags, strict=True)
+        # In a few noisy samples, a shifted course can fit better by chance.
+        if lag
+        and anomalies.earliest[member]
+        >= anomalies.onset[cluster.leader] - anomalies.traits.window[cluster.leader]
+    ]
+    edges = np.array(pairs, dtype=np.intp).reshape(-1, 2)
+    kept: Indices = edges[
+        strong[edges[:, 0], edges[:, 1]]
+        & ~(learnt.informed | anomalies.traits.of_role(Role.UP)[rows])[edges[:, 1]]
+    ]
+    return kept
+
+
+def situation_of(anomalies: Anomalies, topology: Topology, rows: Indices, roots: trca.Roots) -> Situation:
+    """What the roots explain, for the terms of evidence."""
+    component = anomalies.traits.component
+    explained_by = np.full(len(component), NOBODY)
+    explains_alert = np.zeros(len(component), dtype=np.bool_)
+    for root in sorted(roots.roots, key=lambda root: anomalies.strength[rows[root.signal]]):
+        row, reached = rows[root.signal], rows[list(root.explains)]
+        elsewhere = reached[component[reached] != component[row]]
+        explained_by[elsewhere] = row
+        explains_alert[row] = anomalies.symptom is not None and anomalies.symptom in elsewhere
+    return Situation(anomalies, topology, explained_by, explains_alert)
+
+
+def _linked(edges: Indices, component: Indices, components: int) -> Flags:
+    """For each pair of signals, whether an edge leads from the first's component to the second's."""
+    return np.isin(component[:, None] * components + component, edges @ (components, 1))
+
+
+def _large_enough(anomalies: Anomalies, rows: Indices) -> Flags:
+    """For each pair of signals, whether the first's trouble is enough to account for the second's."""
+    traits = anomalies.traits.take(rows)
+    strength = anomalies.notability[rows]
+    seconds = np.where(
+        traits.of_role(Role.LATENCY), np.abs(anomalies.found.shift[rows]) * traits.factor, np.nan
+    )
+    enough: Flags = (strength[:, None] >= np.maximum(COMPARABLE * strength, MINOR)) & (strength > 0)
+    growth = anomalies.growth[rows]
+    # A callee that is called many times in a request shows a smaller delay than its caller, but a steeper one.
+    needed = np.where(growth[:, None] >= growth, MINOR, COMPARABLE) * seconds
+    return enough & ~(seconds[:, None] < needed)

@@ -1,0 +1,267 @@
+"""What happened to a suspect, in an SRE's words. The terms that counted most choose the wording."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from detectors.ranking.constants import COMPARABLE, MINOR
+from detectors.ranking.model import Ranking
+from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
+from plugin.system.model import Change
+from plugin.wording.values import format_pair, format_span, format_value
+from plugin.workflows.analyze.methods import Measurements
+from plugin.workflows.analyze.phrases import describe, describe_change, lead_over, short, when
+from plugin.workflows.analyze.report import Diagnosis
+from plugin.workflows.analyze.series_evidence import SeriesDescriber
+
+# Terms that can say what happened. An earlier group tells more than a later one, which it would bring about.
+_TELLING = (
+    ("change",),
+    ("outage", "restart", "stopped_work"),
+    ("flood",),
+    ("exhaustion", "contention", "cpu", "memory", "machine"),
+    ("odd_replica",),
+    ("slow_path",),
+    ("pile_up", "unknown", "own_time", "own_errors", "errors", "lost_time", "steepest", "slowdown"),
+)
+_EXHAUSTED = {
+    "connections": "connections_exhausted",
+    "pool": "pool_exhausted",
+    "descriptors": "descriptors_exhausted",
+    "disk": "disk_full",
+    "memory": "memory_leak",
+}
+_BY_TOPIC = {
+    "locks": "lock_waits",
+    "scans": "scans",
+    "evictions": "evictions",
+    "consumers": "stopped_consumer",
+    "cpu": "cpu",
+    "throttling": "cpu",
+    "memory": "memory",
+    "oom": "oom_kill",
+    "restarts": "restart",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnoser:
+    measured: Measurements
+    ranking: Ranking
+    series: SeriesDescriber
+    component: int
+
+    def diagnosis(self, path: Sequence[str]) -> Diagnosis | None:
+        """None if nothing is known to have changed in the component."""
+        if not self.rows:
+            return None
+        term, row = self._lead
+        tell: dict[str, Callable[[int], tuple[str, str]]] = {
+            "change": self._after_change,
+            "outage": self._outage,
+            "restart": self._outage,
+            "stopped_work": self._stopped_work,
+            "flood": lambda row: ("flood", describe(self.series.evidence(row))),
+            "odd_replica": self._odd_replica,
+            "slow_path": self._slow_path,
+        }
+        kind, text = tell.get(term, self._movement)(row)
+        if term != "change":
+            text += self._link_to_alert(row, path, waits=kind not in ("flood", "slow_path"))
+        return Diagnosis(kind=kind, text=text, next_step=self._next_step(kind, row))
+
+    @property
+    def rows(self) -> list[int]:
+        """The signal that the diagnosis rests on, if there is one."""
+        row = self._lead[1]
+        return [] if row == NOBODY else [row]
+
+    @property
+    def replica(self) -> str:
+        """The pod or instance that differs from its peers, if one does."""
+        value, row = self._found["odd_replica"]
+        return self.measured.frame.signals[row].replica if value >= MINOR else ""
+
+    @property
+    def healthy_peer(self) -> list[int]:
+        value, row = self._found["odd_replica"]
+        return [int(self.ranking.situation.oddness.peer[row])] if value >= MINOR else []
+
+    @cached_property
+    def _found(self) -> dict[str, tuple[float, int]]:
+        """Each term's value for the component, and the signal that shows it."""
+        return {
+            name: (float(finding.value[self.component]), int(finding.row[self.component]))
+            for name, finding in self.ranking.findings.items()
+        }
+
+    @cached_property
+    def _lead(self) -> tuple[str, int]:
+        """The most telling term that is about as strong as any, and its signal."""
+        found = {name: self._found[name] for group in _TELLING for name in group if name in self._found}
+        enough = max(max(value for value, _ in found.values()) / 2, MINOR)
+        for group in _TELLING:
+            strong = [name for name in group if name in found and found[name][0] >= enough]
+            if strong:
+                name = max(strong, key=lambda name: found[name][0] * self.ranking.weights[name])
+                return name, found[name][1]
+        return "", NOBODY
+
+    def _movement(self, row: int) -> tuple[str, str]:
+        anomalies, signal, series = (
+            self.measured.anomalies,
+            self.measured.frame.signals[row],
+            self.series.evidence(row),
+        )
+        if anomalies.exhausted[row] and series.topic in _EXHAUSTED:
+            return _EXHAUSTED[series.topic], describe(series)
+        if series.topic == "memory" and self._is_leak(row):
+            return "memory_leak", describe(series)
+        if series.kind not in ("latency", "errors"):
+            return _BY_TOPIC.get(series.topic, "moved"), describe(series)
+        if signal.call is None or signal.component == self._name:
+            return series.kind, describe(series)
+        silent = not any(other.component == self._name for other in self.measured.frame.signals)
+        kind = "slow_dependency" if silent and series.kind == "latency" else series.kind
+        text = f"{describe_change(series)}, as {short(signal.component)} sees it"
+        return kind, f"{text}; it exports no metrics" if silent else text
+
+    def _after_change(self, row: int) -> tuple[str, str]:
+        change, series = self._change, self.series.evidence(row)
+        delay = self.measured.anomalies.onset[row] - change.at
+        moment = f"{format_span(delay)} after" if delay > self.measured.anomalies.step else "right after"
+        version = f" of {short(change.after)}" if change.after else ""
+        what = f"its {short(change.kind)}{version}" + (
+            f" ({short(change.summary)})" if change.summary else ""
+        )
+        told = self._odd_replica(row)[1] if series.before is None and self.healthy_peer else describe(series)
+        if series.component != self._name:
+            told = f"towards {short(series.component)}, {told}"
+        return change.kind if change.kind in ("deploy", "reload") else "change", f"{told}, {moment} {what}"
+
+    def _outage(self, row: int) -> tuple[str, str]:
+        anomalies, series = self.measured.anomalies, self.series.evidence(row)
+        traits = anomalies.traits
+        memory = traits.of_role(Role.MEMORY) & (traits.component == self.component) & (traits.worse > 0)
+        if series.replica:
+            memory &= traits.replica == traits.replica[row]
+        text = f"{short(series.replica)} {describe_change(series)}" if series.replica else describe(series)
+        kind = _BY_TOPIC.get(series.topic, "down")
+        if kind != "stopped_consumer" and (leak := self._leak_before(np.flatnonzero(memory).tolist(), row)):
+            return "memory_leak", f"{text}, after {leak}"
+        # Whoever measures its memory from outside still finds it.
+        held = anomalies.values[memory, -1] >= COMPARABLE * anomalies.found.level[memory]
+        if (
+            series.change == "went down"
+            and series.topic == "up"
+            and held.any()
+            and held[~np.isnan(anomalies.values[memory, -1])].all()
+        ):
+            who = f"{short(series.replica)} " if series.replica else ""
+            return "frozen", f"{who}stopped answering {when(series)}, though its process is still there"
+        return kind, text
+
+    def _stopped_work(self, row: int) -> tuple[str, str]:
+        anomalies = self.measured.anomalies
+        backlog = self.series.evidence(
+            int(np.argmax(anomalies.strength * anomalies.traits.of_role(Role.BACKLOG)))
+        )
+        grown = format_value(backlog.during, backlog.unit)
+        return (
+            "stopped_consumer",
+            f"{describe(self.series.evidence(row))}, and {short(backlog.label)} grew to {grown}",
+        )
+
+    def _odd_replica(self, _row: int) -> tuple[str, str]:
+        oddness, row = self.ranking.situation.oddness, self._found["odd_replica"][1]
+        series, typical = self.series.evidence(row), self.measured.anomalies.typical
+        own = format_value(series.during, series.unit)
+        others = format_value(float(typical[oddness.peer[row]]), series.unit)
+        count = int(oddness.replicas[row])
+        which = f"one of {count} replicas" + (f" ({short(series.replica)})" if series.replica else "")
+        rest = "the other" if count == 2 else "the others"
+        if series.kind == "latency":
+            return "slow_replica", f"{which} answers in {own}, {rest} in {others}"
+        return "bad_replica", f"{which} differs: {short(series.label)} {own}, against {others} in {rest}"
+
+    def _slow_path(self, row: int) -> tuple[str, str]:
+        traits, names, series = (
+            self.measured.anomalies.traits,
+            self.measured.components,
+            self.series.evidence(row),
+        )
+        caller, callee = short(names[traits.caller[row]]), short(names[traits.component[row]])
+        before, during = format_pair(series.before, series.during, series.unit)
+        calls = f"calls from {caller}" if traits.component[row] == self.component else f"calls to {callee}"
+        return (
+            "slow_path",
+            f"{calls} slowed from {before} to {during} {when(series)}, and the time is lost on the way",
+        )
+
+    def _is_leak(self, row: int) -> bool:
+        """Whether it kept rising, rather than jumping once."""
+        anomalies = self.measured.anomalies
+        steps = np.diff(anomalies.values[row, anomalies.found.onset[row] - 1 :])
+        largest = np.nan_to_num(steps).max(initial=0)
+        return bool(anomalies.found.gradual[row] or largest < 2 * MINOR * np.nansum(steps))
+
+    def _leak_before(self, rows: Sequence[int], outage: int) -> str:
+        """`its memory grew from 80 to 410 MiB in 20 min`, if it grew steadily up to the outage."""
+        anomalies = self.measured.anomalies
+        for row in rows:
+            values = anomalies.values[row, : anomalies.found.onset[outage]]
+            seen = np.flatnonzero(values > 0)
+            if not len(seen):
+                continue
+            lowest = seen[len(seen) - 1 - np.argmin(values[seen][::-1])]
+            course = values[seen[seen >= lowest]]
+            gain = course[-1] - course[0]
+            if (
+                course[-1] >= 2 * course[0]
+                and np.diff(course).max() < MINOR * gain
+                and course[-1] > COMPARABLE * course.max()
+            ):
+                before, after = format_pair(
+                    course[0], course[-1], self.measured.frame.signals[row].meaning.unit
+                )
+                span = format_span(anomalies.times[seen[-1]] - anomalies.times[lowest])
+                return f"its memory grew from {before} to {after} in {span}"
+        return ""
+
+    def _link_to_alert(self, row: int, path: Sequence[str], waits: bool) -> str:
+        anomalies = self.measured.anomalies
+        if anomalies.symptom is None:
+            return ""
+        symptom = self.series.evidence(anomalies.symptom)
+        lead = lead_over(self.series.evidence(row), symptom, anomalies.step)
+        callers = (
+            anomalies.traits.role[anomalies.symptom] in SYMPTOMS
+            and symptom.component != self.series.evidence(row).component
+        )
+        if (
+            waits
+            and callers
+            and len(path) > 1
+            and self.ranking.situation.explains_alert[anomalies.traits.component == self.component].any()
+        ):
+            return (
+                f"{lead}; {short(path[-1])} {'waits for' if symptom.kind == 'latency' else 'depends on'} it"
+            )
+        return lead
+
+    def _next_step(self, kind: str, row: int) -> str:
+        if kind in ("deploy", "reload", "change"):
+            return self._change.url
+        return self.measured.frame.signals[row].meaning.next_step
+
+    @property
+    def _name(self) -> str:
+        return self.measured.components[self.component]
+
+    @property
+    def _change(self) -> Change:
+        at = self.measured.topology.changed_at[self.component]
+        changes = [one for one in self.measured.changes if one.component == self._name and one.at == at]
+        return min(changes, key=lambda change: change.kind in ("restart", "scaling"))
