@@ -1,6 +1,5 @@
 """One HTTP session for every server: credentials, a deadline on the whole answer, and errors in words."""
 
-import io
 import os
 import re
 import socket
@@ -73,15 +72,11 @@ class Session(requests.Session):
         )
         try:
             response = super().request(method, endpoint.url + url if url.startswith("/") else url, **options)
-            try:
-                body = self._read(response, deadline)
-            except BaseException:
-                response.close()
-                raise
+            response.raw = _BoundedBody(response.raw, endpoint, deadline)
+            with response:
+                _ = response.content
         except (OSError, urllib3.exceptions.HTTPError) as error:
             raise _transport_error(endpoint, error, timeout) from None
-        response.raw.release_conn()
-        response.raw = io.BytesIO(body)
         if response.status_code >= 300:
             failure = self.error_for(response)
             seconds = response.headers.get("Retry-After", "")
@@ -122,18 +117,26 @@ class Session(requests.Session):
     def json(self, method: str, url: str, **options: Any) -> Any:
         return parse_json(self.endpoint, self.request(method, url, **options))
 
-    def _read(self, response: requests.Response, deadline: float) -> bytes:
-        chunks, size = [], 0
-        while chunk := response.raw.read1(_READ_BYTES, decode_content=True):
-            chunks.append(chunk)
+
+class _BoundedBody:
+    """A response's raw stream, which ends with an error past a deadline or a size."""
+
+    def __init__(self, raw: Any, endpoint: Endpoint, deadline: float) -> None:
+        self._raw, self._endpoint, self._deadline = raw, endpoint, deadline
+        self.close, self.release_conn = raw.close, raw.release_conn
+
+    def stream(self, _chunk_size: int, decode_content: bool) -> Iterator[bytes]:
+        size = 0
+        # Unlike `read`, this returns what has come, so that a trickle cannot outlast the deadline.
+        while chunk := self._raw.read1(_READ_BYTES, decode_content=decode_content):
             size += len(chunk)
             if size > MAX_ANSWER_BYTES:
                 raise TooExpensiveError(
-                    f"{self.endpoint} sent more than {MAX_ANSWER_BYTES >> 20} MB at once."
+                    f"{self._endpoint} sent more than {MAX_ANSWER_BYTES >> 20} MB at once."
                 )
-            if time.monotonic() > deadline:
+            if time.monotonic() > self._deadline:
                 raise TimeoutError
-        return b"".join(chunks)
+            yield chunk
 
 
 def _authorities(endpoint: Endpoint) -> str | bool:

@@ -69,7 +69,9 @@ class Runtime:
         self._export_state()
         self._saving = self.tasks.every("store", 5, self.incidents.flush, paced=True)
         schedule_retention(self.tasks, settings.incidents.retention, self.incidents, self.changes)
-        self.grafana = GrafanaFeed(settings, self.incidents, store, self.metrics, self.tasks)
+        self.grafana = GrafanaFeed(
+            settings, self.incidents, store, self.metrics, self.tasks, self.prometheus.now
+        )
         """Its `client` and `annotations` serve other features too; both are None without a Grafana."""
         if settings.predict.enabled:
             self._join_early_warnings()

@@ -1,7 +1,6 @@
 """/api/v1/webhook: alerts pushed by Alertmanager or by Grafana's alerting."""
 
 import logging
-import time
 from typing import Annotated, Literal
 
 from fastapi import APIRouter
@@ -64,7 +63,7 @@ def webhook_routes(runtime: Runtime) -> APIRouter:
     @router.post(WEBHOOK_PATH, status_code=202)
     def receive_alerts(notification: Notification) -> Receipt:
         """Answers at once. The same alerts again change nothing; 503 asks the sender to retry."""
-        now = time.time()
+        now = runtime.prometheus.now()
         alerts = [parse_alert(one.model_dump(mode="json", by_alias=True), now) for one in notification.alerts]
         if not runtime.receive(alerts):
             raise UnavailableError(f"More than {MAX_PUSHED} pushed alerts are firing; try again later.")

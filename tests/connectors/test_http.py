@@ -235,3 +235,9 @@ def test_credentials_leave_the_url():
     assert split_url("https://me:p%40ss@prom/x", "Prometheus") == ("https://prom/x", "me", "p@ss")
     with pytest.raises(ValueError, match="'ftp://prom' is not an HTTP URL"):
         split_url("ftp://me:pass@prom", "Prometheus")
+
+
+def test_an_answer_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("connectors.http.MAX_ANSWER_BYTES", 2**20)
+    with server(reply(200, b" " * 2**21)) as (url, _), pytest.raises(TooExpensiveError, match="1 MB at once"):
+        ask(url)

@@ -21,6 +21,7 @@ from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import Plan, discover
+from plugin.wording.counts import counted
 
 MAX_WINDOW_POINTS = 1_440
 MAX_EVEN_POINTS = 20_200
@@ -95,7 +96,7 @@ def observe_prometheus(
     fetcher = Fetcher(prometheus, account, now, overflow=drill.holding(short_times(times, start), now))
 
     def report(done: float) -> None:
-        progress(f"Fetching: {done:.0%} done, {len(history):,} signals so far")
+        progress(f"Fetching: {done:.0%} done, {counted(len(history), 'signal')} so far")
 
     account.on_answer = None
     fetcher.fill(history, plan.watches, times, spare=account.left * plan.drill_share, progress=report)
