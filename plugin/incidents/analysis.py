@@ -32,7 +32,7 @@ def analysis_of(
     report = rank({})
     earlier = alike(subject, report, precedents)
     if priors := priors_from(earlier):
-        report = rank({observation.component_named(name) or name: odds for name, odds in priors.items()})
+        report = rank(priors)
     if blind and report.verdict == "none":
         # "Nothing changed" would be a claim about signals that nobody saw.
         report = report.model_copy(update={"signal_count": 0, "suspects": []})

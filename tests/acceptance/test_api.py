@@ -80,17 +80,16 @@ def test_marking_a_root_fixed_finds_the_next_and_the_api_keeps_its_contract(
         stage.shop.inject(Fault("orders-db", "cpu", began))
         stage.shop.inject(Fault("orders", "cpu", began + 6, strength=0.7))
 
-        def cause():
-            return "".join(
-                alert["annotations"].get("foreshock_cause", "") for alert in held(stage.alertmanager, ALERT)
-            )
+        def cause(name="foreshock_cause"):
+            return "".join(alert["annotations"].get(name, "") for alert in held(stage.alertmanager, ALERT))
 
         wait_for(lambda: time.time() > began + 15 and "orders-db" in cause(), "the first cause")
         path = f"/api/v1/incidents/{service.incidents()[0]['id']}"
-        assert service.post(f"{path}/fixed", {"component": "orders-db"}).status_code == 200
-        wait_for(lambda: service.get(path)["report"]["recovered"] == ["orders-db"], "the next round")
-        assert service.get(path)["report"]["suspects"][0]["component"] == "orders"
-        wait_for(lambda: cause() == service.incidents()[0]["cause"], "the alert to follow")
+        fixed = service.post(f"{path}/fixed", {"component": "orders-db"}).json()
+        assert fixed["report"]["suspects"][0]["component"] == "orders-db"
+        assert fixed["remaining"]["recovered"] == ["orders-db"]
+        assert fixed["remaining"]["suspects"][0]["component"] == "orders"
+        wait_for(lambda: "Marked fixed: orders-db" in cause("foreshock_evidence"), "the alert to follow")
 
         asked = [service.post("/api/v1/incidents", {"start": began, "end": began + 5}) for _ in range(2)]
         assert [response.status_code for response in asked] == [201, 201]

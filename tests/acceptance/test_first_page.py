@@ -3,7 +3,7 @@
 import time
 
 from plugin.demo.harness.loopback import wait_for
-from plugin.demo.shop import Fault, latency_rule
+from plugin.demo.shop import SERVICES, Fault, latency_rule
 from plugin.demo.stage import ALERT
 from tests.acceptance.harness import Service, has_cause, held, running_shop, send_alert
 
@@ -73,6 +73,7 @@ def test_a_second_fault_right_after_the_first_gets_its_own_cause_and_a_blind_pag
         (first,) = wait_for(service.incidents, "the incident")
         path = f"/api/v1/incidents/{first['id']}"
         wait_for(lambda: service.get(path)["alerts"][0]["resolved_at"], "the recovery")
+        # The quiet between the two faults.
         time.sleep(5)
         stage.shop.inject(Fault("payments", "cpu", time.time()))
         assert first_cause(ALERT).removeprefix("No clear cause. Look first at ").startswith("payments")
@@ -84,7 +85,10 @@ def test_a_second_fault_right_after_the_first_gets_its_own_cause_and_a_blind_pag
         send_alert(stage.alertmanager, "Unseen", service="elsewhere")
         wait_for(lambda: service.metric("foreshock_task_healthy", task="analysis") == 0, "a failed refresh")
         assert "Nothing changed" not in first_cause("Unseen")
-        time.sleep(2)
+        failed = service.metric("foreshock_analyses_total", outcome="failed")
+        wait_for(
+            lambda: service.metric("foreshock_analyses_total", outcome="failed") > failed, "the next try"
+        )
         assert "analysis: works again" not in service.log.partition("Cannot reach Prometheus")[2]
 
 
@@ -100,7 +104,8 @@ def test_a_dry_run_on_a_brand_new_server_analyses_and_writes_nothing(
         Service(tmp_path / "foreshock", *stage.urls, "--dry-run") as service,
     ):
         service.wait_until_watching()
-        time.sleep(40)
+        wait_for(lambda: stage.shop.scrapes >= 40 * len(SERVICES), "a baseline")
+        wait_for(lambda: service.metric("foreshock_analyses_total"), "the pending alert's analysis")
         assert service.incidents() == []
 
         stage.shop.inject(Fault("payments", "cpu", time.time()))

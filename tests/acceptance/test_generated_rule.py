@@ -55,7 +55,16 @@ def test_a_generated_rule_is_quiet_until_the_fault_returns(
             series = selector("ALERTS", {"alertname": name, "alertstate": "firing"})
             return prometheus.raw(series, time.time(), time.time() - since)
 
-        time.sleep(TOLERANCE)
+        def evaluations():
+            groups = requests.get(f"{stage.prometheus.url}/api/v1/rules", timeout=30).json()["data"]["groups"]
+            return [
+                one
+                for group in groups
+                for one in group["rules"]
+                if one["name"] == name and one["health"] == "ok"
+            ]
+
+        assert wait_for(evaluations, "the rule's first evaluation")[0]["state"] == "inactive"
         assert not alerts(fault.start)
         again = stage.shop.inject(Fault("orders-db", "cpu", time.time()))
         ((labels, samples),) = wait_for(lambda: alerts(again.start), "the generated rule to fire")

@@ -46,7 +46,7 @@ def rule_file(folder):
     return str(folder / "groups.yml")
 
 
-def revived_alerts(alertmanagers, twins, seconds):
+def revived_alerts(alertmanagers, pair, seconds):
     """Those that an Alertmanager holds, twice in a row, while no Prometheus fires them.
 
     Only such an alert can page because of us. Counting pages cannot tell: a cluster repeats some by itself.
@@ -54,8 +54,8 @@ def revived_alerts(alertmanagers, twins, seconds):
     revived, before, end = set(), set(), time.monotonic() + seconds
     while time.monotonic() < end:
         orphans = {alert["labels"]["n"] for one in alertmanagers for alert in held(one, "Real")}
-        for twin in twins:
-            alerts = requests.get(f"{twin.url}/api/v1/alerts", timeout=30).json()["data"]["alerts"]
+        for server in pair:
+            alerts = requests.get(f"{server.url}/api/v1/alerts", timeout=30).json()["data"]["alerts"]
             orphans -= {alert["labels"]["n"] for alert in alerts if alert["labels"]["alertname"] == "Real"}
         revived, before = revived | (orphans & before), orphans
         time.sleep(LOOK_EVERY)
@@ -63,7 +63,7 @@ def revived_alerts(alertmanagers, twins, seconds):
 
 
 @pytest.mark.soak
-@pytest.mark.prometheus_only("it is about twin Prometheus servers")
+@pytest.mark.prometheus_only("it is about an HA pair of Prometheus servers")
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("group_wait", ["30s", "25s"], ids=["in_step_with_the_rules", "out_of_step"])
 def test_first_pages_carry_the_cause_and_we_cause_no_extra_page(
@@ -104,7 +104,7 @@ def test_first_pages_carry_the_cause_and_we_cause_no_extra_page(
             scrape_config(exporter.address),
             {"job_name": "switches", "static_configs": [{"targets": [switches.address]}]},
         ]
-        twins = [
+        pair = [
             stack.enter_context(
                 make_prometheus(
                     tmp_path / f"prometheus{n}",
@@ -117,16 +117,16 @@ def test_first_pages_carry_the_cause_and_we_cause_no_extra_page(
             )
             for n in range(2)
         ]
-        urls = ("--prometheus", twins[0].url, "--alertmanager", ",".join(one.url for one in alertmanagers))
+        urls = ("--prometheus", pair[0].url, "--alertmanager", ",".join(one.url for one in alertmanagers))
         service = stack.enter_context(Service(tmp_path / "foreshock", *urls)).wait_until_watching()
         wait_for(lambda: all("gossip settled" in one.log for one in alertmanagers), "the cluster")
         began = time.time() + 10
-        revived = revived_alerts(alertmanagers, twins, RUN_SECONDS)
+        revived = revived_alerts(alertmanagers, pair, RUN_SECONDS)
         posts = service.metric("foreshock_enrichments_total", outcome="posted")
         pages = {name: pager.alerts(name) for name in ("Real", "Control")}
         # The watch does see what it is looking for.
         send_alert(alertmanagers[0], "Real", n="planted")
-        assert "planted" in revived_alerts(alertmanagers, twins, 4 * LOOK_EVERY)
+        assert "planted" in revived_alerts(alertmanagers, pair, 4 * LOOK_EVERY)
 
     first = {alert["labels"]["n"]: alert for alert in reversed(pages["Real"])}
     carried = {int(n) for n, alert in first.items() if "foreshock_cause" in alert["annotations"]}
