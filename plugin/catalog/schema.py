@@ -46,6 +46,11 @@ Patterns = dict[str, Annotated[str, Field(max_length=500), AfterValidator(_is_pa
 class _Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_keys(cls, given: object) -> object:
+        return {k: v for k, v in given.items() if v is not None} if isinstance(given, dict) else given
+
 
 class Limit(_Model):
     """Where to read the value at which a resource runs out."""

@@ -19,6 +19,7 @@ from connectors.frame import Signal
 from connectors.prometheus import Account, Cost, OverBudgetError, Prometheus
 from connectors.promql import Expression
 from connectors.rules import Rules
+from plugin.catalog import load
 from plugin.catalog.coverage import Coverage
 from plugin.config import Settings
 from plugin.signals.observation import Observation
@@ -92,13 +93,14 @@ class Watcher:
     interval = INTERVAL
 
     def __init__(self, prometheus: Prometheus, settings: Settings, state_dir: Path | None = None) -> None:
-        """Resumes from `state_dir`. Raises InputError for a bad rule file."""
+        """Resumes from `state_dir`. Raises InputError for a bad rule file or catalogue file."""
         self.last_cost = Cost()
         """Of the last call to `observe`."""
         self.external_labels: Mapping[str, str] = {}
         self._prometheus = prometheus
         self._settings = settings
         self._rule_files = read_rule_files(settings.rules)
+        load(settings.signals.catalog)
         self._history = History(settings.budget.signals)
         self._drill = drill_down.Drill()
         self._plan: Plan | None = None

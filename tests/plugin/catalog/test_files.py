@@ -11,6 +11,8 @@ from connectors.frame import Signal
 from connectors.meaning import KIND_OF_TOPIC, Kind
 from plugin.catalog import load, loading, schema
 from plugin.catalog.metric_types import kind_of
+from plugin.config import Settings
+from plugin.signals.prometheus.watcher import Watcher
 from tests.support.golden import assert_golden
 
 MANUAL = Path(__file__).parents[3] / "docs/exporters.md"
@@ -52,7 +54,7 @@ def test_a_users_entry_wins_and_keeps_what_it_does_not_say(tmp_path):
         tmp_path,
         "metrics:\n  pg_locks_count: {next_step: Ask the DBA.}\n  redis_evicted_*: {kind: bookkeeping}\n"
         "  spool: {topic: disk}",
-        "metrics:\n  spool: {topic: backlog, unit: ms, type: counter}",
+        "metrics:\n  spool: {topic: backlog, unit: ms, type: counter, name: }",
     )
     locks = catalog.meaning(Signal("a", "pg_locks_count", {"mode": "accessexclusivelock"}))
     assert (locks.topic, locks.next_step) == ("locks", "Ask the DBA.")
@@ -103,6 +105,12 @@ def test_a_missing_file_and_an_empty_folder_are_refused(tmp_path):
     for path in (tmp_path / "none.yml", tmp_path):
         with pytest.raises(InputError, match=re.escape(str(path))):
             load([path])
+
+
+def test_the_service_refuses_a_bad_file_before_it_asks_a_server(tmp_path):
+    (tmp_path / "own.yml").write_text("metrics: {a: {kind: trouble}}")
+    with pytest.raises(InputError, match=r"metrics\.a\.kind"):
+        Watcher(None, Settings(signals={"catalog": [str(tmp_path)]}))
 
 
 def test_the_manuals_examples_work(tmp_path):
