@@ -102,7 +102,10 @@ def _latest_firing(
     with closing(open_past(sources, settings, progress)) as past:
         firing = latest_firing(past, alert.strip(), settings.signals.history)
         first, last = window_of([firing], past.now)
-        common.note(f"{firing.name} last fired at {format_time(firing.fired_at or first)}.")
+        interval = f"--start {format_time(first)} --end {format_time(last)}"
+        common.note(
+            f"{firing.name} last fired at {format_time(firing.fired_at or first)}; analysing {interval}."
+        )
         return past.observe(firing, first, last), first, last
 
 

@@ -69,6 +69,7 @@ class ActiveAlerts:
         self._just_resolved: dict[str, float] = {}
         """When our Prometheus was first seen without each alert that it had been firing."""
         self._current: dict[str, Alert] = {}
+        self._once_suppressed: set[str] = set()
 
     def from_prometheus(self, alerts: Iterable[Alert], external: Mapping[str, str], now: float) -> bool:
         """Whether anything has changed."""
@@ -133,6 +134,10 @@ class ActiveAlerts:
             held = (self._localise(sent) for alerts in self._replicas.values() for sent in alerts)
             return any(local and local.key == key for local in held)
 
+    def was_suppressed(self, key: str) -> bool:
+        """Whether that active alert has been silenced or inhibited since it began."""
+        return key in self._once_suppressed
+
     def was_resolved_by_push(self, key: str) -> bool:
         return key in self._resolved_by_push
 
@@ -151,6 +156,8 @@ class ActiveAlerts:
             self._local = {key: local for key, local in self._local.items() if key in in_use}
             self._confirmed &= in_use
             self._current = {key: self._as_alert(key, reported) for key, reported in found.items()}
+            suppressed = {key for key, reported in found.items() if reported.suppressed}
+            self._once_suppressed = (self._once_suppressed & found.keys()) | suppressed
             return self._current
 
     def _follow_firing(self, evaluated: Mapping[str, Alert], now: float) -> None:

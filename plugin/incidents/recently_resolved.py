@@ -18,15 +18,16 @@ class RecentFaults:
 
     def follow(self, incidents: Collection[Incident]) -> None:
         """Takes the open incidents, which stay open for a while after their alerts have resolved."""
+        spans = dict(self._spans)
         for incident in incidents:
             alerts = early_part(incident).alerts
             resolved = [
                 alert.resolved_at for alert in alerts if alert.resolved_at and alert.state == "resolved"
             ]
-            self._spans.pop(incident.id, None)
+            spans.pop(incident.id, None)
             if incident.report and resolved and not any(alert.firing for alert in alerts):
-                self._spans[incident.id] = (incident.report.start, max(resolved))
-        self._spans = dict(list(self._spans.items())[-_MOST_KEPT:])
+                spans[incident.id] = (incident.report.start, max(resolved))
+        self._spans = dict(list(spans.items())[-_MOST_KEPT:])
 
     def left_out_of(self, observation: Observation, start: float) -> Observation:
         """The observation without what the faults just before `start` left in its signals."""

@@ -62,13 +62,12 @@ class _Replica:
             listed = self._restored(listed)
         changed, self.held = listed != self.held, listed
         self._replicas.listed(self.client.endpoint.url, self.setting, listed)
-        if changed or self._has_news or began >= self._round_due:
+        newest = max((alert.starts_at for alert in listed), default=0.0)
+        young = self._replicas.clock() - newest < _YOUNG_SECONDS
+        if changed or young or self._has_news or began >= self._round_due:
             self._has_news, self._round_due = False, 0.0
             if not self._enricher.enrich(listed):
                 self._round_due = began + _ROUND_EVERY
-        young = (
-            self._replicas.clock() - max((alert.starts_at for alert in listed), default=0.0) < _YOUNG_SECONDS
-        )
         hurried = self.status and any(0 < wait < _SHORT_WAIT for wait in self.status.group_waits)
         if young or hurried:
             return max(_EAGER_POLL_SECONDS, min(_REST_FACTOR * took, _LONGEST_REST))

@@ -62,6 +62,7 @@ class FirstNotifications:
         reasons: tuple[tuple[PlainReason, bool], ...] = (
             ("dry_run", self._settings.dry_run),
             ("no_alertmanager", not self._settings.alertmanager.urls),
+            ("silenced", self._active.was_suppressed(first.key)),
             ("not_running", age > time.monotonic() - self._started),
             ("alertmanager_unreachable", self._replicas.all_failed_within(age)),
             ("not_in_alertmanager", first.firing and not self._active.is_in_alertmanager(first.key)),

@@ -157,3 +157,12 @@ def test_only_what_prometheus_has_just_confirmed_counts_as_firing_there(active):
     assert not active.from_prometheus([alert(), alert("Waiting", state="pending")], {}, T0 + 1)
     asked = [(sent(), 2), (sent("Waiting"), 2), (sent("Other"), 2), (sent(), 60)]
     assert [active.fires_in_prometheus(one, T0 + at) for one, at in asked] == [True, False, False, False]
+
+
+def test_a_silence_is_remembered_for_as_long_as_its_alert_lasts(active):
+    remembered = []
+    for held in ([replace(sent(), suppressed=True)], [sent()], [], [sent()]):
+        active.from_replica("a", held)
+        active.current(T0 + 31)
+        remembered.append(active.was_suppressed(alert().key))
+    assert remembered == [True, True, False, False]

@@ -16,11 +16,11 @@ def noting(tmp_path):
     with closing(Store(tmp_path)) as store:
         incidents = IncidentRepository(store)
 
-        def make(age, *, uptime=999, held=True, unreachable=False, slow=False, **settings):
+        def make(age, *, uptime=999, held=True, silenced=False, unreachable=False, slow=False, **settings):
             first = FirstNotifications(
                 Settings(**{"alertmanager": {"urls": ["http://127.0.0.1:1"]}, **settings}),
                 incidents,
-                SimpleNamespace(is_in_alertmanager=lambda _: held),
+                SimpleNamespace(is_in_alertmanager=lambda _: held, was_suppressed=lambda _: silenced),
                 lambda _: incidents.get("i1"),
                 SimpleNamespace(group_wait=30.0, all_failed_within=lambda _: unreachable),
                 SimpleNamespace(now=lambda: T0 + age, failed_within=lambda _: slow),
@@ -41,6 +41,7 @@ def noting(tmp_path):
         ({"uptime": 5}, "not_running"),
         ({"unreachable": True}, "alertmanager_unreachable"),
         ({"held": False}, "not_in_alertmanager"),
+        ({"silenced": True}, "silenced"),
         ({"slow": True}, "prometheus_unreachable"),
     ],
 )
