@@ -34,7 +34,7 @@ _REMARKS = ("PromQL info", "PromQL warning")
 # The API gives one status, 422, for a slow query, a large one, a failed store and a failed join alike, so
 # only its words can tell. The first pattern that fits decides.
 _REASONS: tuple[tuple[str, type[ServerError]], ...] = (
-    (r"parse error|cannot parse|invalid parameter", BadQueryError),
+    (r"parse error|cannot parse|unparsed data|invalid parameter", BadQueryError),
     (r"deadline ?exceeded|timed out|timeout exceeded", TimedOutError),
     (r"too many (unhealthy|outstanding)", UnavailableError),
     (r"too many|exceed|limit|too large|ResourceExhausted|err-mimir-max-", TooExpensiveError),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from plugin.publish.grafana.annotations import Region
 from plugin.publish.grafana.incident_summary import Story, plain
-from plugin.render.incident.headline import cause_line
+from plugin.render.incident.headline import cause_line, context_lines
 from plugin.wording.counts import counted
 from plugin.wording.values import format_span
 from plugin.workflows.analyze.report import Cluster, Report
@@ -19,7 +19,10 @@ _STILL_MOVING_STEPS, _STILL_MOVING_SHARE = 3, 0.1
 
 
 def incident_regions(story: Story, now: float) -> list[Region]:
-    """The first suspect's cluster comes first. Without clusters, one region stands for the incident."""
+    """A region for each cluster, or one for the incident if it has none.
+
+    The first suspect's comes first, and also holds the path, the changes and the next step.
+    """
     report = story.report
     if report is None:
         return []
@@ -28,14 +31,15 @@ def incident_regions(story: Story, now: float) -> list[Region]:
     about = f"{plain(story.title)} ({state}). {cause_line(report)}"
     if not report.clusters:
         start = min(report.start, story.started_at)
-        return [Region(start=start, end=max(until, start), lines=(about,), link=story.url)]
-    regions = []
+        return [
+            Region(start=start, end=max(until, start), lines=(about, *context_lines(report)), link=story.url)
+        ]
+    regions: list[Region] = []
     for cluster in sorted(report.clusters, key=lambda one: _weight(story, report, one))[:MOST_REGIONS]:
         start = report.start if cluster.start is None else cluster.start
         end = max(_calmed_at(report, cluster) or until, start)
-        regions.append(
-            Region(start=start, end=end, lines=(*_lines(story, report, cluster), about), link=story.url)
-        )
+        lines = (*_lines(story, report, cluster), about, *(() if regions else context_lines(report)))
+        regions.append(Region(start=start, end=end, lines=lines, link=story.url))
     return regions
 
 

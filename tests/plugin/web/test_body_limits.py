@@ -1,3 +1,4 @@
+import asyncio
 import json
 import resource
 import sys
@@ -9,10 +10,11 @@ import requests
 from hypothesis import given
 from hypothesis import strategies as st
 
+from plugin.config import Settings
 from plugin.demo.harness.loopback import free_port
 from plugin.demo.harness.servers import Server
 from plugin.incidents.active_alerts import MAX_PUSHED
-from plugin.web import body_limits
+from plugin.web import body_limits, guard
 from plugin.web.body_limits import MAX_BODY_BYTES, Limits, excess
 
 TEXT = st.text('{}[],"\\:aé', max_size=6)
@@ -52,6 +54,53 @@ def test_another_encoding_cannot_hide_them():
     )
 
 
+def test_a_costly_body_is_refused_with_its_reason(serving):
+    client, _ = serving()
+    many = {str(n): 1 for n in range(20_000)}
+    for path, body, status, words in (
+        ("webhook", {"alerts": [{}] * 200_000}, 413, "100,000 JSON objects"),
+        ("webhook", {"alerts": [{"labels": many}]}, 422, "at most 1,000"),
+        ("analyses", many, 413, "10,000 JSON values"),
+    ):
+        answer = client.post(f"/api/v1/{path}", json=body)
+        assert (answer.status_code, words in answer.json()["detail"]) == (status, True)
+
+
+def test_large_bodies_take_turns_and_a_stalled_one_loses_its_turn(monkeypatch):
+    monkeypatch.setattr(guard, "BODY_SECONDS", 0.05)
+    events = []
+
+    async def app(scope, _receive, _send):
+        events.append(scope["name"])
+
+    guarded = guard.Guard(app, Settings())
+
+    async def post(name, size, ends):
+        parts = [{"type": "http.request", "body": b" " * size, "more_body": True}]
+        parts += [{"type": "http.request"}] * ends
+
+        async def receive():
+            return parts.pop(0) if parts else await asyncio.Future()
+
+        async def send(message):
+            events.extend([(name, message["status"])] if "status" in message else [])
+
+        scope = {"type": "http", "method": "POST", "path": guard.WEBHOOK_PATH, "headers": [], "name": name}
+        await guarded(scope, receive, send)
+
+    async def three_at_once_and_one_later():
+        large = body_limits.SMALL_BODY_BYTES + 1
+        await asyncio.gather(
+            post("stalled", large, False), post("waiting", large, True), post("small", 9, True)
+        )
+        await post("later", large, True)
+
+    asyncio.run(three_at_once_and_one_later())
+    assert events[0] == "small"
+    assert "waiting" not in events[: events.index(("stalled", 408))]
+    assert events[-1] == "later"
+
+
 def storm():
     """As many alerts as are taken, each as Grafana's alerting sends it, near the limit of size."""
     labels = {f"label_{n}": f"value-{n}" for n in range(30)}
@@ -60,6 +109,7 @@ def storm():
     return json.dumps({"alerts": alerts}).encode()
 
 
+@pytest.mark.soak
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps a running process's memory, as only Linux can")
 def test_under_a_memory_cap_costly_bodies_are_refused_and_a_storm_is_taken(tmp_path):
     server = Server(tmp_path)

@@ -1,6 +1,7 @@
 from plugin.publish.grafana.incident_summary import Story
 from plugin.publish.grafana.regions import MOST_REGIONS, incident_regions
-from plugin.workflows.analyze.report import Cluster
+from plugin.system.model import Change
+from plugin.workflows.analyze.report import Cluster, Diagnosis
 from tests.support.grafana import spreading
 from tests.support.incidents import T0
 
@@ -27,6 +28,21 @@ def test_a_region_names_the_leader_the_followers_with_their_lags_and_the_index()
         "30 s before checkout's CPU rose",
     )
     assert (region.start, region.end, region.link) == (T0, NOW, "https://f.example/incidents/id")
+
+
+def test_the_first_region_gives_the_diagnosis_the_path_the_changes_and_the_next_step():
+    found = {
+        "diagnosis": Diagnosis(kind="deploy", text="errors rose after its deploy", next_step="Roll back"),
+        "path": ["db", "web"],
+        "changes": [Change("db", "deploy", T0 - 5, "1.4", "1.5")],
+    }
+    first, second = regions(spreading("db", "web", clusters=[cluster("cpu1"), cluster("cpu0")], **found))
+    (alone,) = regions(spreading("db", "web", clusters=[], **found))
+    cause, path, changes, next_step = alone.lines
+    assert cause == "CheckoutSlow (open). db: errors rose after its deploy"
+    assert (path, next_step) == ("Path: db → web", "Next: Roll back")
+    assert all(word in changes for word in ("db", "deploy", "1.5"))
+    assert (first.lines[1:], second.lines[1:]) == (alone.lines, (cause,))
 
 
 def test_no_order_is_claimed_that_the_sampling_does_not_show():

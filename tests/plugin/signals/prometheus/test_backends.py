@@ -14,6 +14,7 @@ from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.source import observe_prometheus
 from plugin.signals.prometheus.watcher import Watcher
+from plugin.workflows.analyze.analysis import analyze
 from tests.support.backends import Proxy, T, counter, gauge
 from tests.support.other_backends import Azure, Google, Mimir, StandIn, Thanos
 
@@ -22,13 +23,14 @@ GAP = T + 7200
 
 
 def histories():
-    """From T on, the database's queue is long. At GAP, Prometheus scrapes nothing for 20 s."""
+    """From T on, the database's queue is long. It is again from GAP + 5, while nothing is scraped."""
     times = np.union1d(np.arange(T - 900.0, T + 901, STEP), np.arange(GAP - 900.0, GAP + 301, STEP))
     times = times[(times <= GAP) | (times >= GAP + 20)]
+    faulty = ((times > T) & (times <= T + 900)) | (times > GAP + 5)
     for service in ("api", "db", "payments"):
         labels = {"job": "shop", "instance": f"{service}:80", "service": service}
         yield gauge("up", labels, times, 1)
-        yield gauge("queue_depth", labels, times, times % 7 + 90 * ((times > T) & (service == "db")))
+        yield gauge("queue_depth", labels, times, times % 7 + 90 * (faulty & (service == "db")))
         yield gauge("open_files", labels, times, times % 3)
         yield counter("requests_total", labels, times, 20)
     yield gauge("refund_backlog", labels, times, 4)
@@ -168,6 +170,17 @@ def test_a_store_that_fails_in_the_background_leaves_unknown_points_which_are_re
         np.testing.assert_allclose(rows(frame, "requests_total", "payments").values, 20)
 
 
+def test_the_service_of_a_failed_store_is_not_blamed(server):
+    with Thanos(server.url) as thanos:
+        watcher, _ = watching(thanos)
+        watcher.refresh(T - 240)
+        thanos.down = "payments"
+        watcher.refresh(T - 100)
+        report = analyze(watcher.observe([], T - 200, T - 100), T - 200, T - 100, Settings().analysis)
+    assert report.verdict == "none"
+    assert [note for note in report.notes if "partial answers" in note]
+
+
 def test_an_alert_asks_again_at_once_for_what_was_partial(server):
     with Thanos(server.url) as thanos:
         watcher, _ = watching(thanos)
@@ -260,6 +273,13 @@ def test_a_short_gap_in_scraping_is_unknown_and_noted(server, direct):
     np.testing.assert_allclose(rate.values[~rate.unknown], 20, rtol=0.15)
     assert [note for note in frame.notes if "scraped nothing between" in note and ":10:20" in note]
     assert not [note for note in direct.notes if "scraped nothing" in note]
+
+
+def test_a_fault_that_began_in_a_gap_gets_a_range_for_its_onset(server):
+    settings = settings_for(server)
+    observation = observe_prometheus(connect_prometheus(settings), settings, start=GAP + 60, end=GAP + 200)
+    first = analyze(observation, GAP + 60, GAP + 200, settings.analysis).suspects[0]
+    assert (first.component, first.series[0].onset_after, first.series[0].onset) == ("db", GAP, GAP + 20)
 
 
 def test_progress_counts_the_queries_of_discovery_and_then_the_share_that_is_fetched(server):
