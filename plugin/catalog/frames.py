@@ -82,9 +82,11 @@ def _of_exporters(signals: Sequence[Signal], meanings: Sequence[Meaning], catalo
             continue
         if target in exporting or _is_monitoring(signal.labels, _PROGRAM_LABELS[1:]):
             yield row
-    yield from (
-        row for row in watched if _is_monitoring(signals[row].labels, _PROGRAM_LABELS[:5], first=True)
-    )
+    for row in watched:
+        # A series about a whole pod carries the `container` label of kube-state-metrics itself.
+        is_pods = signals[row].name.startswith("kube_pod_") and "container" not in signals[row].name
+        if _is_monitoring(signals[row].labels, _PROGRAM_LABELS[2 if is_pods else 0 : 5], first=True):
+            yield row
 
 
 def _target(signal: Signal) -> tuple[str | None, ...]:

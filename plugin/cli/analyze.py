@@ -64,7 +64,7 @@ def analyze(
         if given:
             first, last = given
             observation = common.observe(
-                sources, settings, start=first, end=last, alert=alert, progress=progress
+                sources, settings, start=first, end=last, alert=alert, progress=progress, screen=True
             )
         else:
             observation, first, last = _latest_firing(sources, settings, str(alert), progress)

@@ -131,6 +131,7 @@ def observe(
     alert: str | None = None,
     since: float | None = None,
     progress: Progress,
+    screen: bool = False,
 ) -> Observation:
     """Files are read whole. A server is asked for `start` to `end`, with history back to `since`."""
     if not any(map(is_server, sources)):
@@ -143,7 +144,7 @@ def observe(
     from plugin.signals.prometheus.source import observe_server
 
     return observe_server(
-        sources[0], settings, start=start, end=end, alert=alert, since=since, progress=progress
+        sources[0], settings, start=start, end=end, alert=alert, since=since, progress=progress, screen=screen
     )
 
 

@@ -85,7 +85,7 @@ def attribute(
 def telling_labels(name: str, catalog: Catalog, *, in_pod: bool) -> list[str]:
     """The labels that an aggregate of this metric must keep, to say what it is about and whom it calls."""
     entry = catalog.entry(name)
-    if name.startswith(("kube", "container_")) and (in_pod or not entry.subject):
+    if name.startswith("kube") or (in_pod and "container" in entry.subject.values()):
         return []
     ends = (*entry.call.caller, *entry.call.callee) if entry.call else ()
     labels = [*entry.subject, *ends, *entry.queue, *([] if in_pod else [APPLICATION])]

@@ -72,4 +72,6 @@ class RequestedAnalyses:
             if observation.symptoms or not alert:
                 return observation
         # Unlike the watcher, this raises the true reason why an alert cannot be read.
-        return observe_prometheus(self._prometheus, self._settings, start=start, end=end, alert=alert)
+        return observe_prometheus(
+            self._prometheus, self._settings, start=start, end=end, alert=alert, screen=True
+        )

@@ -93,6 +93,13 @@ def movers(frame: Frame, start: float, room: int, skip: Collection[str] = ()) ->
     return [row for *_, row in sorted(order)[: max(0, room)]]
 
 
+def moved_components(frame: Frame, start: float) -> list[str]:
+    """The components that have a signal that moved, the one that moved most first."""
+    moves = movement(frame, start) if frame.signals else np.empty(0)
+    rows = np.argsort(-moves, kind="stable")[: int((moves >= MOVED).sum())].tolist()
+    return list(dict.fromkeys(frame.signals[row].component for row in rows))
+
+
 def scopes_of_alert(plan: Plan, labels: Mapping[str, str], component: str) -> list[Scope]:
     """Its namespace, or outside Kubernetes its service or target; and its nodes."""
     nodes = sorted(plan.cluster.nodes(labels, component))[:MAX_NODES]
@@ -147,6 +154,9 @@ class Drill:
             self._calls = known = plan, plan.surveyor.calls_among(signals)
         return known[1]
 
+    def know_calls(self, plan: Plan, calls: tuple[Edge, ...]) -> None:
+        self._calls = plan, calls
+
     def symptom_watch(self, plan: Plan, census: Census, condition: Condition) -> Watch:
         """Raises ServerError."""
         if not (known := self._watches.get(condition)):
@@ -194,10 +204,10 @@ class Drill:
             return []
         return list(metric_watches(replace(context, inventory=inventory), groups))
 
-    def holding(self, times: Times, now: float) -> History:
-        """Its history, ready for these times."""
+    def holding(self, times: Times, now: float, keys: Iterable[str] = ()) -> History:
+        """Its history, ready for these times. What it has of the watches in `keys` is not forgotten yet."""
         with self._lock:
-            self._used.update(dict.fromkeys(times.tolist(), now))
+            self._used.update(dict.fromkeys([*times.tolist(), *keys], now))
             self.history.hold(times)
         return self.history
 

@@ -115,12 +115,15 @@ class IncidentFetch:
         alerted = [signal for signal, _ in chosen.values()]
         keys = {watch.key for watch in self._watches}
         seen = self.history.read(self._short, extra=self.drill.history.read(self._short, keys))
-        moved = [seen.signals[row].component for row in drill_down.movers(seen, self.start, MAX_FOCUS)]
-        calls = self.drill.calls(self.plan, seen.signals) if self.plan.folds_pods else ()
+        moved = drill_down.moved_components(seen, self.start)
+        calls = (
+            self.drill.calls(self.plan, seen.signals) if self.plan.folds_pods or self.plan.screened else ()
+        )
         first = [*(signal.component for signal in alerted), *suspects]
-        pods, facts = self._read_closely(seen, close_read.focus(first, moved, calls, MAX_FOCUS))
+        focus = close_read.focus(first, moved, calls, MAX_FOCUS)
+        pods, facts = self._read_closely(seen, focus)
         self._read(self._scoped(symptoms, alerted, suspects or moved, seen.signals))
-        extra, examined = self._movers(chosen, pods)
+        extra, examined = self._extra(chosen, pods, [s.id for s in seen.signals if s.component in focus])
         frame = gaps.interpret(self.history.read(self.times, extra=extra), self.start)
         frame = mark_scrape_gaps(frame, self.fetcher, self.start)
         observation = _surveyed(self.plan, self.history, frame, facts, self.start, calls)
@@ -198,27 +201,31 @@ class IncidentFetch:
         scopes += (scope for name in suspected for scope in drill_down.scopes_of_component(plan, name, seen))
         return self.drill.scoped_watches(plan, self._census, scopes, self.fetcher.left / len(self._short))
 
-    def _movers(self, symptoms: Mapping[str, object], pods: Sequence[Watch]) -> tuple[Frame, int]:
-        """The rows of the drill-down to keep, and how many there were."""
-        frame = self.drill.history.read(self._short, {watch.key for watch in self._watches})
-        held = {signal.id for signal in self.history.signals()} if frame.signals else set()
-        kept = {id_ for id_ in symptoms if id_ in frame.row_of and id_ not in held}
-        each = self.drill.history.read(self._short, {watch.key for watch in pods})
-        room = self.cap - len(held) - len(kept)
-        kept.update(
-            each.signals[row].id for row in close_read.differing_pods(each, self.start)[: max(0, room) // 2]
-        )
-        room = self.cap - len(held) - len(kept)
-        kept.update(
-            frame.signals[row].id for row in drill_down.movers(frame, self.start, room, held.union(symptoms))
-        )
-        keys = {watch.key for watch in (*self._watches, *pods)}
-        return self.drill.history.read(self._short, keys, ids=kept), len(frame.row_of.keys() - held)
+    def _extra(
+        self, symptoms: Collection[str], pods: Sequence[Watch], in_focus: Sequence[str]
+    ) -> tuple[Frame, int]:
+        """The rows of the drill-down to keep, and how many there were.
+
+        As room allows: the symptoms, pods that differ, what moved, and the calm signals of those in focus.
+        """
+        history, keys = self.drill.history, {watch.key for watch in self._watches}
+        frame, each = (history.read(self._short, own) for own in (keys, {watch.key for watch in pods}))
+        held = {signal.id for signal in self.history.signals()} if frame.signals or each.signals else set()
+        room = max(0, self.cap - len(held))
+        wanted = [
+            *(id_ for id_ in symptoms if id_ in frame.row_of),
+            *(each.signals[row].id for row in close_read.differing_pods(each, self.start)[: room // 2]),
+            *(frame.signals[row].id for row in drill_down.movers(frame, self.start, room, held)),
+            *(id_ for id_ in in_focus if id_ in frame.row_of),
+        ]
+        kept = [id_ for id_ in dict.fromkeys(wanted) if id_ not in held][: max(room, len(symptoms))]
+        keys.update(watch.key for watch in pods)
+        return history.read(self._short, keys, ids=set(kept)), len(frame.row_of.keys() - held)
 
     def _notes(self, examined: int, kept: int) -> list[str]:
         fetcher, notes = self.fetcher, []
         if examined > kept and self.plan.mode == "standing":
-            notes.append(f"The drill-down read {examined:,} more signals and kept the {kept:,} that moved.")
+            notes.append(f"The drill-down read {examined:,} more signals and kept {kept:,} of them.")
         if fetcher.error:
             notes.append(f"Some points could not be read and count as unknown: {fetcher.error}")
         if fetcher.cut_before is not None:
@@ -239,7 +246,7 @@ def _agrees(signal: Signal, symptom: Symptom) -> bool:
 
 def coverage_notes(plan: Plan, history: History) -> list[str]:
     notes = []
-    if plan.mode == "standing":
+    if plan.mode == "standing" and not plan.screened:
         notes.append(
             f"Prometheus has too many series to watch them all ({plan.series:,} or more), so "
             f"{len(history):,} signals were kept, aggregated for each component."

@@ -20,7 +20,7 @@ from plugin.catalog.coverage import Coverage, coverage_of
 from plugin.catalog.metric_types import is_own
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
-from plugin.signals.prometheus import core_signals, grid
+from plugin.signals.prometheus import core_signals, economy, grid
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
@@ -36,7 +36,7 @@ Mode = Literal["all", "standing"]
 
 DRILL_SHARE = 0.2
 """Of the signals, and of one analysis's samples."""
-MIN_POINTS = 80
+MIN_POINTS = 40
 """An analysis must be able to afford this many points of every watch: a short baseline and the incident."""
 KEEP_UP_SHARE = 0.5
 """Of the background's samples. The rest goes to older history and to discovery."""
@@ -70,6 +70,8 @@ class Plan:
     notes: Sequence[str]
     discovers: bool
     groups: Sequence[Group]
+    screened: bool = False
+    """Whether the watches are for only the components that a screen chose."""
 
     @property
     def samples_per_point(self) -> float:
@@ -110,8 +112,9 @@ def discover(
     symptoms: Sequence[Condition] = (),
     previous: Plan | None = None,
     held: Collection[str] = (),
+    for_screen: bool = False,
 ) -> Plan:
-    """Raises ServerError."""
+    """Raises ServerError. `for_screen` leaves a standing set uncut, since a screen will choose from it."""
     exclusions, cap = Exclusions(settings.signals.exclude), settings.budget.signals
     inventory = replace(census.inventory(settings.group_by), catalog=load(settings.signals.catalog))
     names = sorted(n for n in inventory.names if inventory.kind(n) != "left_out" and not exclusions.covers(n))
@@ -162,9 +165,12 @@ def discover(
         fits = len({signal.id for _, signal in found}) <= room
     if not fits:
         mode, cap = "standing", round(cap * (1 - DRILL_SHARE))
-        wanted = _united(asked, core_signals.standing_watches(context, census, groups), of_rules)
+        standing = economy.economical(
+            context, census, core_signals.standing_watches(context, census, groups), groups
+        )
+        wanted = _united(asked, standing, of_rules)
         watches = _within(wanted, limit)
-        found = _list_signals(census, watches)
+        found = None if for_screen else _list_signals(census, watches)
     listed = {signal.id for _, signal in found or ()}
     kept = core_signals.fair_share(found or (), cap, held)
     hints, notes = read_hints(census, settings.signals)
@@ -228,14 +234,13 @@ def _count(
     Returns the groups worth watching, the series counted, and whether those are all.
     """
     first, passed_over = core_signals.standing_names(inventory, names)
-    groups = census.groups(inventory, first)
     limit = cap * COUNTED_SERIES_PER_SIGNAL
     targets = len(cluster.targets) + len(cluster.node_of_pod)
     # The head says nothing of the past or of excluded metrics, but a huge one is warning enough.
-    if (
-        names
-        and max(inventory.head.series / 2 if inventory.head else 0, targets * _SERIES_PER_TARGET / 2) > limit
-    ):
+    least = max(inventory.head.series / 2 if inventory.head else 0, targets * _SERIES_PER_TARGET / 2)
+    is_large = bool(names) and least > limit
+    groups = census.groups(inventory, economy.without_buckets(first) if is_large else first)
+    if is_large:
         if passed_over:
             census.account.note(
                 f"{passed_over:,} more metrics of latency, errors or traffic are not watched."

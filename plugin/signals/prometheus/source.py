@@ -20,7 +20,8 @@ from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom
 from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import Plan, discover
+from plugin.signals.prometheus.query_plan import MIN_POINTS, Plan, discover
+from plugin.signals.prometheus.screening import screened
 from plugin.wording.counts import counted
 
 MAX_WINDOW_POINTS = 1_440
@@ -28,6 +29,8 @@ MAX_EVEN_POINTS = 20_200
 """When the caller sets the span: two weeks of minutes."""
 WINDOW_SHARE = 0.5
 """Of the points that the budget affords. A longer interval gets a longer step."""
+SCREENED_SHARE = 0.1
+"""Of the samples: for the history of the components that a screen chose."""
 _FEW_POINTS = 10
 
 
@@ -40,15 +43,25 @@ def observe_server(
     alert: str | None = None,
     since: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    screen: bool = False,
 ) -> Observation:
     """The signals as they were from `start` to `end`, with history back to `since` or as far as is useful.
 
-    `alert` is PromQL or the name of an alerting rule. Raises InputError and ServerError.
+    `alert` is PromQL or the name of an alerting rule. With `screen`, a large server gives only the components
+    that moved or are near the alert. Raises InputError and ServerError.
     """
     prometheus = connect_prometheus(settings, url)
     try:
         return observe_prometheus(
-            prometheus, settings, start=start, end=end, alert=alert, since=since, progress=progress, share=1.0
+            prometheus,
+            settings,
+            start=start,
+            end=end,
+            alert=alert,
+            since=since,
+            progress=progress,
+            share=1.0,
+            screen=screen,
         )
     finally:
         prometheus.close()
@@ -66,6 +79,7 @@ def observe_prometheus(
     share: float = 0.5,
     alert_labels: Mapping[str, str] | None = None,
     history: History | None = None,
+    screen: bool = False,
 ) -> Observation:
     """As `observe_server`, on a shared connection: it uses a `share` of the samples, alerts the rest.
 
@@ -86,13 +100,20 @@ def observe_prometheus(
     rules = from_files + prometheus.rules(account=account)
     conditions = [] if alert is None else _conditions(alert, rules.alerting)
     census = Census(prometheus, account, start, end)
-    plan = discover(census, settings, rules, symptoms=[one for one in conditions if not one.guard])
+    watched = [one for one in conditions if not one.guard]
+    plan = discover(census, settings, rules, symptoms=watched, for_screen=screen)
+    calls = None
+    if screen and plan.mode == "standing":
+        account.on_answer = lambda cost: progress(f"Screening every component: {cost}")
+        plan, calls = screened(plan, Fetcher(prometheus, account, now), start, end)
     plan, times = _with_times(census, settings, plan, since)
 
     history = History(plan.capacity) if history is None else history
     history.release(np.setdiff1d(history.times, times))
     history.restrict({watch.key for watch in plan.watches}, plan.capacity, plan.cut)
     drill = Drill()
+    if calls is not None:
+        drill.know_calls(plan, calls)
     fetcher = Fetcher(prometheus, account, now, overflow=drill.holding(short_times(times, start), now))
 
     def report(done: float) -> None:
@@ -131,7 +152,7 @@ def _with_times(
     """The step and the times that suit the interval's length and the budget."""
     start, end = census.start, census.end
     signals = max(1, min(plan.capacity, sum(watch.series for watch in plan.watches)))
-    share = 1 - plan.drill_share
+    share = SCREENED_SHARE if plan.screened else 1 - plan.drill_share
     points = int(
         min(census.account.left * share / max(1.0, plan.samples_per_point), grid.MAX_POINTS_HELD / signals)
     )
@@ -141,7 +162,11 @@ def _with_times(
     if plan.context.inventory.head:
         oldest = min(start, census.beginning(max(0.0, oldest), step))
     if since is None:
-        times = grid.tiered(step, oldest, start, end, settings.signals.history, settings.budget.signals)
+        # The tiers shrink as if there were this many signals, so that the points reach as far back.
+        crowd = max(
+            settings.budget.signals, grid.MAX_POINTS_HELD // max(MIN_POINTS, points) if plan.screened else 0
+        )
+        times = grid.tiered(step, oldest, start, end, settings.signals.history, crowd)
     else:
         times = grid.spanning(step, oldest, start, end, min(points, MAX_EVEN_POINTS))
     # In a short window, the scrape after the last step may be the one that matters.

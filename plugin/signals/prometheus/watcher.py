@@ -52,8 +52,12 @@ OBSERVE_SECONDS = 8.0
 """Well inside the usual `group_wait`. What has not come by then is unknown, and the next call asks again."""
 LATER_LOOKS_SHARE = 0.2
 """Of an analysis's samples: kept from its baseline, so that it can follow the incident."""
+RECENT_POINTS = drill_down.BASELINE_POINTS + 30
+"""Of every signal of a standing set: a short baseline, and the time until an alert."""
 LOOKS_PER_STEP = 6
 """Between two steps, the newest scrapes are read at most this often."""
+COSTLY_POINT = 100_000
+"""Samples. Such a point takes a server about a second, so it is read once a step, even in an outage."""
 
 
 @dataclass(frozen=True)
@@ -180,8 +184,8 @@ class Watcher:
     def holds_in_full(self, start: float) -> bool:
         """Whether `observe` has every step from `start` on, and half of its fine history as a baseline."""
         plan = self._plan
-        reach = grid.fine_seconds(plan.step, self._settings.budget.signals) / 2 if plan else -math.inf
-        return self._now - start <= reach
+        signals = self._settings.budget.signals
+        return plan is not None and self._now - start <= grid.fine_seconds(plan.step, signals) / 2
 
     def places(self, labels: Mapping[str, str]) -> frozenset[str]:
         """The component that an alert's labels point at, and its node or machine if that is a single one."""
@@ -264,6 +268,10 @@ class Watcher:
         times = times[times <= now - plan.settle]
         floor = self._keep_up(plan) + self._schedule.discovery_samples
         fetcher = Fetcher(self._prometheus, account, now, plan.settle, floor=floor)
+        if plan.cut:
+            # Signals without room keep their recent points, so that an alert need not read them again.
+            keys = [watch.key for watch in plan.watches]
+            fetcher.overflow = self._drill.holding(times[-RECENT_POINTS:], now, keys)
         self._history.hold(times)
         if not self._ready:
             fetcher.fill(self._history, plan.watches, times[-drill_down.BASELINE_POINTS :])
@@ -323,7 +331,8 @@ class Watcher:
         plan = self._plan or self._discover(account, now)
         symptoms = [self._symptom(plan, alert) for alert in alerts]
         times = self._grid(plan, now, end)
-        pause = max(1.0, plan.step / LOOKS_PER_STEP)
+        is_costly = plan.samples_per_point > COSTLY_POINT
+        pause = plan.step if is_costly else max(1.0, plan.step / LOOKS_PER_STEP)
         # Round times are shared between looks, but a page does not wait for one.
         moments = (end // pause * pause, float(math.floor(end)))
         newest = next((at for at in moments if at >= start), math.floor(end * 1000) / 1000)

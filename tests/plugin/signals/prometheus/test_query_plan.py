@@ -1,0 +1,114 @@
+"""What is asked of a server: in full on a small one, and cheaply and then closely on a large one."""
+
+from dataclasses import replace
+
+import pytest
+
+from connectors.alert import Alert
+from connectors.prometheus import Budget, Prometheus
+from connectors.rules import Rules
+from plugin.config import Settings
+from plugin.signals.prometheus import screening
+from plugin.signals.prometheus.close_read import focus
+from plugin.signals.prometheus.inventory import Census
+from plugin.signals.prometheus.query_plan import discover
+from plugin.signals.prometheus.source import observe_prometheus
+from plugin.signals.prometheus.watcher import Watcher
+from plugin.system.model import Edge
+from tests.support.backends import T, backend
+from tests.support.kubernetes import ROLLED_OUT, SLOWED, Cluster, slow_rule
+
+CULPRIT, CPU = "billing/ledger", "container_cpu_usage_seconds_total"
+RECORD = f"namespace_pod_container:{CPU}:sum_irate"
+PARTIAL_RECORD = "pod:container_network_receive_bytes:irate"
+RULE, END = slow_rule("2m")["expr"], T + 210
+LARGE, SMALL = 60, 5_000
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """One of the culprit's two pods burns CPU, and a rollout comes at the same time."""
+    cluster = Cluster(1200, T - 4000, culprit=CULPRIT, lag=60)
+    cluster.fault_at, cluster.rollout_at = T, T - 60
+    everything = [(target, series) for target in cluster.targets for series in target.series]
+    cluster.bad_pod = min(s.labels["pod"] for _, s in everything if s.name == CPU and s.changed)
+    for target, series in everything:
+        if series.name == CPU and series.labels.get("pod") != cluster.bad_pod:
+            series.changed = None
+        if series.name == CPU and "container" in series.labels:
+            target.series.append(replace(series, name=RECORD, counter=False))
+        if series.name.startswith("container_network") and series.labels["namespace"] == "data":
+            target.series.append(replace(series, name=PARTIAL_RECORD, counter=False))
+    return cluster
+
+
+@pytest.fixture(scope="module")
+def server(cluster, tmp_path_factory, stack, program):
+    with backend(
+        tmp_path_factory.mktemp("plan"), cluster.history(T - 3900, T + 300, 30), stack, program
+    ) as server:
+        yield server
+
+
+def connected(server, cap):
+    settings = Settings(prometheus={"url": server.url}, budget={"signals": cap})
+    return Prometheus(settings.prometheus.endpoint(), Budget()), settings
+
+
+def plan_of(server, cap):
+    prometheus, settings = connected(server, cap)
+    return discover(Census(prometheus, prometheus.budget.account(), T, T), settings, Rules())
+
+
+def test_a_small_server_is_watched_whole(server):
+    plan = plan_of(server, SMALL)
+    assert (plan.mode, plan.step, plan.cut) == ("all", 30, frozenset())
+    assert {CPU, "http_request_duration_seconds_bucket"} <= {watch.family.name for watch in plan.watches}
+
+
+def test_a_large_server_is_watched_by_means_and_by_rates_that_are_recorded_for_every_pod(server):
+    plan = plan_of(server, LARGE)
+    roles = {watch.family.name: watch.role for watch in plan.watches}
+    assert (roles["http_request_duration_seconds_sum"], roles[RECORD]) == ("latency", "cpu")
+    assert roles["container_network_receive_bytes_total"] == "traffic"
+    assert not {CPU, PARTIAL_RECORD, "http_request_duration_seconds_bucket"} & roles.keys()
+    assert "http_request_duration_seconds_count" not in roles
+
+
+@pytest.mark.parametrize("cap", [LARGE + 100, SMALL])
+def test_a_bad_pod_is_named_beside_its_peer(server, cluster, cap):
+    prometheus, settings = connected(server, cap)
+    found = observe_prometheus(prometheus, settings, start=T, end=END, alert=RULE, screen=True)
+    pods = {(s.component, s.meaning.topic, s.replica) for s in found.frame.signals if s.replica}
+    assert {pod[:2] for pod in pods} == {(CULPRIT, "cpu")}
+    assert {pod[2] for pod in pods} > {cluster.bad_pod}
+    assert found.frame.signals[found.frame.row_of[found.symptoms[0]]].component == SLOWED
+
+
+def test_a_screen_keeps_what_moved_with_its_whole_history(server, monkeypatch):
+    monkeypatch.setattr(screening, "MAX_COMPONENTS", 4)
+    prometheus, settings = connected(server, LARGE)
+    frame = observe_prometheus(prometheus, settings, start=T, end=END, alert=RULE, screen=True).frame
+    long = {s.component for s, unknown in zip(frame.signals, frame.unknown, strict=True) if not unknown.any()}
+    assert {CULPRIT, SLOWED} <= long
+    assert "data/redis" not in long
+    assert frame.times[0] < T - 3000
+    assert any("were read in full" in note for note in frame.notes)
+
+
+def test_an_alert_finds_signals_without_room_at_hand_and_the_suspects_rollout(server):
+    prometheus, settings = connected(server, LARGE)
+    watcher = Watcher(prometheus, settings)
+    watcher.refresh(END + 20)
+    background = prometheus.spent.samples
+    alert = Alert({"alertname": "Slow", "namespace": "shop"}, T + 150, expression=RULE)
+    watcher.observe([], T + 150, END)
+    assert watcher.last_cost.samples < background / 4
+    changes = watcher.observe([alert], T + 150, END, suspects=[ROLLED_OUT]).system.changes
+    assert {(change.component, change.kind) for change in changes} == {(ROLLED_OUT, "deploy")}
+
+
+def test_the_close_read_follows_the_calls_before_it_takes_what_moved_elsewhere():
+    calls = [Edge("web", "api"), Edge("api", "db"), Edge("batch", "web")]
+    moved = ["far1", "far2", "far3", "batch", "db"]
+    assert focus(["web"], moved, calls, 5) == ["web", "db", "far1", "far2", "api"]
