@@ -19,6 +19,7 @@ DEFAULT = (
     "predict_speed",
     "file_reading",
     "speed",
+    "big_server",
 )
 
 

@@ -1,5 +1,6 @@
 """A dead exporter is a blind spot: what it would have reported is unknown, and no sign of an outage."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -37,10 +38,15 @@ def with_blind_spots(frame: Frame, views: Sequence[View | None], facts: Frame | 
     signals, notes = list(frame.signals), []
     jobs = {signal.labels.get("job") for signal in signals if signal.name == "up"} - {None}
     orphans = np.array([s.labels.get("job") not in jobs and s.name != "up" for s in signals], dtype=np.bool_)
+    of_job = defaultdict(list)
+    for at, signal in enumerate(signals):
+        if signal.name != "up":
+            of_job[target_of(signal.labels)[0]].append(at)
     for row, spans in outages:
         up = frame.signals[row]
-        own = np.array(
-            [s.name != "up" and _reported_by(s.labels, up.labels) for s in signals], dtype=np.bool_
+        own = np.zeros(len(signals), dtype=np.bool_)
+        own[[at for at in of_job[target_of(up.labels)[0]] if _reported_by(signals[at].labels, up.labels)]] = (
+            True
         )
         subject = _subject(frame, views, own)
         if not (up.meaning.reporter or _is_relay(frame, own) or _is_host_alive(frame, row, own, spans[-1])):

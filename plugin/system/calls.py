@@ -39,6 +39,7 @@ CALLEE_ADDRESS_LABELS = (
 PORT_LABELS = ("server_port", "net_peer_port")
 CALLER_LABELS = ("caller", "client", "source", "source_service", "client_service")
 PEER_LABELS = frozenset((*CALLEE_LABELS, *CALLEE_ADDRESS_LABELS, *PORT_LABELS, *(pair[1] for pair in PAIRS)))
+_PLAIN_PEERS = frozenset((*PEER_LABELS, *CALLER_LABELS, "exported_target", "peer.service"))
 _NOT_A_PEER = frozenset(
     (*NAMESPACE_LABELS, *POD_LABELS, "job", "instance", "exported_job", "exported_instance", "workload")
 ) | {"container", "cluster", "node", "app", "application", "endpoint", "env", "environment", "le", "quantile"}
@@ -68,6 +69,9 @@ class CallReader:
             return Call("", own, "caller")
         if view and view.type not in ("service", "exported"):
             return None
+        if not (declared or signal.meaning.outbound) and _PLAIN_PEERS.isdisjoint(labels):
+            callee = self._implied_callee(signal) if signal.meaning.kind in _MEASURES_CALLS else ""
+            return Call(own, callee, "caller") if callee and not signal.meaning.reporter else None
         if pair := next((pair for pair in PAIRS if pair[0] in labels and pair[1] in labels), None):
             return self._between(signal, pair[:1], pair[1:], "")
         if (
@@ -109,7 +113,7 @@ class CallReader:
     def _implied_callee(self, signal: Signal) -> str:
         """The one database behind `db_pool_connections`, or the one Redis behind `redis_call_seconds`."""
         known = self._catalog.known(signal.name)
-        if known and (known.file.programs or known.file.exporter):
+        if signal.meaning.host or (known and (known.file.programs or known.file.exporter)):
             return ""
         key = (signal.name, namespace_of(signal.labels))
         if key not in self._found:

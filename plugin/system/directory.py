@@ -9,7 +9,7 @@ from plugin.catalog import Known
 from plugin.catalog.lookup import programs
 from plugin.system.addresses import LOOPBACK, Address, address_in, host_of, is_loopback
 from plugin.system.components import SERVICE_LABELS, Labels, namespace_of, target_of
-from plugin.system.views import ADDRESS_LABELS
+from plugin.system.views import ADDRESS_LABELS, label_value
 
 _OTHER_NAMES = (*SERVICE_LABELS, "application", "job")
 _LISTS_TARGETS = ("up", "target_info")
@@ -58,7 +58,7 @@ class Directory:
             self._index["other", spelled(f"{namespace_of(labels)}/{other}")].add(component)
         # The `instance` of a pod's or a volume's series is the kubelet's, or that of kube-state-metrics.
         if listed or not name.startswith(("kube", "container_")):
-            self._add_addresses(component, labels, known)
+            self._add_addresses(component, name, labels, known)
         for program in known.file.programs if known else ():
             self._index["program", spelled(program)].add(component)
         if known and known.file.role:
@@ -102,8 +102,12 @@ class Directory:
             parts = component.split("/")
             yield from (("name", spelled("/".join(parts[at:]))) for at in range(1, len(parts)))
 
-    def _add_addresses(self, component: str, labels: Labels, known: Known | None) -> None:
+    def _add_addresses(self, component: str, name: str, labels: Labels, known: Known | None) -> None:
         texts = [labels.get("instance", "")]
+        # OpenTelemetry's server metrics give the port that clients call, which is not the one scraped.
+        if name.replace(".", "_").startswith(("http_server_", "rpc_server_")):
+            ports = (label_value(labels, label) for label in ("server_port", "net_host_port"))
+            texts += (f"{host_of(labels)}:{port}" for port in ports if port)
         if known and known.file.exporter:
             texts += (labels[label] for label in ADDRESS_LABELS if ":" in labels.get(label, ""))
             texts += [f"{host_of(labels)}:{labels['tcp_port']}"] if "tcp_port" in labels else []

@@ -134,7 +134,10 @@ class Merger:
             # A proxy's backend may well bear the name of the proxy's own job.
             if component := self.one_of(found - {view.reporter}):
                 return component
-        return ""
+        # `web2` is one of the replicas of `web`, but `redis2` is not the one `redis`.
+        is_numbered = view.type in ("process", "container", "backend") and view.name[-1:].isdigit()
+        found = self.directory.named(view.name.rstrip("0123456789")) if is_numbered else frozenset()
+        return self.one_of(found) if len(found) > 1 else ""
 
     def _merge(self, component: str, into: str) -> None:
         component, into = self.final(component), self.final(into)

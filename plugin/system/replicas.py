@@ -28,6 +28,10 @@ def _replica(signal: Signal, view: View | None, catalog: Catalog) -> tuple[str, 
     for label in catalog.entry(signal.name).replica:
         if value := label_value(labels, label):
             return label, value
+    if view and view.type in ("process", "container"):
+        name = labels.get("name", view.name) if view.type == "container" else view.name
+        if name[-1:].isdigit():
+            return view.type, name
     call = signal.call
     by_another = call and signal.component != (call.caller if call.side == "caller" else call.callee)
     if by_another or (view and view.type not in ("service", "exported", "process")):

@@ -36,6 +36,8 @@ def view_of(name: str, labels: Labels, catalog: Catalog, layout: Layout) -> View
     known = catalog.known(name)
     if known and known.entry.reporter:
         return None
+    if name.startswith(("kube", "container_")) and namespace_of(labels):
+        return None
     for label, kind in known.entry.subject.items() if known else ():
         if known and (value := label_value(labels, label)) not in _NO_NAME:
             # Traefik's `service` and an ingress's `exported_namespace` are the subject's, not the reporter's.

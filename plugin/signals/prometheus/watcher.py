@@ -6,6 +6,7 @@ import math
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -277,8 +278,17 @@ class Watcher:
             fetcher.fill(self._history, plan.watches, times[-drill_down.BASELINE_POINTS :])
             self._ready = not fetcher.error or len(self._history) > 0
         fetcher.fill(self._history, plan.watches, times)
+        self._prepare_for_alerts(plan, fetcher, times)
         if fetcher.error and not isinstance(fetcher.error, OverBudgetError):
             raise fetcher.error
+
+    def _prepare_for_alerts(self, plan: Plan, fetcher: Fetcher, times: grid.Times) -> None:
+        """Reads what a saved history lacks of the signals without room, and reads the map of a new plan."""
+        crowded = self._history.turned_away()
+        if watches := [watch for watch in plan.watches if plan.cut and watch.key in crowded]:
+            self._drill.fill(fetcher, watches, times[-RECENT_POINTS:])
+        if plan.folds_pods and not fetcher.error:
+            self._drill.calls(plan, chain(self._history.signals(), self._drill.history.signals()))
 
     def _is_discovery_due(self, plan: Plan, account: Account, now: float) -> bool:
         schedule = self._schedule
@@ -290,7 +300,8 @@ class Watcher:
         ):
             return False
         # Soon after the start, targets are still appearing and their intervals are not yet known.
-        if age >= min(REDISCOVER, max(INTERVAL / 2, schedule.discovered - schedule.first)):
+        pause = min(REDISCOVER, max(INTERVAL / 2, schedule.discovered - schedule.first))
+        if age >= (REDISCOVER if plan.samples_per_point > COSTLY_POINT else pause):
             return True
         if now - schedule.checked < (plan.step if plan.context.inventory.scrapes else 0):
             return False

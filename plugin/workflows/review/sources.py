@@ -73,6 +73,7 @@ class ServerPast:
                 self._settings,
                 start=start,
                 end=end,
+                screen=True,
                 alert=name,
                 alert_labels=alert.labels,
                 progress=self._progress,

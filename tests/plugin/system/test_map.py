@@ -112,3 +112,11 @@ def test_a_proxy_that_names_no_backends_calls_the_service_that_nobody_else_calls
         'http_requests_total{job="orders",instance="o:80"}',
     ]
     assert edges_of(observed(series)) == {("edge/lb:9113", "web/web1:80"), ("web/web1:80", "orders/o:80")}
+
+
+def test_a_callee_is_known_by_the_port_that_it_serves():
+    series = [
+        f'http_client_latency_seconds{{{WEB},server_address="127.0.0.1",server_port="8001"}}',
+        'http_server_active_requests{job="orders",instance="localhost:9464",server_port="8001"}',
+    ]
+    assert edges_of(observed(series)) == {("web/web1:80", "orders/localhost:9464")}

@@ -128,3 +128,10 @@ def test_a_sum_over_several_components_is_named_by_its_metric_and_is_no_cause():
     found = observed([f'open_carts{{service="{name}"}}' for name in "ab"], alert="sum(open_carts)")
     assert components_of(found) == {"a", "b", "open_carts"}
     assert found.system.totals == {"open_carts"}
+
+
+def test_numbered_process_groups_are_the_replicas_of_their_job():
+    found = observed([*API, GROUP.format("h", "api1"), GROUP.format("h", "api2")])
+    assert components_of(found) == {"api"}
+    assert signal_of(found, "api2").replica == "api2"
+    assert len(components_of(observed([API[0], GROUP.format("h", "api2")]))) == 2
