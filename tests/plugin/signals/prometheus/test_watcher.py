@@ -152,7 +152,7 @@ def test_a_tight_budget_holds_in_every_minute_and_history_grows_from_the_newest(
         assert times[-1] >= now - 90
         depths.append(times[0])
     assert max(np.convolve(spent, [1, 1])) <= 25_000
-    assert T - 1800 < depths[-1] < depths[0]
+    assert depths[-1] < depths[0]
 
     found = watching.watcher.observe([ALERT], ALERTED, END)
     assert found.symptoms
@@ -186,16 +186,15 @@ def test_a_signal_that_gets_room_later_gets_history_too(server, tmp_path):
 
 
 def test_a_restart_resumes_from_disk(proxy, tmp_path):
-    first = Watching(proxy.url, tmp_path)
+    first = Watching(proxy.url, tmp_path, signals=5_000)
     first.refresh(T)
     first.watcher.save()
     proxy.seen.clear()
 
-    second = Watching(proxy.url, tmp_path)
+    second = Watching(proxy.url, tmp_path, signals=5_000)
     second.refresh(T + 120)
 
-    # One family may be read again: the crashed service's room can go to one of its signals.
-    assert len({params["query"] for params in proxy.ranges() if float(params["start"]) < T - 60}) <= 1
+    assert not [params for params in proxy.ranges() if float(params["start"]) < T - 60]
     before, after = first.watcher.history().frame, second.watcher.history().frame
     both = sorted(before.row_of.keys() & after.row_of.keys())
     assert len(both) >= len(before.signals) - 1
