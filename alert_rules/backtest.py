@@ -1,19 +1,24 @@
 """When a rule would have fired, by Prometheus's semantics, evaluated at every point of the history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Flags, Floats
 from detectors.exstream.cnf import Clause, Predicate
-from detectors.exstream.features import Feature, Mask, Series
+from detectors.exstream.features import Feature, Series
 
-# The `for` durations that are tried, in steps.
-_WAITS = (1, 2, 3, 4, 6, 10, 20)
+# The `for` durations that people write, in seconds.
+_WAITS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
+_LONGEST_WAIT_IN_STEPS = 20
+# A shorter return of the fault must still fire, so `for` takes at most this share of the time that it held.
+_WAIT_SHARE = 0.6
 # A spacing this many times that on both sides is a hole in the data, and not a coarser stretch of it.
 _HOLE = 2.5
 
+Span = tuple[float, float]
 Replicas = Mapping[int, Sequence[int]]
 """For a row whose selector was widened, all the rows that it matches."""
 
@@ -34,26 +39,52 @@ def feature_values(series: Series, rows: Sequence[int], feature: Feature) -> Flo
     return np.fmax.reduce(values, axis=0, keepdims=True) if feature.aggregate == "count" else values
 
 
-def holds(series: Series, clauses: Sequence[Clause], replicas: Replicas | None = None) -> Mask:
-    """Where the expression has a result. A predicate is met by any of its series, and never by no value."""
+def holds(
+    series: Series, clauses: Sequence[Clause], replicas: Replicas | None = None, *, per_series: bool = False
+) -> Flags:
+    """Where the expression has a result, with a line for each alert that it gives.
 
-    def met(predicate: Predicate) -> Mask:
+    A predicate is met by any of its series, and never by no value. With `per_series`, each series of the
+    first predicate is an alert of its own, which must meet the predicates on it by itself.
+    """
+
+    def met(predicate: Predicate) -> Flags:
         rows = (replicas or {}).get(predicate.row, [predicate.row])
         values = feature_values(series, rows, predicate.feature)
-        compare = np.greater if predicate.op == ">" else np.less
-        return np.asarray(compare(values, predicate.value).any(axis=0))
+        lines: Flags = (np.greater if predicate.op == ">" else np.less)(values, predicate.value)
+        is_own = per_series and predicate.row == clauses[0][0].row
+        return lines if is_own else np.asarray(lines.any(axis=0, keepdims=True))
 
-    return np.asarray(np.all([np.any([met(one) for one in clause], axis=0) for clause in clauses], axis=0))
+    return reduce(np.logical_and, (reduce(np.logical_or, map(met, clause)) for clause in clauses))
 
 
-def blind(series: Series, clauses: Sequence[Clause], replicas: Replicas) -> Mask:
+def blind(series: Series, clauses: Sequence[Clause], replicas: Replicas) -> Flags:
     """Where the data cannot tell what Prometheus would have computed."""
     unknown = [series.blind(one.feature, replicas[one.row][0]) for clause in clauses for one in clause]
     return np.asarray(np.any(unknown, axis=0))
 
 
-def firings(times: Floats, active: Mask, wait: float) -> list[Firing]:
-    """An alert fires once it has been active at every evaluation for `wait` seconds, its rule's `for`."""
+def firings(times: Floats, active: Flags, wait: float) -> list[Firing]:
+    """When any alert of a rule fires: once it has been active at every evaluation for `wait` seconds.
+
+    `active` has one line, or one for each alert.
+    """
+    found = (one for line in np.atleast_2d(active) if line.any() for one in _firings(times, line, wait))
+    return [Firing(*span) for span in joined((one.start, one.end) for one in found)]
+
+
+def joined(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
+    """The spans in order, with those made one that overlap or are at most `gap` apart."""
+    result: list[Span] = []
+    for start, end in sorted(spans):
+        if result and start <= result[-1][1] + gap:
+            result[-1] = result[-1][0], max(result[-1][1], end)
+        else:
+            result.append((start, end))
+    return result
+
+
+def _firings(times: Floats, active: Flags, wait: float) -> list[Firing]:
     spacing = np.diff(times)
     around = (
         np.maximum(np.append(spacing[1:], 0), np.insert(spacing[:-1], 0, 0)) if len(times) > 2 else spacing
@@ -71,18 +102,18 @@ def firings(times: Floats, active: Mask, wait: float) -> list[Firing]:
     ]
 
 
-def choose_wait(series: Series, active: Mask, incidents: Sequence[tuple[float, float]]) -> float:
-    """The shortest `for` with the fewest firings outside the incidents, of which the first must be caught.
+def shortest_wait(step: float, window: float) -> float:
+    """What outlasts a blip: a few samples, and the window in which a rate remembers a single bad one."""
+    return max(2 * step, min(4 * step, 60.0), min(window, 6 * step))
 
-    Beyond one step it takes at most half of the time for which the condition held, so that a shorter
-    return of the fault still fires.
-    """
-    runs = [run for run in firings(series.times, active, 0.0) if run.overlaps(*incidents[0])]
-    longest = max((run.end - run.start for run in runs), default=0.0) / series.step
-    waits = [steps * series.step for steps in _WAITS if steps <= max(longest / 2, min(round(longest), 1))]
 
-    def false_firings(wait: float) -> int:
-        fired = firings(series.times, active, wait)
-        return sum(not any(firing.overlaps(*incident) for incident in incidents) for firing in fired)
-
-    return min(waits, key=false_firings, default=0.0)
+def choose_wait(
+    series: Series, active: Flags, incident: Span, shortest: float, is_false: Callable[[Firing], bool]
+) -> float:
+    """The shortest `for` from `shortest` on with the fewest false firings; less for a brief incident."""
+    runs = (run for line in active for run in firings(series.times, line, 0.0) if run.overlaps(*incident))
+    held = max((run.end - run.start + series.step for run in runs), default=0.0)
+    longest = min(_WAIT_SHARE * held, _LONGEST_WAIT_IN_STEPS * series.step)
+    fitting = [wait for wait in _WAITS if series.step <= wait <= longest]
+    waits = [wait for wait in fitting if wait >= shortest] or fitting[-1:]
+    return min(waits, key=lambda wait: sum(map(is_false, firings(series.times, active, wait))), default=0.0)

@@ -7,6 +7,8 @@ from connectors.times import format_duration
 from detectors.exstream.cnf import Clause, Predicate
 from detectors.exstream.features import AGGREGATES, Feature
 
+PRESENCE = Feature("count", 1)
+"""1 while a series is there, else 0. Its twin is the series itself, and its predicate is `absent`."""
 _SELF_CONTAINED = (tree.Selector, tree.Call, tree.Aggregation)
 
 
@@ -17,8 +19,11 @@ def feature_promql(query: str, feature: Feature, step: float, *, may_be_nan: boo
     node = Expression(query).tree
     operand = query if isinstance(node, _SELF_CONTAINED) else f"({query})"
     window, resolution = format_duration(feature.size * step), format_duration(step)
+    if feature == PRESENCE:
+        return query
     if feature.aggregate == "value":
-        return operand
+        # Arithmetic binds more tightly than the comparison that follows.
+        return query if isinstance(node, tree.Binary) and node.operator in "*/+-" else operand
     if feature.aggregate == "change":
         # delta() would extrapolate, by an amount that depends on when it is evaluated.
         if isinstance(node, tree.Selector) and not node.offset:
@@ -31,17 +36,25 @@ def feature_promql(query: str, feature: Feature, step: float, *, may_be_nan: boo
     return f"(max({aggregated}) or vector(0))" if feature.aggregate == "count" else aggregated
 
 
-def cnf_promql(clauses: Sequence[Clause], features: Mapping[tuple[int, Feature], str]) -> str:
-    """`features` holds the twin of each (row, feature).
+def cnf_promql(clauses: Sequence[Clause], twins: Mapping[tuple[int, Feature], str]) -> str:
+    """`twins` holds the PromQL of each (row, feature).
 
-    `count` strips the labels: clauses about different series can then be joined, and `for` keeps running
-    when another predicate of a clause takes over.
+    The first row's series keep their labels, and each gives an alert of its own. Clauses on other rows
+    are joined without labels, since their series have different ones.
     """
 
     def compared(predicate: Predicate) -> str:
-        return f"{features[predicate.row, predicate.feature]} {predicate.op} {number(predicate.value)}"
+        twin = twins[predicate.row, predicate.feature]
+        if predicate.feature == PRESENCE:
+            return f"absent({twin})"
+        return f"{twin} {predicate.op} {number(predicate.value)}"
 
     def any_of(clause: Clause) -> str:
-        return compared(clause[0]) if len(clause) == 1 else " or ".join(f"({compared(p)})" for p in clause)
+        either = " or ".join(map(compared, clause))
+        return f"({either})" if len(clause) > 1 and len(clauses) > 1 else either
 
-    return "\nand on()\n".join(f"count({any_of(clause)})" for clause in clauses)
+    text = any_of(clauses[0])
+    for clause in clauses[1:]:
+        joint = "and" if clause[0].row == clauses[0][0].row else "and on ()"
+        text += f"\n{joint} {any_of(clause)}"
+    return text

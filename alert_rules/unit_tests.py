@@ -9,7 +9,7 @@ import numpy as np
 
 from alert_rules.raw_series import UnsupportedError, raw_series
 from alert_rules.writers import file_name, to_yaml
-from connectors.promql import Expression, tree
+from connectors.promql import Expression, selector, tree
 from connectors.rules import AlertingRule
 from connectors.times import format_duration
 from detectors.arrays import Floats
@@ -46,13 +46,18 @@ def promtool_test(rule: AlertingRule, examples: Sequence[Example], step: float) 
         inputs = raw_series(
             [(query, values) for query, values in signals if values is not None], times
         ).items()
-        alerts = [{"exp_labels": dict(rule.labels), "exp_annotations": dict(rule.annotations)}]
-        check = {"eval_time": format_duration(due), "alertname": rule.name, "exp_alerts": alerts * firing}
+        check: dict[str, Any] = {"eval_time": format_duration(due)}
+        if firing:
+            # The alert's own labels depend on the series that meet the rule, so it is counted instead.
+            alerts = selector("ALERTS", {"alertname": rule.name, "alertstate": "firing"})
+            check |= {"expr": f"count({alerts})", "exp_samples": [{"labels": "{}", "value": 1}]}
+        else:
+            check |= {"alertname": rule.name, "exp_alerts": []}
         return {
             "name": name,
             "interval": format_duration(interval),
             "input_series": [{"series": series, "values": _notation(values)} for series, values in inputs],
-            "alert_rule_test": [check],
+            "promql_expr_test" if firing else "alert_rule_test": [check],
         }
 
     try:

@@ -50,14 +50,15 @@ def _group(rule: AlertingRule) -> dict[str, Any]:
         "alert": rule.name,
         "expr": rule.expr,
         "for": format_duration(rule.for_seconds),
-        "labels": _as_templates(rule.labels),
-        "annotations": _as_templates(rule.annotations),
+        "labels": dict(rule.labels),
+        "annotations": dict(rule.annotations),
     }
     return {"name": slug(rule), "interval": format_duration(rule.interval), "rules": [entry]}
 
 
-def _as_templates(texts: Mapping[str, str]) -> dict[str, str]:
-    return {name: re.sub(r"\{{2,}", r'{{ "\g<0>" }}', text) for name, text in texts.items()}
+def literal(text: str) -> str:
+    """A template that expands to exactly this text."""
+    return re.sub(r"\{{2,}", r'{{ "\g<0>" }}', text)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -13,6 +13,7 @@ DEFAULT = (
     "trca",
     "sac_dtw",
     "explain",
+    "rules",
     "predict",
     "predict_leaks",
     "label",

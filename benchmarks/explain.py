@@ -84,7 +84,9 @@ def firing_rows(explanation: Explanation, frame: Frame) -> Mask:
     """Where the rule fires, `for` included."""
     fires = np.zeros(len(frame.times), dtype=np.bool_)
     if explanation.rule and (parts := parts_in(frame, explanation.conditions)):
-        replay = Replay.of(parts, explanation.step, explanation.conditions, explanation.clauses)
+        replay = Replay.of(
+            parts, explanation.step, explanation.conditions, explanation.clauses, per_series=True
+        )
         for firing in firings(frame.times, replay.active, explanation.rule.wait):
             fires |= (frame.times >= firing.start) & (frame.times <= firing.end)
     return fires

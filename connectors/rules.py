@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from connectors.alert import Alert
 
+GENERATED = {"foreshock": "generated"}
+"""The label of the rules that we propose."""
+
 
 @dataclass(frozen=True)
 class AlertingRule:
@@ -17,6 +20,11 @@ class AlertingRule:
     interval: float = 0.0
     """Seconds between its evaluations; 0 where that is not known."""
     annotations: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """Like the labels' values, they are Go templates."""
+
+    @property
+    def is_generated(self) -> bool:
+        return GENERATED.items() <= self.labels.items()
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,11 @@ class Rules:
     @property
     def expressions(self) -> list[str]:
         return [rule.expr for rule in self.alerting] + [rule.expr for rule in self.recording]
+
+    @property
+    def users_names(self) -> set[str]:
+        """Of the alerting rules that we did not generate."""
+        return {rule.name for rule in self.alerting if not rule.is_generated}
 
     def __add__(self, other: "Rules") -> "Rules":
         return Rules(

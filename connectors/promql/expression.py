@@ -6,7 +6,7 @@ from functools import cached_property
 
 from connectors.promql import tree
 from connectors.promql.parser import parse_leniently
-from connectors.promql.text import Matcher, selector
+from connectors.promql.text import Matcher, label_name, selector
 from connectors.rules import RecordingRule
 from connectors.times import format_duration
 
@@ -90,6 +90,24 @@ class Expression:
             written = selector(one.name, None, *dict.fromkeys(matchers_of(one)))
             text = text[: one.span[0]] + written + text[one.head_end :]
         return text
+
+    def grouped_by(self, labels: Iterable[str]) -> str:
+        """The text with these labels in every aggregation's `by`."""
+        wanted = frozenset(labels)
+
+        def written(node: tree.Node) -> str:
+            if isinstance(node, tree.Aggregation) and node.grouping.listed and not node.parameter:
+                names = ", ".join(map(label_name, sorted(node.grouping.labels | wanted)))
+                return f"{node.operator} by ({names}) ({written(node.inner)})"
+            return spliced(node.children, *node.span)
+
+        def spliced(nodes: Iterable[tree.Node], start: int, end: int) -> str:
+            text = ""
+            for node in nodes:
+                text, start = text + self.text[start : node.span[0]] + written(node), node.span[1]
+            return text + self.text[start:end]
+
+        return spliced([self.tree], 0, len(self.text)) if wanted else self.text
 
     def expanded(self, records: Sequence[RecordingRule], depth: int = MAX_RECORD_DEPTH) -> str:
         """The text with recorded series replaced by what they record.

@@ -1,7 +1,7 @@
 """From validated features to a few conditions: reward leap, correlation clustering, conjunction."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,9 +22,6 @@ CLEARLY_FAVOURED = 0.25
 _LEAP_BAND = (0.25, 0.6)
 # A further condition may cost this share of the points that the first one covers.
 _AFFORDABLE_LOSS = 0.15
-# Unless it silences false firings, it needs this share of the first one's score, and about its favour: a
-# coincidence among the clauses would keep the rule from ever firing again.
-_COMPARABLE_SCORE = 0.25
 # Marks are drawn generously, and alerts resolve late. A condition that holds for this share of the interval
 # is as good as one that holds throughout, which a long window would achieve by smearing.
 _ENOUGH = 0.5
@@ -34,6 +31,9 @@ _COST_OF_FALSE_POINTS = 20.0
 _COST_OF_DELAY = 0.5
 _COST_OF_WINDOW = 0.04
 _COST_OF_CLAUSE = 0.1
+# Where it is known what a series measures, a reviewer expects a threshold on its level.
+_COST_OF_SMOOTHING = 0.2
+_LEVELS = ("value", "mean", "min", "max")
 _WORTH_OF_SCORE = 0.05
 _WORTH_OF_FAVOUR = 0.3
 # Levels shift by a tenth or so with any release, so a move counts fully only when as large as the level.
@@ -46,7 +46,7 @@ _SUFFICIENT_SCORE = 0.5
 
 
 @dataclass(frozen=True)
-class Condition:
+class Finding:
     """One feature of one series lies in one of its abnormal ranges."""
 
     row: int
@@ -66,25 +66,40 @@ class Condition:
         return clauses_of(self.row, self.feature, self.ranges)
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    condition: Condition
+@dataclass(frozen=True)
+class Option:
+    """A conjunction that could be the rule, its leading condition first."""
+
+    findings: tuple[Finding, ...]
     merit: float
     score: float
-    favour: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    finding: Finding
+    merit: float
+    score: float
     covered: Mask
     false: Mask
 
 
-def choose_conditions(
+def options_among(
     series: Series,
     intervals: Intervals,
     normal: Indices,
     candidates: Sequence[Candidate],
     favour: Callable[[int], float],
-) -> list[Condition]:
-    """The conjunction, best condition first."""
+    worse: Mapping[int, int],
+) -> list[Option]:
+    """The best first. Each series leads at most two: one on its value, and one on a window.
+
+    For the rows whose meaning is known, `worse` is 1 when a rise is bad, -1 when a fall is, and 0 for either.
+    """
     trials = []
+    candidates = [
+        one for one in candidates if one.row not in worse or one.feature.aggregate in (*_LEVELS, "count")
+    ]
     for feature in dict.fromkeys(candidate.feature for candidate in candidates):
         alike = [candidate for candidate in candidates if candidate.feature == feature]
         rows = np.array([candidate.row for candidate in alike])
@@ -92,22 +107,43 @@ def choose_conditions(
         levels = centre(np.abs(series.feature(Feature(), rows, intervals.reference)))
         for at, candidate in enumerate(alike):
             level = 0.0 if feature.aggregate == "count" else float(np.nan_to_num(levels[at]))
-            if trial := _try(candidate, during[at], usual[at], level, favour(candidate.row)):
+            if trial := _try(
+                candidate, during[at], usual[at], level, favour(candidate.row), worse.get(candidate.row)
+            ):
                 trials.append(trial)
     if not (trials := _without_echoes(trials)):
         return []
-    earned = np.array([trial.condition.reward for trial in trials])
+    earned = np.array([trial.finding.reward for trial in trials])
     cut = leap(earned, _LEAP_BAND[0] * earned.max(), _LEAP_BAND[1] * earned.max())
+    best: dict[tuple[int, bool], _Trial] = {}
     best_of_series: dict[int, _Trial] = {}
     for trial in sorted(trials, key=lambda trial: (-trial.merit, -trial.score)):
-        if trial.condition.reward >= cut:
-            best_of_series.setdefault(trial.condition.row, trial)
-    return _conjunction(_representatives(series, intervals, list(best_of_series.values())))
+        if trial.finding.reward >= cut:
+            best.setdefault((trial.finding.row, trial.finding.feature == Feature()), trial)
+            best_of_series.setdefault(trial.finding.row, trial)
+    groups = _correlated(series, intervals, list(best_of_series))
+    options = []
+    for trial in best.values():
+        row = trial.finding.row
+        others = [one for first, one in best_of_series.items() if groups[first][0] == first != groups[row][0]]
+        folded = tuple(other for other in groups[row] if other != row)
+        findings = (replace(trial.finding, folded=folded), *_quietening(trial, others))
+        options.append(Option(findings, trial.merit, trial.score))
+    return options
 
 
-def _try(candidate: Candidate, during: Floats, usual: Floats, level: float, favour: float) -> _Trial | None:
+def _try(
+    candidate: Candidate, during: Floats, usual: Floats, level: float, favour: float, worse: int | None
+) -> _Trial | None:
     row, feature = candidate.row, candidate.feature
-    if not (ranges := abnormal_ranges(during, _with_its_future(usual))):
+    ranges = abnormal_ranges(during, _with_its_future(usual))
+    if worse is not None:
+        # That a series is there is never the trouble; that it is gone may be.
+        side = -1 if feature.aggregate == "count" else worse
+        ranges = [
+            one for one in ranges if (one.high == np.inf and side >= 0) or (one.low == -np.inf and side <= 0)
+        ]
+    if not ranges:
         return None
     covered, false = within(during, ranges), within(usual, ranges)
     spare = int((1 - _ENOUGH) * len(covered))
@@ -117,18 +153,19 @@ def _try(candidate: Candidate, during: Floats, usual: Floats, level: float, favo
     if not covered.any() or not reward:
         return None
     before, typical = _middle(usual[~np.isnan(usual)]), _middle(during[covered])
-    condition = Condition(row, feature, tuple(ranges), reward, before, typical)
+    finding = Finding(row, feature, tuple(ranges), reward, before, typical)
     merit = (
         min(covered.mean() / _ENOUGH, 1.0)
         - _COST_OF_FALSE_POINTS * false.mean()
         - _COST_OF_DELAY * np.argmax(covered) / len(covered)
         - _COST_OF_WINDOW * np.log(feature.size)
-        - _COST_OF_CLAUSE * sum(map(len, condition.clauses))
+        - _COST_OF_CLAUSE * sum(map(len, finding.clauses))
+        - _COST_OF_SMOOTHING * (worse is not None and feature != Feature())
         + _WORTH_OF_SCORE * np.log(candidate.score)
         + _WORTH_OF_FAVOUR * favour
         + _WORTH_OF_MARGIN * (move / level if (move := abs(typical - before)) < level else 1.0)
     )
-    return _Trial(condition, float(merit), candidate.score, favour, covered, false)
+    return _Trial(finding, float(merit), candidate.score, covered, false)
 
 
 def _with_its_future(usual: Floats) -> Floats:
@@ -151,10 +188,10 @@ def _without_echoes(trials: Sequence[_Trial]) -> list[_Trial]:
     """
 
     def echoes(longer: _Trial, shorter: _Trial) -> bool:
-        size, held = longer.condition.feature.size, np.flatnonzero(shorter.covered)
+        size, held = longer.finding.feature.size, np.flatnonzero(shorter.covered)
         within_reach = np.flatnonzero(longer.covered)
         return bool(
-            max(shorter.condition.feature.size, min(WINDOW_SIZES)) < size
+            max(shorter.finding.feature.size, min(WINDOW_SIZES)) < size
             and shorter.score >= _SUFFICIENT_SCORE * longer.score
             and held[-1] - held[0] < len(held)
             and held[0] <= within_reach[0]
@@ -164,8 +201,8 @@ def _without_echoes(trials: Sequence[_Trial]) -> list[_Trial]:
 
     of_row = defaultdict(list)
     for trial in trials:
-        of_row[trial.condition.row].append(trial)
-    return [one for one in trials if not any(echoes(one, other) for other in of_row[one.condition.row])]
+        of_row[trial.finding.row].append(trial)
+    return [one for one in trials if not any(echoes(one, other) for other in of_row[one.finding.row])]
 
 
 def _middle(values: Floats) -> float:
@@ -173,43 +210,29 @@ def _middle(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def _representatives(series: Series, intervals: Intervals, ranked: Sequence[_Trial]) -> list[_Trial]:
-    """The first of each connected component in the graph of correlations."""
-    rows = np.array([trial.condition.row for trial in ranked])
+def _correlated(series: Series, intervals: Intervals, ranked: Sequence[int]) -> dict[int, list[int]]:
+    """For each row, those of its connected component in the graph of correlations, in the order given."""
+    rows = np.array(ranked)
     # Any two series that shift together correlate, so each interval's own level is taken out first.
     parts = (series.feature(Feature(), rows, at) for at in (intervals.reference, intervals.abnormal))
     unit = standardised(np.hstack([part - centre(part)[:, None] for part in parts]))
     linked = (np.abs(unit @ unit.T) > CORRELATED) | np.eye(len(ranked), dtype=np.bool_)
     while ((further := linked @ linked) != linked).any():
         linked = further
-    representatives = []
-    for index, trial in enumerate(ranked):
-        first, *others = np.flatnonzero(linked[index]).tolist()
-        if first == index:
-            folded = tuple(ranked[other].condition.row for other in others)
-            representatives.append(replace(trial, condition=replace(trial.condition, folded=folded)))
-    return representatives
+    return {row: rows[links].tolist() for row, links in zip(ranked, linked, strict=True)}
 
 
-def _conjunction(ranked: Sequence[_Trial]) -> list[Condition]:
-    """A further condition must make the rule quieter, or else more specific without making it later."""
-    first, *rest = ranked
-    chosen, covered, false = [first.condition], first.covered, first.false
+def _quietening(first: _Trial, others: Sequence[_Trial]) -> list[Finding]:
+    """The further conditions that remove false points. Any other would only make the rule miss a repeat."""
+    chosen, covered, false = [first.finding], first.covered, first.false
 
     def helps(trial: _Trial) -> bool:
-        both = covered & trial.covered
-        if sum(len(one.clauses) for one in (*chosen, trial.condition)) > MOST_CLAUSES:
-            return False
-        if both.sum() < (1 - _AFFORDABLE_LOSS) * first.covered.sum():
-            return False
-        as_early = np.argmax(both) == np.argmax(covered)
-        strong = trial.score >= _COMPARABLE_SCORE * first.score
-        telling = trial.favour >= first.favour - CLEARLY_FAVOURED
-        return bool((false & ~trial.false).any() or (as_early and strong and telling))
+        fits = sum(len(one.clauses) for one in (*chosen, trial.finding)) <= MOST_CLAUSES
+        affordable = (covered & trial.covered).sum() >= (1 - _AFFORDABLE_LOSS) * first.covered.sum()
+        return bool(fits and affordable and (false & ~trial.false).any())
 
-    while rest := list(filter(helps, rest)):
-        quietest = min(rest, key=lambda trial: int((false & trial.false).sum()))
-        rest.remove(quietest)
-        chosen.append(quietest.condition)
+    while others := list(filter(helps, others)):
+        quietest = min(others, key=lambda trial: int((false & trial.false).sum()))
+        chosen.append(quietest.finding)
         covered, false = covered & quietest.covered, false & quietest.false
-    return chosen
+    return chosen[1:]

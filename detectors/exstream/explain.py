@@ -1,6 +1,6 @@
 """The whole method, from series and an interval to an explanation."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,7 +9,7 @@ import numpy as np
 from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
 from detectors.exstream.cnf import Clause
-from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, Condition, choose_conditions
+from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, Finding, Option, options_among
 from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series, feature_space
 from detectors.exstream.intervals import Intervals, annotated, earlier_periods
 from detectors.exstream.lead_in import without_lead_in
@@ -55,20 +55,25 @@ _BLOCK_ROWS = 500
 class Explanation:
     rows: tuple[int, ...] = ()
     """The series that set the interval apart, strongest first, before correlated ones are folded."""
-    conditions: tuple[Condition, ...] = ()
+    options: tuple[Option, ...] = ()
+    """The conjunctions that could be the rule, the best first."""
     recurrences: tuple[tuple[float, float], ...] = ()
     """Earlier periods that look like the anomaly, and so were not held against it."""
     shared: tuple[int, ...] = ()
     """Series that moved just as much in healthy siblings."""
     unvalidated: int = 0
     """Series left out by MOST_VALIDATED_SERIES."""
-    faint: bool = False
-    """Whether even the best feature is within reach of heavy-tailed noise."""
+    faint_below: float = 0.0
+    """A score under this is within reach of heavy-tailed noise."""
     reference: tuple[float, float] | None = None
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.options[0].findings if self.options else ()
+
+    @property
     def clauses(self) -> list[Clause]:
-        return [clause for condition in self.conditions for clause in condition.clauses]
+        return [clause for finding in self.findings for clause in finding.clauses]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +101,17 @@ def explain(
     kinship: Kinship | None = None,
     favour: Callable[[int], float] = lambda _row: 0.0,
     last_resorts: Collection[int] = (),
-    barred: Collection[int] = (),
+    worse: Mapping[int, int] | None = None,
+    related: bool = False,
     window_sizes: Sequence[int] = WINDOW_SIZES,
     mapper: Mapper = map,
 ) -> Explanation:
     """What sets `start` to `end` apart from the reference, and from everything before it.
 
     `symptom` is the row that was being watched. `favour`, from 0 to 1, decides among rows that would make
-    about equally good conditions; the symptom and `last_resorts` are used only when nothing else serves,
-    and `barred` rows never. `mapper` runs the blocks of series whose features are scored.
+    about equally good conditions; the symptom and `last_resorts` are used only when nothing else serves.
+    `worse` is described at `options_among`. When all series are `related` to the trouble, each that stands
+    out from chance is kept, however far another stands above it. `mapper` runs the blocks of series.
     """
     intervals = annotated(series.times, start, end, reference)
     if (
@@ -127,7 +134,8 @@ def explain(
         screened = _screen(series, intervals, features, chance, mapper)
         ranked, normal, recurring = _rank(series, intervals, screened, symptom, chance, mapper)
         strongest = _best_of_each(ranked)
-        cut = leap(np.array([best.score for best in strongest]), chance, _CERTAIN * chance)
+        scores = np.array([best.score for best in strongest])
+        cut = _CONVINCING * chance if related else leap(scores, chance, _CERTAIN * chance)
         found = [best for best in strongest if best.score >= cut]
         if not found or found[0].score < _CONVINCING * chance:
             return Explanation()
@@ -140,22 +148,22 @@ def explain(
         rows = [best.row for best in found if not (watched and best.row in shared)]
         companions = _companions(series, intervals, strongest, [row for row in rows if row not in shared])
 
-        usable = [row for row in rows if row not in shared and row not in barred]
+        usable = [row for row in rows if row not in shared]
         preferred = [row for row in usable if row != symptom and row not in last_resorts]
         usual = np.union1d(intervals.history[normal], intervals.reference)
-        conditions: list[Condition] = []
+        options: list[Option] = []
         for pool in (preferred, usable):
             first = set(sorted(pool, key=favour, reverse=True)[:MOST_CLUSTERED_SERIES])
             candidates = [one for one in ranked if one.row in first and one.score > chance]
-            conditions = conditions or _earliest(series, intervals, usual, candidates, favour)
+            options = options or _earliest(series, intervals, usual, candidates, favour, worse or {})
 
     return Explanation(
         rows=(*rows, *(row for row in companions if row not in shared)),
-        conditions=tuple(conditions),
+        options=tuple(options),
         recurrences=_spans(series.times[intervals.history], recurring) + lead_in,
         shared=tuple(sorted(shared)),
         unvalidated=screened.left_out,
-        faint=found[0].score < _FAINT * chance,
+        faint_below=_FAINT * chance,
         reference=(float(series.times[intervals.reference[0]]), float(series.times[intervals.reference[-1]])),
     )
 
@@ -182,15 +190,20 @@ def _earliest(
     usual: Indices,
     candidates: Sequence[Candidate],
     favour: Callable[[int], float],
-) -> list[Condition]:
+    worse: Mapping[int, int],
+) -> list[Option]:
     """The trouble may have begun before the mark. But among many series one has always just moved, so a
     condition from the lead-in gives way to a clearly more favoured one from the mark."""
-    marked = choose_conditions(series, intervals, usual, candidates, favour)
+    marked = options_among(series, intervals, usual, candidates, favour, worse)
     if not len(intervals.lead_in):
         return marked
     whole = replace(intervals, abnormal=np.union1d(intervals.abnormal, intervals.lead_in))
-    early = choose_conditions(series, whole, usual, candidates, favour)
-    if early and marked and favour(marked[0].row) > favour(early[0].row) + CLEARLY_FAVOURED:
+    early = options_among(series, whole, usual, candidates, favour, worse)
+    if (
+        early
+        and marked
+        and favour(marked[0].findings[0].row) > favour(early[0].findings[0].row) + CLEARLY_FAVOURED
+    ):
         return marked
     return early
 

@@ -15,8 +15,8 @@ from plugin.cli import common
 
 if TYPE_CHECKING:
     from plugin.config import Settings
-    from plugin.workflows.explain.backtest import Archive
     from plugin.workflows.explain.report import Explanation
+    from plugin.workflows.explain.timeline import Archive
 
 
 class Format(StrEnum):
@@ -38,6 +38,11 @@ def explain(
     alert: Annotated[
         str | None, typer.Option(metavar="EXPR", help="The symptom that the rule should come before.")
     ] = None,
+    cause: Annotated[
+        str | None,
+        typer.Option(metavar="COMPONENT", help="What caused it, if you know; by default, the first suspect."),
+    ] = None,
+    rules: common.Rules = None,
     group_by: common.GroupBy = None,
     output: Annotated[
         Format,
@@ -48,11 +53,13 @@ def explain(
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
-    """Find what sets an interval apart, and write it as a back-tested alerting rule."""
+    """Find the cause of an incident, and write a back-tested alerting rule that would catch it."""
+    from plugin import catalog
     from plugin.compute.executor import Compute
     from plugin.workflows.explain.explain_interval import explain as run_explanation
+    from plugin.workflows.explain.origin import analysed
 
-    settings = common.settings_from(config, {"group_by": group_by, "timezone": timezone})
+    settings = common.settings_from(config, {"group_by": group_by, "rules": rules, "timezone": timezone})
     first, last = common.interval(start, end, settings)
     normal = _reference(reference, settings) if reference else None
     with common.showing_progress() as progress:
@@ -66,30 +73,41 @@ def explain(
             progress=progress,
         )
         progress(f"Explaining {len(observation.frame.signals):,} signals")
-        with _archive(sources[0], settings) as archive:
+        mapper = Compute(settings.compute.scheduler).map
+        origin = analysed(observation, first, last, settings.analysis, confirmed=cause or "", mapper=mapper)
+        with _archive(sources[0], settings) as (archive, rule_names):
             explanation = run_explanation(
                 observation,
                 first,
                 last,
                 settings.explain,
                 reference=normal,
+                origin=origin,
+                taken=rule_names,
                 archive=archive,
-                mapper=Compute(settings.compute.scheduler).map,
+                catalog=catalog.load(settings.signals.catalog),
+                mapper=mapper,
             )
     _print(explanation, output, settings)
 
 
 @contextmanager
-def _archive(source: str, settings: Settings) -> Iterator[Archive | None]:
+def _archive(source: str, settings: Settings) -> Iterator[tuple[Archive | None, set[str]]]:
+    """The server's history, if the source is one, and the names that the user's rules have taken."""
+    from alert_rules.rule_files import read_rule_files
+
+    rules = read_rule_files(settings.rules)
     if not common.is_server(source):
-        yield None
+        yield None, rules.users_names
         return
     from plugin.signals.prometheus.connect import connect_prometheus
-    from plugin.workflows.explain.backtest import Archive
+    from plugin.workflows.explain.timeline import Archive
 
     with closing(connect_prometheus(settings, source)) as prometheus:
-        read = partial(prometheus.query_range, account=prometheus.budget.account())
-        yield Archive(read, settings.signals.history)
+        account = prometheus.budget.account()
+        rules += prometheus.rules(account=account)
+        read = partial(prometheus.query_range, account=account)
+        yield Archive(read, settings.signals.history, prometheus.now()), rules.users_names
 
 
 def _reference(texts: tuple[str, str], settings: Settings) -> tuple[float, float]:

@@ -19,5 +19,5 @@ class ExplainSettings(Section):
     release: str = Field(default="", pattern=r"^([A-Za-z0-9]([A-Za-z0-9._-]{0,61}[A-Za-z0-9])?)?$")
     """Its `release` label. kube-prometheus-stack loads only rules that carry its own release's name."""
     rules_directory: Path | None = None
-    """Install proposed rules here, unless they are noisy or their evidence is faint, and reload Prometheus.
+    """Install proposed rules here once they have passed their back-test, and reload Prometheus.
     Its `rule_files` must list `DIRECTORY/*.yml`. By default no rule is ever installed."""

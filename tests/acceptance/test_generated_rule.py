@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import pytest
 import requests
 
@@ -36,17 +37,19 @@ def test_a_generated_rule_is_quiet_until_the_fault_returns(
         service.wait_until_watching()
         fault = stage.shop.inject(Fault("orders-db", "cpu", time.time()))
         wait_for(service.incidents, "the first incident")
-        fault.end = time.time() + 2
-        (rule,) = wait_for(lambda: service.get("/api/v1/rules")["rules"], "a rule")
+        fault.end = time.time() + 6
+        (rule,) = wait_for(
+            lambda: [one for one in service.get("/api/v1/rules")["rules"] if one["installed"]],
+            "an installed rule",
+        )
         name, explanation = rule["name"], rule["explanation"]
-        assert rule["installed"], rule["not_installed"]
         assert explanation["conditions"][0]["component"] == "orders-db"
-        assert explanation["backtest"]["lead"] > 0
+        assert explanation["backtest"]["cleared_at"] > explanation["backtest"]["fired_at"]
 
         # Over the whole history, Prometheus has a result for the expression only during the fault.
         tested = explanation["backtest"]
         history = prometheus.query_range(explanation["promql"], tested["start"], tested["end"], 1)
-        active = history.times[history.values[0] > 0]
+        active = history.times[~np.isnan(history.values).all(axis=0)]
         assert (tested["other_firings"], tested["end"] - tested["start"] > 550) == (0, True)
         assert active[0] + explanation["rule"]["for"] == pytest.approx(tested["fired_at"], abs=1)
         assert active[0] >= fault.start

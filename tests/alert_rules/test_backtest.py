@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from alert_rules.backtest import Firing, choose_wait, firings
+from alert_rules.backtest import Firing, choose_wait, firings, shortest_wait
 from detectors.exstream.features import Series
 
 
@@ -23,14 +23,25 @@ def test_jitter_does_not_cost_an_evaluation():
     assert firings(np.array([0, 10.2, 19.9, 30]), marks("####"), 20) == [Firing(19.9, 30)]
 
 
+def test_replicas_that_take_turns_do_not_add_up_to_a_firing():
+    times = np.arange(6) * 10.0
+    assert firings(times, np.array([marks("##..##"), marks("..##..")]), 20) == []
+    assert firings(times, np.array([marks("####.."), marks(".#####")]), 20) == [Firing(20, 50)]
+
+
 @pytest.mark.parametrize(
-    ("history", "incident", "steps"),
-    [("......", "########", 1), (".###..", "########", 3), (".#####.", "####", 1), ("......", ".#..", 0)],
+    ("history", "incident", "wait"),
+    [
+        ("........", "#" * 30, 60),
+        (".######.", "#" * 30, 120),
+        (".######.", "#" * 8, 60),
+        ("........", "####", 30),
+        ("........", ".#..", 0),
+    ],
 )
-def test_for_is_the_shortest_that_silences_the_history_and_leaves_the_incident_a_margin(
-    history, incident, steps
-):
-    active = marks(history + incident)
-    times = np.arange(len(active)) * 10.0
-    series = Series(times, np.empty((0, len(times))), np.empty((0, len(times)), dtype=bool), 10.0)
-    assert choose_wait(series, active, [(times[len(history)], times[-1])]) == steps * 10
+def test_for_outlasts_blips_silences_the_history_and_leaves_the_incident_a_margin(history, incident, wait):
+    active = marks(history + incident)[None]
+    times = np.arange(active.shape[1]) * 15.0
+    series = Series(times, np.empty((0, len(times))), np.empty((0, len(times)), dtype=bool), 15.0)
+    span = (times[len(history)], times[-1])
+    assert choose_wait(series, active, span, shortest_wait(15, 60), lambda one: one.start < span[0]) == wait

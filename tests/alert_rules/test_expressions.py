@@ -1,5 +1,7 @@
 """Our evaluator and promtool agree, on random data with holes."""
 
+from dataclasses import replace
+
 import numpy as np
 import yaml
 
@@ -39,7 +41,9 @@ def random_cnf(random, features):
         value = random.integers(0, 5 if feature.aggregate in ("count", "spread", "change") else 9) + 0.37
         return Predicate(int(random.integers(len(QUERIES))), feature, "<>"[random.integers(2)], float(value))
 
-    clauses = [tuple(predicate() for _ in range(random.integers(1, 4))) for _ in range(random.integers(1, 4))]
+    # As in the detector's, the predicates of one clause read one series.
+    drawn = ([predicate() for _ in range(random.integers(1, 4))] for _ in range(random.integers(1, 4)))
+    clauses = [tuple(replace(one, row=clause[0].row) for one in clause) for clause in drawn]
     return clauses, cnf_promql(
         clauses, {(p.row, p.feature): twin(p.row, p.feature) for c in clauses for p in c}
     )
@@ -48,7 +52,7 @@ def random_cnf(random, features):
 def check(expression, point, expected):
     # Prometheus 2 and 3 differ only when an evaluation falls exactly on a step, as a live one does not.
     samples = [{"labels": "{}", "value": 1}] * bool(expected)
-    return {"expr": f"count({expression})", "eval_time": f"{point * STEP + 7}s", "exp_samples": samples}
+    return {"expr": f"group({expression})", "eval_time": f"{point * STEP + 7}s", "exp_samples": samples}
 
 
 def disagreement(promtool, folder, case, rules=()):
@@ -74,7 +78,7 @@ def test_random_clauses_hold_at_the_same_times(promtool, tmp_path):
     random, checks = np.random.default_rng(1), []
     for _ in range(60):
         clauses, expression = random_cnf(random, FEATURES)
-        checks += [check(expression, *pair) for pair in list(enumerate(holds(series, clauses)))[WARM:]]
+        checks += [check(expression, *pair) for pair in list(enumerate(holds(series, clauses)[0]))[WARM:]]
     assert 0.2 < np.mean([bool(one["exp_samples"]) for one in checks]) < 0.8
     assert not disagreement(promtool, tmp_path, {"input_series": inputs, "promql_expr_test": checks})
 
@@ -85,7 +89,7 @@ def test_random_rules_fire_at_the_same_times(promtool, tmp_path):
     for number in range(30):
         clauses, expression = random_cnf(random, [Feature()])
         wait = number % 4 * STEP
-        rules.append({"alert": f"R{number}", "expr": expression, "for": f"{wait}s"})
+        rules.append({"alert": f"R{number}", "expr": f"count({expression})", "for": f"{wait}s"})
         fired = firings(series.times, holds(series, clauses), wait)
         for at in series.times:
             alerts = [{}] * any(firing.overlaps(at, at) for firing in fired)

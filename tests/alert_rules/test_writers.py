@@ -8,7 +8,7 @@ import yaml
 from alert_rules.directory import InstallError, install
 from alert_rules.expressions import feature_promql
 from alert_rules.unit_tests import Example, promtool_test
-from alert_rules.writers import file_name, prometheus_rule, rule_file
+from alert_rules.writers import file_name, literal, prometheus_rule, rule_file, to_yaml
 from connectors.errors import RefusedError
 from connectors.rules import AlertingRule
 from detectors.exstream.features import Feature
@@ -122,9 +122,18 @@ def test_there_is_no_test_rather_than_a_wrong_one(query):
 
 
 def test_text_stays_text_in_labels_annotations_and_comments(promtool, tmp_path):
-    rule = replace(RULE, labels={"team": HOSTILE, "on": "no"}, annotations={"summary": HOSTILE})
-    files = files_of(rule, Example("cpu", Feature(), 1, 9))
-    assert not run_promtool(promtool, tmp_path, files, "test", "rules", f"{RULE.name}.test")
+    rule = replace(
+        RULE, labels={"team": literal(HOSTILE), "on": "no"}, annotations={"summary": literal(HOSTILE)}
+    )
+    alert = {"exp_labels": {"team": HOSTILE, "on": "no"}, "exp_annotations": {"summary": HOSTILE}}
+    case = {
+        "input_series": [{"series": "cpu", "values": "9x5"}],
+        "alert_rule_test": [{"eval_time": "2m", "alertname": RULE.name, "exp_alerts": [alert]}],
+    }
+    test = to_yaml({"rule_files": ["r.yml"], "tests": [{"interval": "1m", **case}]})
+    assert not run_promtool(
+        promtool, tmp_path, {"r.yml": rule_file(rule, HOSTILE), "t": test}, "test", "rules", "t"
+    )
 
 
 def test_a_prometheus_rule_holds_the_same_group_under_a_name_that_kubernetes_takes():

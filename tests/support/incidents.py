@@ -15,12 +15,12 @@ def alert(name="Slow", at=T0, state="firing", ends_at=None, **labels):
     return Alert({"alertname": name, **labels}, at, state, ends_at)
 
 
-def report(*components, verdict="clear"):
+def report(*components, verdict="clear", onset=T0):
     suspects = [
         Suspect(
             component=component,
             score=1 / rank,
-            series=[SeriesEvidence(id=f"cpu{rank}", onset=T0, before=0.2, during=0.9, label="CPU")],
+            series=[SeriesEvidence(id=f"cpu{rank}", onset=onset, before=0.2, during=0.9, label="CPU")],
         )
         for rank, component in enumerate(components, 1)
     ]

@@ -9,7 +9,7 @@ from plugin.render.explanation.rule_files import FileForm, alerting_rule, render
 from plugin.render.explanation.text import backtest_lines, cautions, condition_text, headline, levels_text
 from plugin.render.plots import plot_data
 from plugin.workflows.explain.backtest import close_up
-from plugin.workflows.explain.report import Condition, Curve, Explanation
+from plugin.workflows.explain.report import ConditionRecord, Curve, Explanation
 
 # The test reads the rule file by its name, so that one gets no prefix.
 _FILES: tuple[tuple[FileForm, str, str], ...] = (
@@ -71,7 +71,7 @@ def _files(explanation: Explanation, settings: ExplainSettings) -> list[RuleFile
     ]
 
 
-def _figure(explanation: Explanation, condition: Condition, curve: Curve) -> Figure:
+def _figure(explanation: Explanation, condition: ConditionRecord, curve: Curve) -> Figure:
     incident, backtest = (explanation.start, explanation.end), explanation.backtest
     bounds = (bound for part in condition.ranges for bound in part if bound is not None)
     threshold = min(bounds, key=lambda bound: abs(bound - condition.during))

@@ -3,11 +3,11 @@
 from typing import Literal
 
 from alert_rules.unit_tests import Example, promtool_test
-from alert_rules.writers import prometheus_rule, rule_file
+from alert_rules.writers import literal, prometheus_rule, rule_file
 from connectors.rules import AlertingRule
 from plugin import __version__
 from plugin.config.explain import ExplainSettings
-from plugin.render.explanation.text import backtest_lines, cautions, condition_text, headline, levels_text
+from plugin.render.explanation.text import backtest_lines, cautions, headline, levels_text
 from plugin.workflows.explain.backtest import feature_of
 from plugin.workflows.explain.report import Explanation
 
@@ -15,21 +15,35 @@ FileForm = Literal["rules", "crd", "test"]
 
 # Evaluated less often than this, an alert would come close to going stale between evaluations.
 _LONGEST_INTERVAL = 60.0
+_VALUE = "{{ $value | humanize }}"
+_VALUES = {
+    "ratio": "{{ $value | humanizePercentage }}",
+    "seconds": "{{ $value | humanizeDuration }}",
+    "bytes": "{{ $value | humanize1024 }}B",
+}
 
 
 def alerting_rule(explanation: Explanation) -> AlertingRule | None:
     rule = explanation.rule
     if rule is None or explanation.promql is None:
         return None
-    levels = (f"{condition_text(one)} ({levels_text(one)})." for one in explanation.conditions)
+    first = explanation.conditions[0]
+    levels = ", and ".join(f"{one.label} went {levels_text(one)}" for one in explanation.conditions)
+    # After `absent` or `count`, the alert's value is not the series' own.
+    now = (
+        f"It is now {_VALUES.get(first.unit, _VALUE)}. "
+        if rule.per_series and first.feature != "count"
+        else ""
+    )
     annotations = {
-        "summary": headline(explanation),
-        "description": " ".join(levels),
-        "source_incident": rule.incident,
+        "summary": literal(headline(explanation)),
+        "description": f"{now}In the incident that this rule comes from, {literal(levels)}.",
+        "source_incident": literal(rule.incident),
     }
+    labels = {name: literal(text) for name, text in rule.labels.items()}
     interval = min(explanation.step, _LONGEST_INTERVAL)
     return AlertingRule(
-        rule.name, explanation.promql, rule.wait, rule.labels, interval=interval, annotations=annotations
+        rule.name, explanation.promql, rule.wait, labels, interval=interval, annotations=annotations
     )
 
 

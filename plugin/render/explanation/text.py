@@ -7,7 +7,7 @@ from connectors.times import format_duration, format_time
 from plugin.wording.counts import counted
 from plugin.wording.values import format_pair, format_span, format_value
 from plugin.workflows.analyze.phrases import short
-from plugin.workflows.explain.report import Backtest, Condition, Explanation, Firing
+from plugin.workflows.explain.report import Backtest, ConditionRecord, Explanation, Firing
 
 _DAY = 86_400
 _SERIES_SHOWN = 10
@@ -25,9 +25,17 @@ _FEATURES = {
     "count": "samples of {label} in {window}",
     "change": "change in {label} over {window}",
 }
+_NO_RULE = {
+    "nothing_differs": "Nothing sets this interval apart {where}",
+    "no_threshold": "Some series differ, but no threshold parts them from their history",
+    "spurious": "The analysis found no cause behind this alert",
+    "already_alerted": "One of your rules already alerts on {about}",
+    "not_quiet": "The best condition, {about}, also holds when nothing is wrong",
+    "does_not_clear": "The best condition, {about}, does not clear when the incident is over",
+}
 
 
-def condition_text(condition: Condition, *, owned: bool = True) -> str:
+def condition_text(condition: ConditionRecord, *, owned: bool = True) -> str:
     """`orders-db: CPU above 0.5 cores`."""
 
     def bounds(above: float | None, below: float | None) -> str:
@@ -39,35 +47,47 @@ def condition_text(condition: Condition, *, owned: bool = True) -> str:
 
     form = _FEATURES.get(condition.feature, f"{condition.feature} of {{label}} over {{window}}")
     subject = form.format(label=short(condition.label), window=format_duration(condition.window))
-    owner = f"{short(condition.component)}: " if owned and condition.component else ""
+    owner = f"{short(_owner(condition))}: " if owned and condition.component else ""
+    if condition.ranges == [(None, 1)] and condition.during == 0 and not condition.unit:
+        return f"{owner}{short(condition.label)} is {'missing' if condition.feature == 'count' else 0}"
     if condition.feature == "count" and len(condition.ranges) == 1 and None in condition.ranges[0]:
         above, below = condition.ranges[0]
         state, count = ("missing", f"under {below:g}") if above is None else ("present", f"over {above:g}")
         within = format_duration(condition.window)
         return f"{owner}{short(condition.label)} is {state}: its samples in {within} number {count}"
-    return f"{owner}{subject} {' or '.join(bounds(*part) for part in condition.ranges)}"
+    ranges = " or ".join(bounds(*part) for part in condition.ranges)
+    return f"{owner}{subject} {ranges}{' of the limit' * condition.share_of_limit}"
 
 
-def levels_text(condition: Condition) -> str:
+def _owner(condition: ConditionRecord) -> str:
+    return condition.subject or condition.component
+
+
+def levels_text(condition: ConditionRecord) -> str:
     before, during = format_pair(condition.before, condition.during, condition.unit)
     return f"from {before} to {during}"
 
 
 def headline(explanation: Explanation) -> str:
     if explanation.conditions:
-        owners = ["", *(condition.component for condition in explanation.conditions)]
+        owners = ["", *map(_owner, explanation.conditions)]
         pairs = zip(explanation.conditions, owners, strict=False)
-        return ", and ".join(condition_text(one, owned=one.component != last) for one, last in pairs)
+        return ", and ".join(condition_text(one, owned=_owner(one) != last) for one, last in pairs)
     if not explanation.signal_count:
         return "There was too little data to explain this interval"
-    if explanation.series:
-        return "Some series differ, but no threshold parts them from their history, so there is no rule"
-    signals = counted(explanation.signal_count, "signal")
-    return f"Nothing sets this interval apart among {signals}, so there is no rule"
+    where = f"among {counted(explanation.signal_count, 'signal')}"
+    if explanation.cause:
+        where = f"in {short(explanation.cause)} or on its path to the alert"
+    reason = explanation.no_rule or ("no_threshold" if explanation.series else "nothing_differs")
+    about = " ".join(explanation.no_rule_about.split())
+    return f"{_NO_RULE[reason].format(where=where, about=about)}, so there is no rule"
 
 
 def backtest_lines(explanation: Explanation) -> Iterator[str]:
     """When the rule would have fired."""
+    for retest in explanation.retests:
+        outcome = "fired again for this one" if retest.fired else "did not fire for this one"
+        yield f"{retest.rule} was made for an earlier incident with the same cause, and {outcome}."
     if (backtest := explanation.backtest) is None:
         return
     if backtest.fired_at is None:
@@ -77,14 +97,25 @@ def backtest_lines(explanation: Explanation) -> Iterator[str]:
         if backtest.lead is not None:
             timing = _relative(backtest.lead, "the original alert")
         yield f"It would have fired at {format_time(backtest.fired_at)}, {timing}."
+        if backtest.cleared_at is not None:
+            yield f"It would have cleared at {format_time(backtest.cleared_at)}."
+    yield from _other_firings(backtest)
+
+
+def _other_firings(backtest: Backtest) -> Iterator[str]:
     history = f"{_long_span(backtest.end - backtest.start)} of history"
     recurrences, others = _of_kind(backtest, "recurrence"), _of_kind(backtest, "other")
     if recurrences:
         yield f"It also catches other periods of the same trouble: {_listed(recurrences)}."
+    if alerts := _of_kind(backtest, "alert"):
+        yield f"It would also have fired while other alerts were active: {_listed(alerts)}."
     if others:
         count = "once more" if backtest.other_firings == 1 else f"{backtest.other_firings:,} more times"
         yield f"It would have fired {count} in {history}: {_listed(others)}."
-    else:
+    if backtest.seconds_outside:
+        outside = format_span(backtest.seconds_outside)
+        yield f"It would have been firing outside incidents for {outside} in {history}."
+    elif not others:
         yield f"It would have fired at no other time in {history}."
 
 
@@ -93,6 +124,10 @@ def cautions(explanation: Explanation) -> Iterator[str]:
     backtest, rule = explanation.backtest, explanation.rule
     if backtest is None or rule is None:
         return
+    if backtest.stuck:
+        yield "This rule was still firing long after the interval; check that the trouble lasted that long."
+    elif backtest.fired_at is not None and backtest.cleared_at is None and rule.per_series:
+        yield "It is still firing where the data ends, so it has not yet been seen to clear."
     if backtest.noisy:
         yield "This rule is noisy: it fires outside the incident too often to be used as it stands."
     if rule.faint:
@@ -121,6 +156,8 @@ def render_text(explanation: Explanation) -> str:
         lines += [f"  - {condition_text(one)} ({levels_text(one)})" for one in explanation.conditions]
         lines += ["", "Back-test"]
         lines += [f"  - {line}" for line in (*backtest_lines(explanation), *cautions(explanation))]
+    elif explanation.retests:
+        lines += ["", *backtest_lines(explanation)]
     if explanation.series:
         lines += ["", f"Set apart: {len(explanation.series):,} of {explanation.signal_count:,} series"]
         lines += [f"  {' '.join(series.splitlines())}" for series in explanation.series[:_SERIES_SHOWN]]

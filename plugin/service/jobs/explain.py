@@ -1,20 +1,25 @@
 """Explains incidents when they end, and intervals on request; installs a rule only where that is set up."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from alert_rules.backtest import Span
 from alert_rules.directory import InstallError, install
+from alert_rules.rule_files import read_rule_files
 from connectors.errors import InputError, RejectedError, ServerError, UnavailableError
 from connectors.frame import Frame
 from connectors.grafana import Grafana
 from connectors.prometheus import Prometheus
 from connectors.rules import AlertingRule
 from detectors.parallel import Mapper
+from plugin import catalog
 from plugin.config import Settings
 from plugin.incidents.analysis_queue import symptoms
 from plugin.incidents.model import Incident
@@ -30,9 +35,10 @@ from plugin.signals.observation import Observation
 from plugin.signals.prometheus.source import observe_prometheus
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import Store
-from plugin.workflows.explain.backtest import Archive, Span
-from plugin.workflows.explain.explain_interval import Origin, explain
+from plugin.workflows.explain.explain_interval import explain
+from plugin.workflows.explain.origin import Origin, analysed
 from plugin.workflows.explain.report import Explanation
+from plugin.workflows.explain.timeline import MARGIN_STEPS, Archive
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +72,9 @@ class Explainer:
         self._one_at_a_time = threading.Lock()
         self._done: set[str] = set()
         self._outdated: set[str] = set()
+        self._renewing = ""
+        self._clearing: dict[str, float] = {}
+        """Incidents whose rule was still firing when they ended, with the time to look again."""
         self._failed: dict[str, tuple[float, Exception]] = {}
 
     def explain_ended(self) -> float | None:
@@ -81,17 +90,21 @@ class Explainer:
             _CATCH_UP_INCIDENTS, is_open=False, active_since=now - _CATCH_UP_SECONDS
         )
         self._done &= {summary.id for summary in ended}
+        self._clearing = {one.id: self._clearing[one.id] for one in ended if one.id in self._clearing}
         for summary in reversed(ended):
-            if not summary.alert_count or summary.id in self._done or summary.id in self._failed:
+            is_due = summary.id not in self._done or self._clearing.get(summary.id, math.inf) <= now
+            if not summary.alert_count or not is_due or summary.id in self._failed:
                 continue
             incident, stored = self._incidents.get(summary.id), self.book.explanation(summary.id)
             try:
                 # One that was made while the incident was open has not seen all of it.
-                if incident and (stored is None or stored.end != _interval(incident)[1]):
-                    self.explain_incident(incident)
+                if incident and (not stored or stored.end != _interval(incident)[1] or _is_clearing(stored)):
+                    stored = self.explain_incident(incident)
             except Exception as error:
                 self._failed[summary.id] = (now, error)
                 raise
+            if self._clearing.pop(summary.id, None) is None and stored and _is_clearing(stored):
+                self._clearing[summary.id] = now + 2 * MARGIN_STEPS * stored.step
             self._done.add(summary.id)
             return 0.0
         for _, failure in self._failed.values():
@@ -102,18 +115,27 @@ class Explainer:
         """The incident's cause has been corrected, so a rule that it has is made again, soon."""
         self._outdated.add(incident_id)
 
+    def is_renewing(self, incident_id: str) -> bool:
+        """Whether the explanation that is stored is about to be replaced."""
+        is_due = incident_id in self._outdated or incident_id == self._renewing
+        return is_due and self.book.explanation(incident_id) is not None
+
     def renew_outdated(self) -> None:
         for name in sorted(self._outdated):
-            self._outdated.discard(name)
             if name in self._failed and self._failed[name][0] > time.time() - _RETRY_SECONDS:
-                self._outdated.add(name)
-            elif (incident := self._incidents.get(name)) and self.book.explanation(incident.id):
-                try:
+                continue
+            # It leaves the set first, so that a correction that comes meanwhile is not lost.
+            self._renewing = name
+            self._outdated.discard(name)
+            try:
+                if (incident := self._incidents.get(name)) and self.book.explanation(incident.id):
                     self.explain_incident(incident)
-                except UnavailableError as error:
-                    self._outdated.add(name)
-                    self._failed[name] = (time.time(), error)
-                    raise
+            except UnavailableError as error:
+                self._outdated.add(name)
+                self._failed[name] = (time.time(), error)
+                raise
+            finally:
+                self._renewing = ""
 
     def explain_incident(self, incident: Incident) -> Explanation:
         """Stores the result with the incident, also when that is "too little data"."""
@@ -121,16 +143,11 @@ class Explainer:
         fired = sorted(
             (alert for alert in incident.alerts if alert.fired_at), key=lambda a: a.fired_at or 0.0
         )
-        origin = Origin(
-            name=incident_url(self._settings, incident.id) or incident.id,
-            alert_at=fired[0].fired_at if fired else None,
-            alert_labels=fired[0].labels if fired else {},
-            suspects=_suspects(incident),
-        )
+        source = incident_url(self._settings, incident.id) or incident.id
         with self._turn():
             if fired:
                 alerts = symptoms(incident)
-                observation = self._watcher.observe(alerts, start, end, suspects=list(origin.suspects))
+                observation = self._watcher.observe(alerts, start, end, suspects=_suspects(incident))
             else:
                 alert = incident.requested_alert or None
                 observation = observe_prometheus(
@@ -139,7 +156,13 @@ class Explainer:
             during = observation.frame.between(start, end)
             if len(during.times) and during.unknown.all():
                 raise UnavailableError(f"Prometheus has shown nothing of incident {incident.id}.")
-            self.book.withdraw(origin.name)
+            self.book.withdraw(source)
+            origin = replace(
+                self._origin(incident, observation, (start, end)),
+                name=source,
+                alert_at=fired[0].fired_at if fired else None,
+                alert_labels=fired[0].labels if fired else {},
+            )
             try:
                 explanation = self._explain(observation, (start, end), None, origin)
             except InputError as error:
@@ -166,7 +189,8 @@ class Explainer:
                 alert=alert,
                 since=reference[0] if reference and reference[0] < start else None,
             )
-            explanation = self._explain(observation, (start, end), reference, Origin())
+            origin = analysed(observation, start, end, self._settings.analysis, mapper=self._mapper)
+            explanation = self._explain(observation, (start, end), reference, origin)
             self._record(explanation, may_install=False)
         return explanation
 
@@ -205,6 +229,18 @@ class Explainer:
         finally:
             self._one_at_a_time.release()
 
+    def _origin(self, incident: Incident, observation: Observation, span: Span) -> Origin:
+        """What people said of the cause wins over the analysis."""
+        report, feedback = incident.report, incident.feedback
+        if feedback and not incident.confirmed_cause:
+            # They agree that nothing was wrong, or say that the first suspect was not the cause.
+            return Origin(spurious=feedback.right)
+        if report and (incident.confirmed_cause or incident.first_suspect):
+            return Origin().explained_by(report, alerted=True, confirmed=incident.confirmed_cause)
+        # The first minutes showed no cause, and the whole incident may.
+        found = analysed(observation, *span, self._settings.analysis, mapper=self._mapper)
+        return replace(found, spurious=found.spurious or bool(incident.alerts and not found.cause))
+
     def _explain(
         self, observation: Observation, span: Span, reference: Span | None, origin: Origin
     ) -> Explanation:
@@ -212,6 +248,9 @@ class Explainer:
             account = self._prometheus.budget.account(urgent=False, seconds=_BACKTEST_SECONDS)
             return self._prometheus.query_range(query, start, end, step, account=account)
 
+        rules = read_rule_files(self._settings.rules)
+        with suppress(ServerError):
+            rules += self._prometheus.rules()
         return explain(
             observation,
             *span,
@@ -219,7 +258,9 @@ class Explainer:
             reference=reference,
             origin=origin,
             known=self.book.proposals(),
-            archive=Archive(read, self._settings.signals.history),
+            taken=rules.users_names,
+            archive=Archive(read, self._settings.signals.history, self._prometheus.now()),
+            catalog=catalog.load(self._settings.signals.catalog),
             mapper=self._mapper,
         )
 
@@ -271,7 +312,15 @@ def _doubt(explanation: Explanation) -> str:
     backtest, rule = explanation.backtest, explanation.rule
     if backtest is None or rule is None or backtest.fired_at is None:
         return "it would not have fired"
+    if backtest.stuck or backtest.cleared_at is None:
+        return "it has not been seen to clear"
     return "it is noisy" if backtest.noisy else "its evidence is faint" if rule.faint else ""
+
+
+def _is_clearing(explanation: Explanation) -> bool:
+    """Whether its rule was still firing when it was made. Those of release 0.1 do not say."""
+    rule, backtest = explanation.rule, explanation.backtest
+    return bool(rule and backtest and rule.per_series and backtest.cleared_at is None)
 
 
 def _suspects(incident: Incident) -> tuple[str, ...]:

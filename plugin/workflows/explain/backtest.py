@@ -1,40 +1,30 @@
 """Back-tests a rule, on the data at hand or on the server's, and keeps what a plot of it needs."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from alert_rules import backtest
+from alert_rules.backtest import Span
 from connectors.frame import Frame
-from detectors.arrays import Floats, Indices
+from connectors.promql import Expression
+from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream import cnf
-from detectors.exstream.features import Feature, Mask, Series
-from plugin.workflows.explain.report import Backtest, Condition, Curve, Firing, Predicate
-from plugin.workflows.explain.selectors import lasting_query, replicas_of
+from detectors.exstream.features import Feature, Series
+from plugin.workflows.explain.report import Backtest, ConditionRecord, Curve, Firing, Predicate
+from plugin.workflows.explain.selectors import rows_of
+from plugin.workflows.explain.timeline import Archive, Timeline
 
 NOISY_FIRINGS_A_DAY = 1.0
-MOST_STEPS = 81_000
-"""Read from a server for one back-test: two weeks at 15 s."""
 # A rule that fires rarely but stays on for this share of the time is no better.
 _NOISY_SHARE_OF_TIME = 0.05
 _MOST_FIRINGS = 1000
 _CURVE_BUCKETS = 250
 _DAY = 86_400.0
 
-Span = tuple[float, float]
 
-
-@dataclass(frozen=True)
-class Archive:
-    """A server that can be asked for a rule's own queries, at every step of the history."""
-
-    query_range: Callable[[str, float, float, float], Frame]
-    history: float
-
-
-def feature_of(described: Predicate | Condition, step: float) -> Feature:
+def feature_of(described: Predicate | ConditionRecord, step: float) -> Feature:
     return Feature(described.feature, max(round(described.window / step), 1))
 
 
@@ -43,18 +33,20 @@ class Replay:
     """A rule's clauses over a history. A predicate's `row` counts its condition."""
 
     series: Series
-    conditions: Sequence[Condition]
+    conditions: Sequence[ConditionRecord]
     clauses: Sequence[cnf.Clause]
     replicas: backtest.Replicas
-    active: Mask
+    active: Flags
 
     @classmethod
     def of(
         cls,
         parts: Sequence[Frame],
         step: float,
-        conditions: Sequence[Condition],
+        conditions: Sequence[ConditionRecord],
         clauses: Sequence[Sequence[Predicate]],
+        *,
+        per_series: bool,
     ) -> "Replay":
         """`parts` hold, for each condition, the series that its query yields."""
         values, unknown = (
@@ -71,36 +63,37 @@ class Replay:
             )
             for clause in clauses
         ]
-        return cls(series, conditions, numbered, replicas, backtest.holds(series, numbered, replicas))
+        return cls(
+            series,
+            conditions,
+            numbered,
+            replicas,
+            backtest.holds(series, numbered, replicas, per_series=per_series),
+        )
 
-    def backtest(
-        self, wait: float, incident: Span, recurrences: Sequence[Span], alert_at: float | None
-    ) -> Backtest:
-        def kind(firing: backtest.Firing) -> Literal["incident", "recurrence", "other"]:
-            if firing.overlaps(*incident):
-                return "incident"
-            return "recurrence" if any(firing.overlaps(*span) for span in recurrences) else "other"
-
+    def backtest(self, wait: float, timeline: Timeline) -> Backtest:
         times, step = self.series.times, self.series.step
-        firings = [
-            Firing(start=firing.start, end=firing.end, kind=kind(firing))
-            for firing in backtest.firings(times, self.active, wait)
-        ]
-        fired_at = next((firing.start for firing in firings if firing.kind == "incident"), None)
+        fired = backtest.firings(times, self.active, wait)
+        firings = [Firing(start=one.start, end=one.end, kind=timeline.kind_of(one)) for one in fired]
+        own = [firing for firing in firings if firing.kind == "incident"]
         others = [firing for firing in firings if firing.kind == "other"]
+        outside = sum(timeline.seconds_outside(one.start, min(one.end + step, times[-1])) for one in fired)
+        cleared = times[times > own[-1].end] if own else times[:0]
         span, spacing = max(float(times[-1] - times[0]), step), np.diff(times)
-        false_time = sum(firing.end - firing.start + step for firing in others)
         unknown = spacing[backtest.blind(self.series, self.clauses, self.replicas)[1:]].sum()
         wide = spacing > 1.5 * step
         coarse = times[3:][wide[:-2] & wide[1:-1] & wide[2:]]
         return Backtest(
             start=times[0],
             end=times[-1],
-            fired_at=fired_at,
-            lead=None if alert_at is None or fired_at is None else alert_at - fired_at,
+            fired_at=own[0].start if own else None,
+            lead=timeline.alert_at - own[0].start if own and timeline.alert_at is not None else None,
+            cleared_at=cleared[0] if len(cleared) else None,
+            stuck=bool(own) and own[-1].end > timeline.incident[1],
+            seconds_outside=outside,
             firings=firings[-_MOST_FIRINGS:],
             other_firings=len(others),
-            noisy=len(others) > NOISY_FIRINGS_A_DAY * span / _DAY or false_time > _NOISY_SHARE_OF_TIME * span,
+            noisy=len(others) > NOISY_FIRINGS_A_DAY * span / _DAY or outside > _NOISY_SHARE_OF_TIME * span,
             coarse_until=coarse[-1] if len(coarse) else None,
             unknown_share=round(float(unknown / span), 3),
         )
@@ -125,32 +118,32 @@ def close_up(incident: Span, step: float) -> Span:
     return incident[0] - max(incident[1] - incident[0], 30 * step), incident[1]
 
 
-def parts_in(frame: Frame, conditions: Sequence[Condition]) -> list[Frame] | None:
+def parts_in(frame: Frame, conditions: Sequence[ConditionRecord]) -> list[Frame] | None:
     """What each condition's query yields, among the frame's signals. None when one yields nothing."""
     parts = []
     for condition in conditions:
-        row = frame.row_of.get(condition.series)
-        if row is None:
-            kin = (at for at, signal in enumerate(frame.signals) if signal.component == condition.component)
-            row = next((at for at in kin if lasting_query(frame.signals[at]) == condition.query), None)
-        if row is None:
+        is_share, query = condition.share_of_limit, condition.query
+        rows = rows_of(frame.signals, Expression(query).tree.children[0].text if is_share else query)
+        if not rows and condition.series in frame.row_of:
+            rows = [frame.row_of[condition.series]]
+        if not (rows := [row for row in rows if frame.signals[row].meaning.limit or not is_share]):
             return None
-        parts.append(frame.take(replicas_of(frame.signals, row)))
+        part = frame.take(rows)
+        limits = [[signal.meaning.limit if is_share else 1] for signal in part.signals]
+        parts.append(replace(part, values=part.values / np.array(limits, dtype=np.float64)))
     return parts
 
 
 def parts_from(
-    archive: Archive, frame: Frame, step: float, conditions: Sequence[Condition]
+    archive: Archive, frame: Frame, step: float, conditions: Sequence[ConditionRecord]
 ) -> list[Frame] | None:
     """The same from the server, as far back as it has them. Raises ServerError."""
-    end = frame.times[-1] // step * step
-    steps = min(max(archive.history, end - frame.times[0]) // step, MOST_STEPS, end // step)
-    parts = [archive.query_range(condition.query, end - steps * step, end, step) for condition in conditions]
+    parts = [archive.read(condition.query, frame, step) for condition in conditions]
     if not all(part.signals for part in parts):
         return None
     times = parts[0].times
     seen = max(times[np.argmax(~np.isnan(part.values).all(axis=0))] for part in parts)
-    return [part.between(min(seen, frame.times[0]), end) for part in parts]
+    return [part.between(min(seen, frame.times[0]), times[-1]) for part in parts]
 
 
 def _extremes(times: Floats, values: Floats) -> Indices:

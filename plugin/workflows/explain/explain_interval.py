@@ -1,13 +1,11 @@
 """From an observation and an interval to an explanation, and a back-tested rule."""
 
-import math
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from alert_rules.backtest import choose_wait, firings
+from alert_rules.backtest import Span
 from connectors.errors import InputError, ServerError
 from connectors.frame import Frame, Signal
 from connectors.times import format_time
@@ -15,28 +13,19 @@ from detectors.exstream import explain as exstream
 from detectors.exstream.features import Series
 from detectors.exstream.intervals import Intervals, annotated
 from detectors.parallel import Mapper
-from plugin.catalog import meaning_of
+from plugin.catalog import Catalog, load
 from plugin.config.explain import ExplainSettings
 from plugin.signals.observation import Observation
-from plugin.workflows.explain.backtest import Archive, Replay, Span, parts_from, parts_in
-from plugin.workflows.explain.report import Explanation
-from plugin.workflows.explain.rule import Proposal, propose, rule_labels
-from plugin.workflows.explain.selectors import kinship, lasting_query, replicas_of
+from plugin.workflows.explain import candidates
+from plugin.workflows.explain.naming import name_of
+from plugin.workflows.explain.origin import Origin
+from plugin.workflows.explain.report import Explanation, Retest, RuleRecord
+from plugin.workflows.explain.rule import Proposal, Writer, rule_labels
+from plugin.workflows.explain.search import Search, Tested
+from plugin.workflows.explain.timeline import Archive, Timeline, crossed, timeline_of
 
-# A rule that began to fire longer before an incident than this was firing about something else.
-_LONGEST_LEAD = 3600.0
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The incident that a rule is made from."""
-
-    name: str = ""
-    """Its URL or id."""
-    alert_at: float | None = None
-    alert_labels: Mapping[str, str] = field(default_factory=dict)
-    suspects: Collection[str] = ()
-    """Components that a rule should rather be about."""
+_MOST_RETESTS = 3
+_NEARLY_ALWAYS = 0.9
 
 
 def explain(
@@ -48,18 +37,22 @@ def explain(
     reference: Span | None = None,
     origin: Origin | None = None,
     known: Sequence[Proposal] = (),
+    taken: Collection[str] = (),
     archive: Archive | None = None,
+    catalog: Catalog | None = None,
     mapper: Mapper = map,
 ) -> Explanation:
-    """A `known` rule that catches this interval is tested again, in place of a new one.
+    """The series that set the interval apart, and a rule on the origin's cause or the reason for none.
 
-    Raises InputError when either interval holds too little to compare.
+    A `known` rule for the same cause that fires anew is tested again, in place of a new one. `taken` are
+    the names of the user's rules. Raises InputError when either interval holds too little to compare.
     """
-    frame, origin, incident = observation.frame, origin or Origin(), (start, end)
+    frame, origin = observation.frame, origin or Origin()
     intervals = annotated(frame.times, start, end, reference)
     _require_points(frame, intervals, reference)
     step = _step(frame, intervals)
-    found = _detect(observation, step, incident, reference, origin.suspects, mapper)
+    found = _detect(observation, step, (start, end), reference, origin, mapper)
+    timeline, notes = _timeline(observation, (start, end), step, archive, origin)
     explanation = Explanation(
         start=start,
         end=end,
@@ -67,35 +60,32 @@ def explain(
         reference=found.reference
         or (frame.times[intervals.reference[0]], frame.times[intervals.reference[-1]]),
         series=[frame.signals[row].id for row in found.rows],
-        notes=[*frame.notes, *_notes(found, frame.signals)],
+        notes=[*frame.notes, *_notes(found, frame.signals), *notes],
         signal_count=len(frame.signals),
+        cause=origin.cause,
     )
-    earlier = next((rule for rule in known if _catches(rule, frame, incident)), None)
-    if not found.conditions and not earlier:
-        return explanation
+    if origin.spurious or (_always_crossed(observation, start) and not origin.confirmed):
+        return explanation.model_copy(update={"no_rule": "spurious"})
 
-    source = origin.name or f"{format_time(start)} to {format_time(end)}"
-    labels = rule_labels(origin.alert_labels, (settings or ExplainSettings()).severity)
-    proposal = earlier or propose(found, frame.signals, step, labels, source)
-    replay, notes = _replay(proposal, frame, archive)
-    others = [span for span in proposal.rule.incidents if span[1] < start or span[0] > end]
-    recurrences = [*others, *found.recurrences]
-    wait = (
-        earlier.rule.wait if earlier else choose_wait(replay.series, replay.active, [incident, *recurrences])
+    blank = RuleRecord(
+        name="",
+        wait=0.0,
+        labels=rule_labels(origin.alert_labels, frame.signals, (settings or ExplainSettings()).severity),
+        incident=origin.name or f"{format_time(start)} to {format_time(end)}",
+        cause=origin.cause,
+        per_series=True,
     )
-    alert_at = origin.alert_at if origin.alert_at is not None else _first_crossing(observation, start, end)
-    return explanation.model_copy(
-        update={
-            "step": proposal.step,
-            "clauses": proposal.clauses,
-            "promql": proposal.promql,
-            "backtest": replay.backtest(wait, incident, recurrences, alert_at),
-            "rule": proposal.rule.model_copy(update={"wait": wait, "incidents": [*others, incident]}),
-            "conditions": proposal.conditions,
-            "curves": replay.curves(incident),
-            "notes": [*explanation.notes, *notes],
-        }
-    )
+    writer = Writer(observation, catalog or load(), step)
+    search = Search(observation, origin, timeline, writer, blank, reference, archive, mapper)
+    chosen, retests = _retested(search, known, explanation.series)
+    explanation = explanation.model_copy(update={"retests": retests})
+    if chosen is None and (new := _new_rule(search, found)):
+        chosen = _named(new, frame, known, taken)
+    if chosen is None:
+        is_anywhere = explanation.series and not origin.cause
+        reason, about = search.reason or ("no_threshold" if is_anywhere else "nothing_differs", "")
+        return explanation.model_copy(update={"no_rule": reason, "no_rule_about": about})
+    return _with_rule(explanation, chosen)
 
 
 def _detect(
@@ -103,72 +93,128 @@ def _detect(
     step: float,
     incident: Span,
     reference: Span | None,
-    suspects: Collection[str],
+    origin: Origin,
     mapper: Mapper,
 ) -> exstream.Explanation:
+    """What sets the interval apart among all signals."""
     frame, signals = observation.frame, observation.frame.signals
     symptoms = [frame.row_of[symptom] for symptom in observation.symptoms if symptom in frame.row_of]
-    # `scrape_` series tell of the monitoring, and not of the system.
-    unfit = {
-        row for row, signal in enumerate(signals) if not signal.query or signal.name.startswith("scrape_")
-    }
-    unfit.update(symptoms)
+    unfit = {row for row, signal in enumerate(signals) if not signal.query or not candidates.is_fit(signal)}
+    found = exstream.explain(
+        Series(frame.times, frame.values, frame.unknown, step),
+        *incident,
+        reference=reference,
+        symptom=symptoms[0] if symptoms else None,
+        kinship=candidates.kinship(signals),
+        favour=lambda row: candidates.favour(signals[row], origin),
+        last_resorts=unfit.union(symptoms),
+        mapper=mapper,
+    )
+    fit = (one for one in found.options if all(candidates.is_fit(signals[f.row]) for f in one.findings))
+    return replace(found, options=tuple(fit))
 
-    def run(barred: Collection[int] = ()) -> exstream.Explanation:
-        return exstream.explain(
-            Series(frame.times, frame.values, frame.unknown, step),
-            *incident,
-            reference=reference,
-            symptom=symptoms[0] if symptoms else None,
-            kinship=kinship(signals),
-            favour=lambda row: _favour(signals[row], suspects),
-            last_resorts=unfit,
-            barred=barred,
-            mapper=mapper,
+
+def _always_crossed(observation: Observation, start: float) -> bool:
+    """Whether the alert's series were beyond their threshold all along: the rule is new, not the trouble."""
+    frame = observation.frame
+    before, during = frame.times < start, frame.times >= start
+
+    def is_standing(id_: str) -> bool:
+        values, threshold = frame.values[frame.row_of[id_]], observation.thresholds.get(id_)
+        usual, now = values[before & np.isfinite(values)], values[during & np.isfinite(values)]
+        if not threshold or not len(usual) or not len(now):
+            return False
+        low, high = np.quantile(usual, (1 - _NEARLY_ALWAYS, _NEARLY_ALWAYS))
+        return bool(crossed(usual, threshold).mean() > _NEARLY_ALWAYS and low <= np.median(now) <= high)
+
+    return bool(observation.symptoms) and all(map(is_standing, observation.symptoms))
+
+
+def _timeline(
+    observation: Observation, marked: Span, step: float, archive: Archive | None, origin: Origin
+) -> tuple[Timeline, list[str]]:
+    notes = []
+    try:
+        timeline = timeline_of(observation, marked, step, archive, origin.alert_at)
+    except (ServerError, InputError) as error:
+        timeline = timeline_of(observation, marked, step, None, origin.alert_at)
+        notes = [f"The back-test could not read when your alerts were active: {error}"]
+    if origin.onset is not None and not any(
+        first <= origin.onset <= last for first, last in timeline.troubles
+    ):
+        timeline = timeline.recurring([(origin.onset, marked[0])] * (origin.onset < marked[0]), step)
+    return timeline, notes
+
+
+def _retested(
+    search: Search, known: Sequence[Proposal], differing: Collection[str]
+) -> tuple[Tested | None, list[Retest]]:
+    """The earlier rule of the same cause that catches this incident, and those that should have."""
+    system, missed = search.observation.system, []
+
+    def job(component: str) -> str:
+        component = search.observation.component_named(component) or component
+        return system.replicas.get(component, component)
+
+    for proposal in known:
+        rule, cause = proposal.rule, search.origin.cause
+        reads_what_differs = proposal.conditions[0].series in differing
+        is_same = (
+            job(rule.cause or proposal.conditions[0].component) == job(cause) if cause else reads_what_differs
         )
-
-    found = run()
-    # A pod that was replaced vanished, but a selector that outlives it would never notice.
-    counted = [one.row for one in found.conditions if one.feature.aggregate == "count"]
-    if any(len(replicas_of(signals, row)) > 1 for row in counted):
-        queries = [lasting_query(signal) for signal in signals]
-        pods = Counter(queries)
-        return run(
-            {row for row in found.rows if pods[queries[row]] > 1 and np.isnan(frame.values[row]).any()}
+        if not is_same or not (tested := search.retest(proposal)):
+            continue
+        earlier = any(
+            span[1] < search.timeline.marked[0] or span[0] > search.timeline.marked[1]
+            for span in rule.incidents
         )
-    return found
+        retest = Retest(rule=rule.name, made_from=rule.incident, fired=not tested.flaw)
+        if retest.fired:
+            return tested, [retest] * earlier
+        if reads_what_differs and earlier and tested.backtest.fired_at is None:
+            missed.append(retest)
+    return None, missed[:_MOST_RETESTS]
 
 
-_TELLING = {"outage": 0.5, "saturation": 0.5, "unknown": 0.0, "bookkeeping": 0.0}
+def _new_rule(search: Search, everywhere: exstream.Explanation) -> Tested | None:
+    """An interval that somebody marked, with no alert to go by, may be explained by any signal."""
+    observation, origin = search.observation, search.origin
+    for scope in candidates.scopes(observation, origin) if origin.cause else ():
+        if tested := search.among(scope):
+            return tested
+        if search.reason and search.reason[0] == "already_alerted":
+            return search.brief
+    if origin.cause and (observation.symptoms or origin.alert_labels):
+        return search.brief
+    return search.best_of(everywhere) or search.brief or (None if search.timeline.alerted else search.flawed)
 
 
-def _favour(signal: Signal, suspects: Collection[str]) -> float:
-    """A rule about where the trouble started, and about a resource, says more than one about its effects."""
-    kind = meaning_of(signal).kind
-    telling = _TELLING.get(kind, 0.2)
-    return telling + 0.5 * (signal.component in suspects)
+def _named(tested: Tested, frame: Frame, known: Sequence[Proposal], taken: Collection[str]) -> Tested:
+    """A revision of a known rule keeps its name."""
+    proposal, first = tested.proposal, tested.proposal.conditions[0]
+    name = next((one.rule.name for one in known if one.identity == proposal.identity), "")
+    name = name or name_of(
+        first, frame.signals[frame.row_of[first.series]], {*taken, *(k.rule.name for k in known)}
+    )
+    rule = proposal.rule.model_copy(update={"name": name})
+    return replace(tested, proposal=proposal.model_copy(update={"rule": rule}))
 
 
-def _replay(proposal: Proposal, frame: Frame, archive: Archive | None) -> tuple[Replay, list[str]]:
-    parts, notes = None, []
-    if archive and not proposal.rule.placeholder:
-        try:
-            parts = parts_from(archive, frame, proposal.step, proposal.conditions)
-            notes = list(dict.fromkeys(note for part in parts or () for note in part.notes))
-        except (ServerError, InputError) as error:
-            notes = [f"The back-test used only the history at hand: {error}"]
-    parts = parts or parts_in(frame, proposal.conditions) or []
-    return Replay.of(parts, proposal.step, proposal.conditions, proposal.clauses), notes
-
-
-def _catches(known: Proposal, frame: Frame, incident: Span) -> bool:
-    """Whether it fires for the incident; a rule that fires all the time catches nothing."""
-    if (parts := parts_in(frame, known.conditions)) is None:
-        return False
-    replay = Replay.of(parts, known.step, known.conditions, known.clauses)
-    tested = replay.backtest(known.rule.wait, incident, known.rule.incidents, None)
-    standing = tested.fired_at is not None and tested.fired_at < incident[0] - _LONGEST_LEAD
-    return tested.fired_at is not None and not standing and not tested.noisy
+def _with_rule(explanation: Explanation, chosen: Tested) -> Explanation:
+    proposal, (start, end) = chosen.proposal, (explanation.start, explanation.end)
+    others = [span for span in proposal.rule.incidents if span[1] < start or span[0] > end]
+    return explanation.model_copy(
+        update={
+            "step": proposal.step,
+            "clauses": proposal.clauses,
+            "promql": proposal.promql,
+            "backtest": chosen.backtest,
+            "rule": proposal.rule.model_copy(update={"incidents": [*others, (start, end)]}),
+            "conditions": proposal.conditions,
+            "curves": chosen.replay.curves((start, end)),
+            "notes": [*explanation.notes, *chosen.notes],
+        }
+    )
 
 
 def _require_points(frame: Frame, intervals: Intervals, reference: Span | None) -> None:
@@ -193,20 +239,6 @@ def _step(frame: Frame, intervals: Intervals) -> float:
     times = frame.times[max(intervals.abnormal[0] - 2, 0) : intervals.abnormal[-1] + 2]
     spacing = float(np.median(np.diff(times)))
     return float(round(spacing)) if spacing >= 1 else max(round(spacing, 3), 0.001)
-
-
-def _first_crossing(observation: Observation, start: float, end: float) -> float | None:
-    """When the symptom began to meet the alert's condition, where that is known."""
-    frame = observation.frame
-    for symptom in observation.symptoms[:1]:
-        if (limits := observation.thresholds.get(symptom)) and symptom in frame.row_of:
-            values = frame.values[frame.row_of[symptom]]
-            beyond = np.greater_equal if limits.inclusive else np.greater
-            above = math.inf if limits.above is None else limits.above
-            below = -math.inf if limits.below is None else limits.below
-            crossings = firings(frame.times, beyond(values, above) | beyond(below, values), 0.0)
-            return next((crossing.start for crossing in crossings if crossing.overlaps(start, end)), None)
-    return None
 
 
 def _notes(found: exstream.Explanation, signals: Sequence[Signal]) -> Iterator[str]:

@@ -20,7 +20,7 @@ class Predicate(Record):
     value: float
 
 
-class Condition(Record):
+class ConditionRecord(Record):
     """All that the clauses say of one series."""
 
     series: str
@@ -28,7 +28,7 @@ class Condition(Record):
     label: str
     unit: str
     query: str
-    """The series' PromQL in the rule, which outlives a pod's name."""
+    """The series' PromQL in the rule, which also matches its replicas and their successors."""
     feature: str
     window: float
     ranges: list[tuple[float | None, float | None]]
@@ -38,13 +38,17 @@ class Condition(Record):
     reward: float
     correlated: list[str] = []
     """The series that were folded into this one."""
+    subject: str = ""
+    """What the rule is about, where that is more than `component`: the job of all its replicas."""
+    share_of_limit: bool = False
+    """Whether `query` divides the series by its limit."""
 
 
 class Firing(Record):
     start: float
     end: float
-    kind: Literal["incident", "recurrence", "other"]
-    """A recurrence is an earlier period that looks like the incident."""
+    kind: Literal["incident", "recurrence", "alert", "other"]
+    """A recurrence is another period of the same trouble; in an `alert` period, other alerts were active."""
 
 
 class Backtest(Record):
@@ -62,9 +66,15 @@ class Backtest(Record):
     """Before this the history has fewer samples, so short firings may have gone unseen."""
     unknown_share: float
     """Of the history's time, the part in which the rule could not be evaluated."""
+    cleared_at: float | None = None
+    """When it would have stopped firing after the incident; None if it still fires where the data ends."""
+    seconds_outside: float = 0.0
+    """How long it would have fired outside all incidents, counting what a firing lasts beyond one."""
+    stuck: bool = False
+    """Whether it would have gone on firing after the incident was over."""
 
 
-class Rule(Record):
+class RuleRecord(Record):
     name: str
     wait: float = Field(alias="for")
     labels: dict[str, str]
@@ -76,6 +86,23 @@ class Rule(Record):
     """Whether chance could have made the difference that it rests on."""
     placeholder: bool = False
     """Whether it names a column that is no PromQL, and needs editing before use."""
+    cause: str = ""
+    """The component that the analysis or a person named as the cause of its incident."""
+    per_series: bool = False
+    """Whether each series gives an alert of its own. Rules of release 0.1 give one for all."""
+
+
+class Retest(Record):
+    """How a rule that was made for an earlier incident of the same cause did on this one."""
+
+    rule: str
+    made_from: str
+    fired: bool
+
+
+NoRule = Literal[
+    "nothing_differs", "no_threshold", "spurious", "already_alerted", "not_quiet", "does_not_clear"
+]
 
 
 class Curve(Record):
@@ -96,9 +123,16 @@ class Explanation(Record):
     """Every id that sets the interval apart, strongest first, before correlated ones are folded."""
     promql: str | None = None
     backtest: Backtest | None = None
-    rule: Rule | None = None
-    conditions: list[Condition] = []
+    rule: RuleRecord | None = None
+    conditions: list[ConditionRecord] = []
     notes: list[str] = []
     signal_count: int = 0
+    cause: str = ""
+    """The component among whose signals the rule was looked for; empty when it was looked for everywhere."""
+    no_rule: NoRule | None = None
+    """Why there is none."""
+    no_rule_about: str = ""
+    """The PromQL that the reason speaks of: a rejected condition, or what the user's rule reads."""
+    retests: list[Retest] = []
     curves: list[Curve] = []
     """One for each condition, over the whole back-test. Left out of JSON output."""

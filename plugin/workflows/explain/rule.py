@@ -1,132 +1,180 @@
-"""The detector's conditions as a rule: its PromQL, its name and its labels."""
+"""The detector's findings as a rule that a person could have written: its PromQL, thresholds and labels."""
 
-import hashlib
 import math
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from alert_rules.expressions import cnf_promql, feature_promql
+import numpy as np
+
+from alert_rules.expressions import PRESENCE, cnf_promql, feature_promql
 from connectors.frame import Signal
-from detectors.exstream import cnf, conditions
-from detectors.exstream import explain as exstream
+from connectors.promql import Expression
+from connectors.rules import GENERATED
+from detectors.exstream.cnf import Range
+from detectors.exstream.conditions import Finding
 from detectors.exstream.features import Feature
-from plugin.catalog import meaning_of
+from plugin.catalog import Catalog
+from plugin.signals.observation import Observation
 from plugin.system.components import POD_LABELS
 from plugin.workflows.analyze.report import Record
-from plugin.workflows.explain.report import Condition, Predicate, Rule
-from plugin.workflows.explain.selectors import has_query, lasting_query, may_be_nan
+from plugin.workflows.explain.candidates import NEAR_LIMIT
+from plugin.workflows.explain.naming import subject_of
+from plugin.workflows.explain.report import ConditionRecord, Predicate, RuleRecord
+from plugin.workflows.explain.selectors import WHERE_LABELS, has_query, may_be_nan, queries_of, share_query
 
-# An alert's labels that say how urgent it is, or which one series it is about. The others route it.
+# An alert's labels that say how urgent it is, or what it is about. The others route it.
 _NOT_ROUTING = re.compile(
     r"alertname|alertstate|__.*|.*(severity|priority|urgency|critical|page|paging|oncall|on_call).*|level|"
-    r"instance|container|node|id|uid|image|le|quantile|device|mountpoint|endpoint|.*replica|"
-    + "|".join(map(re.escape, POD_LABELS))
+    r"instance|node|id|uid|image|le|quantile|device|mountpoint|endpoint|.*replica|sloth_.*|slo|long|short|"
+    r"exhaustion|" + "|".join(map(re.escape, (*POD_LABELS, *sorted(WHERE_LABELS))))
 )
-_NAME_WORDS = {
-    "spread": ("Flat", "Unsteady"),
-    "count": ("Missing", "Appeared"),
-    "change": ("Falling", "Rising"),
-}
-_LONGEST_NAME = 60
+_SHARES = (0.8, 0.75, 0.7, 0.6, 0.5, 0.4)
 
 
 class Proposal(Record):
     """A rule, apart from any back-test."""
 
-    rule: Rule
+    rule: RuleRecord
     step: float
     promql: str
     clauses: list[list[Predicate]]
-    conditions: list[Condition]
+    conditions: list[ConditionRecord]
+
+    @property
+    def identity(self) -> list[tuple[object, ...]]:
+        """What it reads and in which direction. A rule that differs only in thresholds is a revision."""
+        return [(Expression(one.query).tree, one.feature, one.during > one.before) for one in self.conditions]
 
 
-def rule_labels(alert_labels: Mapping[str, str], severity: str) -> dict[str, str]:
-    """The label `foreshock` lets a route pick these alerts out, and keeps us from analysing them."""
+def rule_labels(alert_labels: Mapping[str, str], signals: Sequence[Signal], severity: str) -> dict[str, str]:
+    """The alert's labels that route it. Those that came from its series would mislabel another's.
+
+    The label `foreshock` lets a route pick these alerts out, and keeps us from analysing them.
+    """
+    of_series = {pair for signal in signals for pair in signal.labels.items()}
     routing = {
-        name: text for name, text in sorted(alert_labels.items()) if not _NOT_ROUTING.fullmatch(name.lower())
+        name: text
+        for name, text in sorted(alert_labels.items())
+        if not _NOT_ROUTING.fullmatch(name.lower()) and (name, text) not in of_series
     }
-    return routing | {"severity": severity, "foreshock": "generated"}
+    return routing | {"severity": severity} | GENERATED
 
 
-def propose(
-    found: exstream.Explanation,
-    signals: Sequence[Signal],
-    step: float,
-    labels: Mapping[str, str],
-    source: str,
-) -> Proposal:
-    """Its `for` is left at 0, for a back-test to choose."""
-    used = [signals[condition.row] for condition in found.conditions]
-    described = [_described(condition, signals, step) for condition in found.conditions]
-    twins = {
-        (one.row, one.feature): feature_promql(shown.query, one.feature, step, may_be_nan=may_be_nan(signal))
-        for one, shown, signal in zip(found.conditions, described, used, strict=True)
-    }
-    rule = Rule(
-        name=_name(described),
-        wait=0.0,
-        labels=dict(labels),
-        incident=source,
-        faint=found.faint,
-        placeholder=not all(map(has_query, used)),
-    )
-    return Proposal(
-        rule=rule,
-        step=step,
-        promql=cnf_promql(found.clauses, twins),
-        clauses=[[_predicate(one, signals, step) for one in clause] for clause in found.clauses],
-        conditions=described,
-    )
+@dataclass(frozen=True)
+class Writer:
+    observation: Observation
+    catalog: Catalog
+    step: float
 
+    def proposals(self, findings: Sequence[Finding], rule: RuleRecord) -> Iterator[Proposal]:
+        """The ways to write the findings, the most general first. Name and `for` are still to be chosen."""
+        frame = self.observation.frame
+        findings = [self._plain(finding) for finding in findings]
+        signals = [frame.signals[finding.row] for finding in findings]
+        rule = rule.model_copy(update={"placeholder": not all(map(has_query, signals))})
+        queries = [queries_of(frame, signal, self.catalog) for signal in signals]
+        for width in range(max(map(len, queries))):
+            chosen = [own[min(width, len(own) - 1)] for own in queries]
+            share = self._as_share(findings[0])
+            if share and (query := share_query(frame, signals[0], chosen[0], self.catalog)):
+                yield self._proposal([share, *findings[1:]], [query, *chosen[1:]], rule, is_share=True)
+            yield self._proposal(findings, chosen, rule)
 
-def _window(feature: Feature, step: float) -> float:
-    return 0.0 if feature.aggregate == "value" else feature.size * step
+    def _plain(self, finding: Finding) -> Finding:
+        """`absent(x)` for a series that vanished, and whole thresholds for one that counts."""
+        if finding.feature.aggregate == "count":
+            vanished = finding.during == 0 and len(finding.ranges) == 1
+            return (
+                replace(finding, feature=PRESENCE, ranges=(Range(high=1),), before=1) if vanished else finding
+            )
+        values = self.observation.frame.values[finding.row]
+        if (
+            finding.feature.aggregate not in ("value", "min", "max")
+            or (values[np.isfinite(values)] % 1).any()
+        ):
+            return finding
+        ranges = (Range(float(np.floor(part.low)), float(np.ceil(part.high))) for part in finding.ranges)
+        return replace(finding, ranges=tuple(ranges))
 
+    def _as_share(self, finding: Finding) -> Finding | None:
+        """The finding in shares of the signal's limit, where it came near that."""
+        signal = self.observation.frame.signals[finding.row]
+        limit, (first, *more) = signal.meaning.limit, finding.ranges
+        is_rise = (
+            not more
+            and first.high == math.inf
+            and finding.feature.aggregate in ("value", "mean", "min", "max")
+        )
+        if not limit or not is_rise or signal.meaning.unit in ("ratio", "percent"):
+            return None
+        low, during = first.low / limit, finding.during / limit
+        if during < NEAR_LIMIT:
+            return None
+        # A repeat may stop a little short of this incident's level.
+        threshold = next((share for share in _SHARES if low <= share <= 0.85 * during), round(low, 2))
+        return replace(finding, ranges=(Range(low=threshold),), before=finding.before / limit, during=during)
 
-def _predicate(predicate: cnf.Predicate, signals: Sequence[Signal], step: float) -> Predicate:
-    return Predicate(
-        series=signals[predicate.row].id,
-        feature=predicate.feature.aggregate,
-        window=_window(predicate.feature, step),
-        op=predicate.op,
-        value=predicate.value,
-    )
+    def _proposal(
+        self, findings: Sequence[Finding], queries: Sequence[str], rule: RuleRecord, is_share: bool = False
+    ) -> Proposal:
+        signals = self.observation.frame.signals
+        pairs = list(zip(findings, queries, strict=True))
+        twins = {
+            (one.row, one.feature): feature_promql(
+                query, one.feature, self.step, may_be_nan=may_be_nan(signals[one.row])
+            )
+            for one, query in pairs
+        }
+        clauses = [clause for finding in findings for clause in finding.clauses]
+        predicates = [
+            [
+                Predicate(
+                    series=signals[one.row].id,
+                    feature=one.feature.aggregate,
+                    window=self._window(one.feature),
+                    op=one.op,
+                    value=one.value,
+                )
+                for one in clause
+            ]
+            for clause in clauses
+        ]
+        promql, first = cnf_promql(clauses, twins), findings[0]
+        if signals[first.row].meaning.topic in ("up", "ready", "consumers") and promql == f"{queries[0]} < 1":
+            promql = f"{queries[0]} == 0"
+        return Proposal(
+            rule=rule,
+            step=self.step,
+            promql=promql,
+            clauses=predicates,
+            conditions=[self._record(*pair, is_share and not at) for at, pair in enumerate(pairs)],
+        )
 
+    def _window(self, feature: Feature) -> float:
+        return 0.0 if feature.aggregate == "value" else feature.size * self.step
 
-def _described(condition: conditions.Condition, signals: Sequence[Signal], step: float) -> Condition:
-    def finite(bound: float) -> float | None:
-        return bound if math.isfinite(bound) else None
+    def _record(self, finding: Finding, query: str, is_share: bool) -> ConditionRecord:
+        def finite(bound: float) -> float | None:
+            return bound if math.isfinite(bound) else None
 
-    signal = signals[condition.row]
-    meaning = meaning_of(signal)
-    return Condition(
-        series=signal.id,
-        component=signal.component,
-        label=meaning.name,
-        unit="" if condition.feature.aggregate == "count" else meaning.unit,
-        query=lasting_query(signal),
-        feature=condition.feature.aggregate,
-        window=_window(condition.feature, step),
-        ranges=[(finite(part.low), finite(part.high)) for part in condition.ranges],
-        before=condition.before,
-        during=condition.during,
-        reward=round(condition.reward, 3),
-        correlated=[signals[row].id for row in condition.folded],
-    )
-
-
-def _name(described: Sequence[Condition]) -> str:
-    """`OrdersDbCpuHigh_3f9a`. The ending tells apart rules that read different series."""
-    first = described[0]
-    state = _NAME_WORDS.get(first.feature, ("Low", "High"))[first.during > first.before]
-    if len(first.ranges) > 1 or None not in first.ranges[0]:
-        state = "Unusual"
-    plain = (
-        unicodedata.normalize("NFKD", f"{first.component} {first.label}").encode("ascii", "ignore").decode()
-    )
-    subject = re.findall(r"[A-Za-z0-9]+", plain)
-    words = "".join(part.capitalize() for part in dict.fromkeys(subject))[:_LONGEST_NAME]
-    read = sorted((one.query, one.feature, one.during > one.before) for one in described)
-    digest = hashlib.sha256(ascii(read).encode()).hexdigest()[:4]
-    return f"{words if words[:1].isalpha() else f'Signal{words}'}{state}_{digest}"
+        signals = self.observation.frame.signals
+        signal = signals[finding.row]
+        every_replica = "instance" not in Expression(query).pinned
+        subject = subject_of(signal, self.observation.system, every_replica=every_replica)
+        return ConditionRecord(
+            series=signal.id,
+            component=signal.component,
+            subject="" if subject == signal.component else subject,
+            label=signal.meaning.name or signal.name or signal.id,
+            unit="" if finding.feature.aggregate == "count" else "ratio" if is_share else signal.meaning.unit,
+            query=query,
+            share_of_limit=is_share,
+            feature=finding.feature.aggregate,
+            window=self._window(finding.feature),
+            ranges=[(finite(part.low), finite(part.high)) for part in finding.ranges],
+            before=finding.before,
+            during=finding.during,
+            reward=round(finding.reward, 3),
+            correlated=[signals[row].id for row in finding.folded],
+        )

@@ -50,3 +50,10 @@ def test_a_borrowed_label_needs_no_matcher_only_when_the_join_settles_it():
 
 def test_only_labels_that_every_selector_fixes_describe_the_result():
     assert Expression('sum(a{service="a",code="500"}) / sum(a{service="a"})').pinned == {"service": "a"}
+
+
+def test_grouping_adds_labels_to_every_aggregation():
+    text = "histogram_quantile(0.9, sum(rate(a[1m])) by (le)) / (max(b) + sum without (c) (d))"
+    assert Expression(text).grouped_by(["pod"]) == (
+        "histogram_quantile(0.9, sum by (le, pod) (rate(a[1m]))) / (max by (pod) (b) + sum without (c) (d))"
+    )

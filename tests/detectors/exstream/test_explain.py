@@ -22,14 +22,17 @@ def shape(explanation):
     return sorted((p.row, p.feature.aggregate, p.op) for clause in explanation.clauses for p in clause)
 
 
-def test_independent_shifts_each_get_a_clause_on_their_plain_value():
+def test_independent_shifts_each_give_an_option_on_their_plain_value():
     values = noise()
     values[2, START:] += 20
     values[5, START:] -= 20
     found = explained(values)
-    assert shape(found) == [(2, "value", ">"), (5, "value", "<")]
+    leading = {
+        (p.row, p.feature.aggregate, p.op) for one in found.options[:2] for (p,) in one.findings[0].clauses
+    }
+    assert leading == {(2, "value", ">"), (5, "value", "<")}
     assert set(found.rows) == {2, 5}
-    assert not found.faint
+    assert found.options[0].score > found.faint_below
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -42,7 +45,7 @@ def test_correlated_series_are_all_named_and_folded_into_one_clause():
     values[0, START:] += 20
     values[1:4] = values[0] * np.array([[2], [-1], [1000]])
     found = explained(values)
-    (condition,) = found.conditions
+    (condition,) = found.findings
     assert set(found.rows) == {condition.row, *condition.folded} == {0, 1, 2, 3}
 
 
@@ -97,7 +100,7 @@ def test_a_fault_that_keeps_returning_is_found_among_many_series_and_a_job_is_no
         values[3, first : first + 20] += fault
         job[3, scheduled : scheduled + 20] += fault
     found = explained(values, end=START + 19)
-    assert ([one.row for one in found.conditions], len(found.recurrences)) == ([3], 3)
+    assert ([one.row for one in found.findings], len(found.recurrences)) == ([3], 3)
     assert 3 not in explained(job, end=START + 19).rows
 
 
@@ -119,14 +122,14 @@ def test_a_weaker_series_is_named_if_it_moved_in_step():
 def test_a_series_that_always_grows_gets_a_rule_on_its_pace():
     values = noise()
     values[2] += np.arange(POINTS) + 12 * np.maximum(np.arange(POINTS) - START, 0)
-    (condition,) = explained(values).conditions
+    (condition,) = explained(values).findings
     assert (condition.row, condition.feature.aggregate in ("change", "spread")) == (2, True)
 
 
 def test_a_spike_is_not_smeared_over_the_interval():
     values = noise()
     values[2, START + 3] += 100
-    assert explained(values).conditions[0].feature.size <= 3
+    assert explained(values).findings[0].feature.size <= 3
 
 
 def test_a_move_that_is_small_beside_its_level_is_not_read_first():
@@ -134,7 +137,7 @@ def test_a_move_that_is_small_beside_its_level_is_not_read_first():
     values[0] += 1000
     values[0, START:] += 100
     values[1, START:] += 20
-    assert explained(values).conditions[0].row == 1
+    assert explained(values).findings[0].row == 1
 
 
 def test_a_move_that_healthy_siblings_share_is_no_part_of_the_explanation():
@@ -157,7 +160,7 @@ def test_trouble_just_before_the_mark_is_kept_out_of_the_reference(early):
     values[3, early] += 30
     values[[3, 4], START:] += 30
     found = explained(values)
-    assert (set(found.rows), found.conditions[0].feature.aggregate) == ({3, 4}, "value")
+    assert (set(found.rows), found.findings[0].feature.aggregate) == ({3, 4}, "value")
     assert found.recurrences == ((early.start - 1, min(early.stop, START - 1)),)
 
 
@@ -177,12 +180,27 @@ def test_a_later_effect_does_not_delay_the_rule(marked):
     assert (set(found.rows), shape(found)) == ({0, 1}, [(0, "value", ">")])
 
 
-def test_there_are_never_more_than_three_clauses_and_favour_picks_among_equals():
+def test_one_clause_is_enough_where_it_is_quiet_and_favour_picks_among_equals():
     values = noise()
     values[:8, START:] += 20
     found = explained(values, favour=lambda row: 0.2 * (row == 6))
-    assert (len(found.rows), len(found.clauses), found.conditions[0].row) == (8, 3, 6)
-    assert shape(explained(values, favour=lambda row: float(row == 6))) == [(6, "value", ">")]
+    assert (len(found.rows), shape(found)) == (8, [(6, "value", ">")])
+
+
+def test_a_second_clause_silences_the_first_ones_false_points():
+    values = noise()
+    values[:2, START:] += 20
+    values[0, 100:102] += 25
+    values[1, 200:202] += 25
+    plain = next(one for one in explained(values).options if one.findings[0].feature.aggregate == "value")
+    assert {finding.row for finding in plain.findings} == {0, 1}
+
+
+def test_a_known_series_is_abnormal_only_in_its_bad_direction():
+    values = noise()
+    values[0, START:] += 40
+    values[1, START:] += 20
+    assert shape(explained(values, worse={0: -1, 1: 1})) == [(1, "value", ">")]
 
 
 def test_series_left_out_for_speed_are_counted(monkeypatch):

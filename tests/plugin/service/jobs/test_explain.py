@@ -9,6 +9,7 @@ import yaml
 from fastapi.testclient import TestClient
 
 from connectors.errors import UnavailableError
+from connectors.rules import AlertingRule, Rules
 from plugin.config import Settings
 from plugin.demo.harness.loopback import free_port
 from plugin.incidents.model import Incident
@@ -16,7 +17,7 @@ from plugin.service.jobs import explain as module
 from plugin.service.runtime import opened
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.web.app import create_app
-from tests.support.explanations import END, LATENCY, START, T0, observation, signal
+from tests.support.explanations import CPU, END, LATENCY, START, T0, observation, signal
 from tests.support.incidents import fired, report
 
 
@@ -36,7 +37,8 @@ def serving(tmp_path, monkeypatch):
 
             def loaded():
                 groups = (yaml.safe_load(file.read_text())["groups"][0] for file in rules.iterdir())
-                return [SimpleNamespace(name=group["rules"][0]["alert"]) for group in groups if loads]
+                found = (group["rules"][0] for group in groups if loads)
+                return Rules([AlertingRule(one["alert"], one["expr"], labels=one["labels"]) for one in found])
 
             def unavailable(*_, **__):
                 raise UnavailableError("Down.")
@@ -49,12 +51,14 @@ def serving(tmp_path, monkeypatch):
             }
             vars(runtime.prometheus).update(answers)
 
-            def ends(name, hours_ago=1, **fault):
+            def ends(name, hours_ago=1, after=3, observe=None, **fault):
                 shift = (time.time() - END) // 60 * 60 - 3600 * hours_ago
                 start, end = START + shift, END + shift
-                runtime.watcher.observe = lambda *_, **__: observation(shift=shift, **fault)
+                runtime.watcher.observe = observe or (
+                    lambda *_, **__: observation(shift=shift, after=after, **fault)
+                )
                 alert = fired("Slow", start + 300, end, pending_since=start, team="shop", severity="page")
-                analysis = report(verdict="none")
+                analysis = report(fault.get("signals", [CPU])[0].component, onset=start)
                 runtime.incidents.add(
                     Incident(id=name, started_at=start, ended_at=end, alerts=[alert], report=analysis)
                 )
@@ -77,11 +81,11 @@ def test_an_ended_incident_gets_a_rule_on_its_page_and_nothing_is_installed(serv
     service = serving()
     service.ends("first", signals=(signal("cpu_cores", "<script>db"), LATENCY))
     explanation = service.client.get("/api/v1/incidents/first/explanation").json()
-    assert (explanation["backtest"]["lead"], explanation["rule"]["labels"]["team"]) == (240, "shop")
+    assert (explanation["backtest"]["lead"], explanation["rule"]["labels"]["team"]) == (180, "shop")
     page = service.client.get("/incidents/first").text
     for shown in (
         explanation["rule"]["name"],
-        "4 min before the original alert",
+        "3 min before the original alert",
         '"firings":[[',
         "Not installed",
     ):
@@ -101,6 +105,7 @@ def test_the_same_incident_again_makes_no_second_rule_but_another_one_does(servi
     assert (rule["installed"], len(rule["explanation"]["rule"]["incidents"])) == (str(file), 2)
     page = service.client.get("/incidents/again").text
     assert "Catches 2 incidents" in page
+    assert "and fired again for this one" in page
     assert "rests on one incident" not in page
 
     service.ends("other", signals=(signal("queue_length", "mail"), LATENCY))
@@ -117,7 +122,7 @@ def test_the_same_incident_again_makes_no_second_rule_but_another_one_does(servi
     [
         ({"dry_run": True}, {}, "Dry run"),
         ({"loads": False}, {}, "rule_files"),
-        ({}, {"cpu": 0.02, "latency": 0}, "faint"),
+        ({}, {"after": 0}, "not been seen to clear"),
     ],
 )
 def test_a_rule_that_is_not_installed_says_why(serving, options, fault, reason):
@@ -125,6 +130,15 @@ def test_a_rule_that_is_not_installed_says_why(serving, options, fault, reason):
     service.ends("first", **fault)
     assert reason in rules_of(service)[0]["not_installed"]
     assert not list(serving.rules.iterdir())
+
+
+def test_a_rule_that_was_still_firing_is_installed_once_it_has_cleared(serving, monkeypatch):
+    monkeypatch.setattr(module, "MARGIN_STEPS", 0)
+    service = serving(explain={"rules_directory": serving.rules})
+    shift = (time.time() - END) // 60 * 60 - 3600
+    looks = iter([observation(shift=shift), observation(shift=shift, after=3)])
+    service.ends("first", observe=lambda *_, **__: next(looks))
+    assert rules_of(service)[0]["installed"]
 
 
 def test_an_incident_without_a_difference_says_so_once(serving):
@@ -159,11 +173,12 @@ def test_a_corrected_cause_renews_the_rule(serving, monkeypatch):
     monkeypatch.setattr(
         module,
         "explain",
-        lambda *a, origin, **k: suspects.append(origin.suspects) or real(*a, origin=origin, **k),
+        lambda *a, origin, **k: suspects.append(origin.cause) or real(*a, origin=origin, **k),
     )
     for note in ("", "Only the note is new"):
-        answer = {"right": False, "cause": "db", "note": note}
+        answer = {"right": False, "cause": "shop", "note": note}
         service.client.post("/api/v1/incidents/first/feedback", json=answer).raise_for_status()
+        assert service.runtime.explainer.is_renewing("first") == (not note)
         service.runtime.explainer.renew_outdated()
-    assert suspects == [("db",)]
-    assert len(rules_of(service)) == 1
+    assert suspects == ["shop"]
+    assert [rule["name"] for rule in rules_of(service)] == ["ShopLatencyHigh"]

@@ -1,0 +1,143 @@
+"""Which signals a rule may read, and which an SRE would rather see in one."""
+
+from collections.abc import Collection, Hashable, Sequence
+
+import numpy as np
+
+from connectors.frame import Frame, Signal
+from connectors.meaning import Kind, Topic
+from detectors.exstream.conditions import Finding
+from detectors.exstream.partitions import Kinship
+from plugin.signals.observation import Observation
+from plugin.system.components import NAMESPACE_LABELS, SERVICE_LABELS, WORKLOAD_LABELS
+from plugin.workflows.explain.origin import Origin
+from plugin.workflows.explain.selectors import may_be_nan, replica_labels
+
+# A rule on what broke says more than one on its effects.
+_OF_KIND: dict[Kind, float] = {
+    "outage": 1.0,
+    "saturation": 0.8,
+    "errors": 0.7,
+    "latency": 0.5,
+    "traffic": 0.3,
+}
+# Some topics name a fault by themselves. Others rise in any slowdown, or follow the load.
+_OF_TOPIC: dict[Topic, float] = {
+    **dict.fromkeys(("locks", "scans", "evictions", "throttling", "backlog", "replication"), 1.0),
+    "consumed": 0.7,
+    "disk_io": 0.5,
+    **dict.fromkeys(("in_flight", "memory", "connections", "descriptors"), 0.4),
+    **dict.fromkeys(("network", "bytes"), 0.1),
+}
+_OF_RUNNING_OUT, _OF_VANISHING, _OF_FAILED_SCRAPE = 1.0, 0.2, 0.3
+_OF_EVIDENCE = (0.3, 0.2, 0.1)
+# Levels drift by a tenth or so with any release or day. A move must be this share of the level to be a fault.
+_LEAST_MOVE = 0.4
+_FULL_ENOUGH = 0.8
+NEAR_LIMIT = 0.5
+"""Below this share of its limit, a resource's trouble is its growth and not its running out."""
+# One more thread or connection is a large share of a few.
+_LEAST_MORE_HELD = 4
+# Nobody wants to be told that a process uses 5% of a core instead of 1%.
+_BUSY_CORES = 0.2
+_NAMES_AN_OWNER = frozenset((*NAMESPACE_LABELS, *SERVICE_LABELS, *WORKLOAD_LABELS, "job", "container"))
+
+
+def scopes(observation: Observation, origin: Origin) -> list[list[int]]:
+    """The rows to look for a rule in, in turn: the cause's own, then those on its path to the alert."""
+    signals, cause = observation.frame.signals, observation.component_named(origin.cause)
+    rows = [row for row, signal in enumerate(signals) if is_fit(signal)]
+    own = [row for row in rows if signals[row].component == cause]
+    seen_by_callers = [row for row in rows if (call := signals[row].call) and call.callee == cause]
+    on_path = [row for row in rows if signals[row].component in origin.path]
+    found = (own, sorted(set(seen_by_callers) - set(own)), on_path)
+    return [scope for scope in found if scope]
+
+
+def is_fit(signal: Signal) -> bool:
+    """Not bookkeeping, a change or the monitoring's own state, except that a scrape failed."""
+    meaning = signal.meaning
+    if meaning.kind in ("bookkeeping", "change") or signal.name.startswith("scrape_"):
+        return False
+    return not meaning.reporter or meaning.topic == "up"
+
+
+def favour(signal: Signal, origin: Origin) -> float:
+    meaning = signal.meaning
+    telling = (
+        _OF_FAILED_SCRAPE
+        if meaning.reporter
+        else _OF_TOPIC.get(meaning.topic, _OF_KIND.get(meaning.kind, 0.0))
+    )
+    return telling + dict(zip(origin.evidence, _OF_EVIDENCE, strict=False)).get(signal.id, 0.0)
+
+
+def worth(finding: Finding, signal: Signal, origin: Origin) -> float:
+    """The signal's favour, given what it did."""
+    if finding.feature.aggregate == "count" and signal.meaning.kind != "outage":
+        return _OF_VANISHING
+    return max(favour(signal, origin), _OF_RUNNING_OUT * _is_full(finding, signal, _FULL_ENOUGH))
+
+
+def _is_full(finding: Finding, signal: Signal, share: float) -> bool:
+    return bool(signal.meaning.limit and finding.during >= share * signal.meaning.limit)
+
+
+def is_substantial(finding: Finding, signal: Signal) -> bool:
+    """Whether a level that is known to drift moved far enough, or came near its limit."""
+    meaning, move = signal.meaning, abs(finding.during - finding.before)
+    if finding.feature.aggregate == "count":
+        # An idle quantile or ratio is NaN, and to Prometheus that is not absent.
+        return not may_be_nan(signal)
+    if meaning.kind not in ("saturation", "latency", "traffic") or _is_full(finding, signal, _FULL_ENOUGH):
+        return True
+    if meaning.unit in ("ratio", "percent") and (meaning.worse < 0 or meaning.limit):
+        return meaning.worse < 0 or _is_full(finding, signal, NEAR_LIMIT)
+    if meaning.topic == "cpu" and meaning.unit == "cores" and finding.during < _BUSY_CORES:
+        return False
+    is_count = meaning.topic in ("in_flight", "connections", "descriptors") and not meaning.unit
+    return move >= max(_LEAST_MOVE * abs(finding.before), _LEAST_MORE_HELD * is_count)
+
+
+def may_never_clear(frame: Frame, finding: Finding) -> bool:
+    """Whether it is a gauge of unknown meaning that has never moved back, as a high-water mark never does."""
+    signal, values = frame.signals[finding.row], frame.values[finding.row]
+    if signal.meaning.kind != "unknown" or signal.derivation != "raw" or finding.feature.aggregate == "count":
+        return False
+    steps = np.diff(values[np.isfinite(values)]) * np.sign(finding.during - finding.before)
+    return not (steps < 0).any()
+
+
+def alerted_already(observation: Observation, signal: Signal, rises: bool) -> Signal | None:
+    """The signal of a user's rule that watches the same measure of the same thing, in the same direction."""
+    frame = observation.frame
+    for id_ in dict.fromkeys((*observation.symptoms, *observation.thresholds)):
+        threshold = observation.thresholds.get(id_)
+        if id_ not in frame.row_of or not threshold or threshold.source != "rule":
+            continue
+        theirs = frame.signals[frame.row_of[id_]]
+        limit = threshold.above if rises else threshold.below
+        if limit is None or _measure_of(theirs) != _measure_of(signal):
+            continue
+        agree = all(signal.labels.get(label, value) == value for label, value in theirs.labels.items())
+        # One replica's trouble drowns in an aggregate over all.
+        as_fine = theirs.replica == signal.replica
+        values = frame.values[frame.row_of[id_]]
+        if agree and as_fine and (values >= limit if rises else values <= limit).any():
+            return theirs
+    return None
+
+
+def _measure_of(signal: Signal) -> Hashable:
+    return signal.component, signal.meaning.kind, signal.meaning.family or signal.name or signal.id
+
+
+def kinship(signals: Sequence[Signal]) -> Kinship:
+    return Kinship([signal.component for signal in signals], [_kin(signal) for signal in signals])
+
+
+def _kin(signal: Signal) -> Hashable:
+    owner: Collection[str] = signal.component.split("/")
+    ignored = _NAMES_AN_OWNER | replica_labels(signal)
+    rest = {pair for pair in signal.labels.items() if pair[0] not in ignored and pair[1] not in owner}
+    return signal.name or signal.id, signal.derivation, frozenset(rest)
