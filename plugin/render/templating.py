@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from connectors.safe_text import printable
 from plugin.wording import values
 from plugin.wording.counts import counted
 from plugin.workflows.analyze.phrases import describe_change, short
@@ -59,6 +60,11 @@ def _movement(series: SeriesEvidence) -> str:
     return series.change if is_event else f"{short(series.label or series.id)} {series.change}"
 
 
+def _shown(value: object) -> object:
+    """Text with its direction marks spelt out, since they would reorder the words around them."""
+    return printable(value.replace("\r\n", "\n")) if type(value) is str else value
+
+
 def _is_web_address(url: str) -> bool:
     return url.lower().startswith(("http://", "https://"))
 
@@ -71,6 +77,7 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_shown,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(

@@ -1,13 +1,13 @@
 """What the templates show of one report, and the report as one HTML file."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from plugin.render.incident.headline import cause_line
 from plugin.render.incident.shortlist import Shortlist, shortlist_of, tone_of
 from plugin.render.incident.signal_figure import SignalFigure, figure_of
 from plugin.render.incident.system_map import SystemMap, map_of, path_of
-from plugin.render.incident.timeline import Timeline, timeline_of
+from plugin.render.incident.timeline import Timeline, timelines_of
 from plugin.render.names import Names
 from plugin.render.templating import render_template
 from plugin.system.model import Change
@@ -31,7 +31,7 @@ class ReportView:
     report: Report
     names: Names
     suspects: Shortlist
-    timeline: Timeline
+    timelines: tuple[Timeline, Timeline]
     map: SystemMap
     path: list[str]
     changes: list[Change]
@@ -49,6 +49,11 @@ class ReportView:
         named = self.suspects.named
         return named[0][1] if named and self.report.verdict == "clear" else None
 
+    @property
+    def has_probabilities(self) -> bool:
+        """The scores of release 0.1 are no probabilities, and come without terms."""
+        return any(suspect.terms for suspect in self.report.suspects)
+
     def diagnosis(self, suspect: Suspect) -> str:
         """What happened to the first suspect. For a report without a diagnosis, what moved."""
         if self.report.diagnosis:
@@ -60,6 +65,11 @@ class ReportView:
 
     def figure(self, series: SeriesEvidence) -> SignalFigure | None:
         return figure_of(self.report, series)
+
+    def named_plots(self) -> list[dict[str, Any]]:
+        """The plots of the named suspects, whose marks the key has to explain."""
+        figures = (self.figure(series) for _, suspect in self.suspects.named for series in suspect.series)
+        return [figure.plot for figure in figures if figure]
 
     def term_bars(self, suspect: Suspect) -> list[TermBar]:
         """What counted most for the suspect, then what counted most against it."""
@@ -80,7 +90,7 @@ def report_view(report: Report, id_prefix: str = "") -> ReportView:
         for part in (changes[:_CHANGES_SHOWN], changes[_CHANGES_SHOWN:])
     )
     return ReportView(
-        report, Names(report), suspects, timeline_of(report), map_of(report), path, shown, further, id_prefix
+        report, Names(report), suspects, timelines_of(report), map_of(report), path, shown, further, id_prefix
     )
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from plugin.render.incident.headline import has_changed
 from plugin.workflows.analyze.report import Report, Suspect
 
+_MOST_LISTED = 3
+
 Placed = tuple[int, Suspect]
 
 
@@ -12,7 +14,7 @@ class Shortlist(NamedTuple):
     named: list[Placed]
     """Those that the verdict names."""
     listed: list[Placed]
-    slight: list[Placed]
+    folded: list[Placed]
 
 
 def shortlist_of(report: Report) -> Shortlist:
@@ -22,10 +24,12 @@ def shortlist_of(report: Report) -> Shortlist:
     for place, suspect in enumerate(shown, 1):
         if suspect in named:
             shortlist.named.append((place, suspect))
-        elif suspect.notable or suspect.component in report.recovered or not named:
+        elif suspect.component in report.recovered or (
+            suspect.notable and len(shortlist.listed) < _MOST_LISTED
+        ):
             shortlist.listed.append((place, suspect))
         else:
-            shortlist.slight.append((place, suspect))
+            shortlist.folded.append((place, suspect))
     return shortlist
 
 

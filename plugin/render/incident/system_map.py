@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import networkx as nx
 
 from plugin.render.incident.shortlist import named_suspects
+from plugin.render.incident.signal_figure import shown_since
 from plugin.system.model import EdgeKind
 from plugin.workflows.analyze.report import Report, SeriesEvidence
 
@@ -56,11 +57,10 @@ def path_of(report: Report) -> list[str]:
 
 def map_of(report: Report) -> SystemMap:
     links = _links(report)
-    if not links:
+    if not links or report.verdict == "none":
         return SystemMap([], [], 0)
     ends = [end for link in links for end in (link.source, link.target)]
-    essential = [suspect.component for suspect in named_suspects(report)] + path_of(report)
-    essential += [report.symptom.component] if report.symptom and report.symptom.component else []
+    essential = _essential(report)
     wanted = list(dict.fromkeys([*essential, *(s.component for s in report.suspects if s.component in ends)]))
     neighbours = [
         end
@@ -80,11 +80,23 @@ def map_of(report: Report) -> SystemMap:
     return SystemMap(layers, arrows, len(set(ends) - set(kept)))
 
 
+def _essential(report: Report) -> list[str]:
+    """The components that are always drawn: the named suspects, the path, and the alert's own."""
+    alerting = [report.symptom.component] if report.symptom and report.symptom.component else []
+    return [*(suspect.component for suspect in named_suspects(report)), *path_of(report), *alerting]
+
+
 def _links(report: Report) -> list[Link]:
     """The path's links first, so that a cycle is never cut at one of them."""
     steps = [set(step) for step in pairwise(path_of(report))]
     known = [(edge.source, edge.target, edge.kind) for edge in report.map if edge.source != edge.target]
-    links = [Link(source, target, kind, {source, target} in steps) for source, target, kind in known]
+    # Everything runs somewhere, so a machine is drawn only when it is part of the story.
+    involved = _essential(report)
+    links = [
+        Link(source, target, kind, {source, target} in steps)
+        for source, target, kind in known
+        if kind != "runs_on" or target in involved
+    ]
     joined = [{link.source, link.target} for link in links]
     for cause, effect in list(pairwise(path_of(report))) + ([] if links else _learnt_spread(report)):
         if {cause, effect} not in joined:
@@ -107,12 +119,13 @@ def _learnt_spread(report: Report) -> list[tuple[str, str]]:
 
 
 def _evidence(report: Report) -> dict[str, SeriesEvidence]:
-    """For each component that moved, the signal that shows it best."""
+    """For each component that moved with the incident, the signal that shows it best."""
     best = [series for suspect in report.suspects if suspect.notable for series in suspect.series[:1]]
     named = {suspect.component for suspect in named_suspects(report)}
     if report.symptom and report.symptom.component not in named:
         best.append(report.symptom)
-    return {series.component: series for series in best if series.onset is not None}
+    since = shown_since(report)
+    return {series.component: series for series in best if series.onset is not None and series.onset >= since}
 
 
 def _among(components: list[str], links: list[Link]) -> list[Link]:

@@ -4,11 +4,10 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from plugin.render.incident.shortlist import tone_of
+from plugin.render.incident.shortlist import named_suspects, tone_of
 from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Trace
 
 # More than this is not read at a glance. The rest are listed on request.
-_MOST_BANDS = 3
 _MOST_LANES = 6
 # The timeline opens this share of its length before the first onset, to show what normal looked like.
 _LEAD_IN = 0.25
@@ -39,30 +38,39 @@ class Timeline(NamedTuple):
     start: float
     end: float
     bands: list[Band]
-    """Those that hold the alert's signal, or the best signal of a first suspect; else the earliest."""
-    further: list[Band]
 
 
-def timeline_of(report: Report) -> Timeline:
+def timelines_of(report: Report) -> tuple[Timeline, Timeline]:
+    """The clusters that hold a named suspect's best signal or the alert's, and then all others.
+
+    Each group has its own time axis, so that an old side effect does not squeeze the incident.
+    """
+    telling = [series for suspect in named_suspects(report) for series in suspect.series[:1]]
+    ids = [series.id for series in (*telling, report.symptom) if series and telling]
+    opened: list[Cluster] = []
+    for id in ids:
+        opened += [cluster for cluster in report.clusters if id in cluster.series and cluster not in opened]
+    others = [cluster for cluster in report.clusters if cluster not in opened]
+    return _timeline(report, opened), _timeline(report, others)
+
+
+def _timeline(report: Report, clusters: list[Cluster]) -> Timeline:
     traces = {trace.evidence.id: trace for trace in report.traces if trace.times}
     drawn = [
         _representatives(report, cluster, [traces[id] for id in cluster.series if id in traces])
-        for cluster in report.clusters
+        for cluster in clusters
     ]
     onsets = (trace.evidence.onset for members in drawn for trace in members)
     first = min((onset for onset in onsets if onset is not None), default=report.start)
     end = max(first, *(trace.times[-1] for trace in traces.values())) if traces else report.end
     start = first - max(_LEAD_IN * (end - first), 2 * report.step, 1.0)
     bands = []
-    for cluster, members in zip(report.clusters, drawn, strict=True):
+    for cluster, members in zip(clusters, drawn, strict=True):
         since = members[0].evidence.onset if members and cluster.lags else None
         lanes = [_lane(report, trace, since, start, end) for trace in members]
         shown = {lane.series.id for lane in lanes}
         bands.append(Band(cluster, lanes, [id for id in cluster.series if id not in shown]))
-    telling = [series for one in report.suspects[:_MOST_BANDS] if one.notable for series in one.series[:1]]
-    ids = {series.id for series in (*telling, report.symptom) if series}
-    opened = [band for band in bands if ids.intersection(band.cluster.series)][:_MOST_BANDS] or bands[:1]
-    return Timeline(start, end, opened, [band for band in bands if band not in opened])
+    return Timeline(start, end, bands)
 
 
 def _representatives(report: Report, cluster: Cluster, members: list[Trace]) -> list[Trace]:

@@ -92,7 +92,7 @@ def test_the_cursor_reads_values_in_utc_wherever_the_reader_is(opened):
 def test_a_narrow_plot_has_several_ticks_and_dates_where_it_spans_days(opened, step, ticks):
     times = [START + step * number for number in range(-12, 13)]
     traces = [one.model_copy(update={"times": times}) for one in chain_report().traces]
-    with opened(render_page(chain_report(traces=traces)), viewport=PHONE, timezone_id="Asia/Tokyo") as page:
+    with opened(render_page(chain_report(traces=traces, step=step)), viewport=PHONE, timezone_id="Asia/Tokyo") as page:
         page.add_init_script(RECORD_TEXTS)
         page.reload()
         page.wait_for_function("() => window.drawn.some((text) => text.endsWith('ms'))")
@@ -147,6 +147,12 @@ def test_the_map_joins_its_boxes_and_cuts_no_name(opened, viewport):
         assert page.evaluate(ARROWS_TOUCH_THEIR_BOXES) == [True] * 4
         assert page.evaluate(CLIPPED_NAMES) == []
         assert fits(page)
+
+
+def test_a_name_cannot_reverse_the_text_around_it():
+    html = render_page(diagnosed_report(first="db\u202eexe"))
+    assert "\u202e" not in html
+    assert "db\\u202eexe" in html
 
 
 def test_a_report_of_the_first_release_shows_its_score_and_reasons():

@@ -3,6 +3,7 @@ import pytest
 from plugin.render.incident.signal_figure import figure_of
 from plugin.render.plots import plot_data
 from plugin.system.model import Change
+from plugin.workflows.analyze.report import Trace
 from tests.plugin.render.page_reports import START, chain_report, evidence, trace
 
 
@@ -78,3 +79,13 @@ def test_a_slow_replica_is_drawn_beside_one_that_stayed_healthy():
     shown = figure_of(chain_report(traces=[slow, also_slow, healthy]), slow.evidence)
     assert {value for _, value in shown.plot["peer"]} == {9}
     assert shown.caption.endswith(". Green: replica c")
+
+
+def test_a_long_history_does_not_squeeze_the_incident_but_an_early_onset_stays_in_view():
+    def span(onset):
+        series = evidence("db", "load", "", onset, 10, 20)
+        times = [START + 5 * step for step in range(-1000, 13)]
+        long = Trace(evidence=series, times=times, values=[10.0] * len(times))
+        return [edge - START for edge in figure_of(chain_report(traces=[long]), series).plot["span"]]
+
+    assert (span(0), span(-540)) == ([-100, 60], [-1440, 60])

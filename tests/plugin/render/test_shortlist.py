@@ -11,7 +11,7 @@ from tests.plugin.render.page_reports import chain_report
         ({"verdict": "ambiguous"}, "", [["orders-db", "orders"], ["checkout"], []]),
         ({"verdict": "ambiguous"}, "orders", [["orders-db"], ["checkout"], ["orders"]]),
         ({"verdict": "ambiguous", "recovered": ["orders"]}, "", [["orders-db", "checkout"], ["orders"], []]),
-        ({"verdict": "none"}, "orders", [[], ["orders-db", "orders", "checkout"], []]),
+        ({"verdict": "none"}, "orders", [[], ["orders-db", "checkout"], ["orders"]]),
     ],
 )
 def test_the_page_opens_the_suspects_that_the_cause_names_and_folds_slight_ones(changes, slight, groups):

@@ -72,3 +72,9 @@ def test_any_map_keeps_the_path_and_no_arrow_jumps_a_layer(pairs):
     assert all(abs(depth[a] - depth[b]) == 1 for arrow in drawn.arrows for a, b in pairwise(arrow.boxes))
     marked = {frozenset(arrow.link[:2]) for arrow in drawn.arrows if arrow.link.on_path}
     assert marked == {frozenset(("checkout", "orders")), frozenset(("orders", "orders-db"))}
+
+
+def test_a_machine_is_drawn_only_when_it_is_involved():
+    placed = edges("checkout orders", "orders runs_on node/a", "checkout runs_on node/b")
+    report = diagnosed_report("node/a", map=placed)
+    assert set().union(*layers(report)) == {"checkout", "orders", "node/a"}

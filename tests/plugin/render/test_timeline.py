@@ -1,6 +1,10 @@
-from plugin.render.incident.timeline import timeline_of
+from plugin.render.incident.timeline import timelines_of
 from plugin.workflows.analyze.report import Cluster
 from tests.plugin.render.page_reports import START, chain_report, evidence, trace
+
+
+def timeline_of(report):
+    return timelines_of(report)[0]
 
 
 def with_lags(lags, **changes):
@@ -33,8 +37,11 @@ def test_a_cluster_of_side_signals_is_folded():
         clusters=[wobble, *report.clusters],
         traces=[*report.traces, *map(trace, aside)],
     )
-    timeline = timeline_of(report)
-    assert [band.cluster for band in (*timeline.bands, *timeline.further)] == report.clusters[::-1]
+    opened, folded = timelines_of(report)
+    assert [[band.cluster for band in one.bands] for one in (opened, folded)] == [
+        report.clusters[1:],
+        [wobble],
+    ]
 
 
 def test_a_crowded_cluster_keeps_its_suspects_and_the_alert_in_view():
