@@ -18,6 +18,7 @@ from connectors.errors import (
 )
 from connectors.prometheus import Budget, Prometheus
 from connectors.prometheus import request as exchange
+from connectors.rules import Rules
 from plugin.demo.harness.loopback import free_port, wait_for
 from tests.support.backends import Proxy, T, backend, gauge
 from tests.support.victoria import VictoriaMetrics
@@ -226,7 +227,7 @@ def test_missing_and_forbidden_apis_give_nothing(proxy, status):
     prometheus, proxy.fault = connect(proxy.url), failing(99, (status, b"no"))
     account = prometheus.budget.account()
     lookups = (prometheus.rules, prometheus.metric_types, prometheus.external_labels, prometheus.head_status)
-    assert [lookup(account=account) for lookup in lookups] == [[], {}, {}, None]
+    assert [lookup(account=account) for lookup in lookups] == [Rules(), {}, {}, None]
     account.check()
 
 
