@@ -25,7 +25,7 @@ $(INSTALLED): requirements.lock pyproject.toml | $(BIN)/pip
 	@touch $@ $(RUNNABLE)
 
 $(RUNNABLE): requirements.lock pyproject.toml | $(BIN)/pip
-	@echo "Installing Foreshock into .venv (this takes a minute or two, once)" >&2
+	@echo "Installing Foreshock into .venv (this takes a few minutes, once)" >&2
 	@$(BIN)/pip install --quiet --only-binary :all: --constraint requirements.lock --editable . >&2
 	@touch $@
 
