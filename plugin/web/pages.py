@@ -96,6 +96,8 @@ def _incident_context(runtime: Runtime, incident: Incident) -> dict[str, Any]:
         "incident": incident,
         "view": incident.report and report_view(incident.report),
         "remaining": incident.remaining and report_view(incident.remaining, "remaining-"),
+        # Asked first, so that an outdated rule is never shown as the new one.
+        "renewing": runtime.explainer.is_renewing(incident.id),
         "rule_view": runtime.explainer.view(incident.id),
     }
 

@@ -9,8 +9,8 @@ from plugin.workflows.analyze.report import Cluster, Report, SeriesEvidence, Tra
 
 # More than this is not read at a glance. The rest are listed on request.
 _MOST_LANES = 6
-# The timeline opens this share of its length before the first onset, to show what normal looked like.
-_LEAD_IN = 0.25
+# To show what was normal, it opens this share of its length, or this many samples, before the first onset.
+_LEAD_IN, _LEAD_IN_STEPS = 0.25, 8
 
 
 class Lane(NamedTuple):
@@ -63,7 +63,7 @@ def _timeline(report: Report, clusters: list[Cluster]) -> Timeline:
     onsets = (trace.evidence.onset for members in drawn for trace in members)
     first = min((onset for onset in onsets if onset is not None), default=report.start)
     end = max(first, *(trace.times[-1] for trace in traces.values())) if traces else report.end
-    start = first - max(_LEAD_IN * (end - first), 2 * report.step, 1.0)
+    start = first - max(_LEAD_IN * (end - first), _LEAD_IN_STEPS * report.step, 1.0)
     bands = []
     for cluster, members in zip(clusters, drawn, strict=True):
         since = members[0].evidence.onset if members and cluster.lags else None

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from connectors.times import format_time
-from plugin.render.incident.headline import short
 from plugin.wording.counts import counted
 from plugin.wording.values import format_span
+from plugin.workflows.analyze.phrases import short
 from plugin.workflows.review.report import Review, ReviewedIncident
 
 _NAMES_SHOWN = 3

@@ -92,7 +92,9 @@ def test_the_cursor_reads_values_in_utc_wherever_the_reader_is(opened):
 def test_a_narrow_plot_has_several_ticks_and_dates_where_it_spans_days(opened, step, ticks):
     times = [START + step * number for number in range(-12, 13)]
     traces = [one.model_copy(update={"times": times}) for one in chain_report().traces]
-    with opened(render_page(chain_report(traces=traces, step=step)), viewport=PHONE, timezone_id="Asia/Tokyo") as page:
+    with opened(
+        render_page(chain_report(traces=traces, step=step)), viewport=PHONE, timezone_id="Asia/Tokyo"
+    ) as page:
         page.add_init_script(RECORD_TEXTS)
         page.reload()
         page.wait_for_function("() => window.drawn.some((text) => text.endsWith('ms'))")

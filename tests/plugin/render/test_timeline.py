@@ -16,9 +16,9 @@ def with_lags(lags, **changes):
 
 def test_a_lanes_delay_is_the_distance_between_the_marks_whatever_the_warping_found():
     assert [(lane.series.component, lane.delay, lane.onset) for lane in with_lags([600, 0, 1200])] == [
-        ("orders-db", None, 20),
-        ("orders", 10, 33.33),
-        ("checkout", 20, 46.67),
+        ("orders-db", None, 40),
+        ("orders", 10, 50),
+        ("checkout", 20, 60),
     ]
 
 

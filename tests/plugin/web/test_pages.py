@@ -228,9 +228,20 @@ def test_an_interval_is_analysed_from_the_browser_and_leads_to_a_rule_that_passe
                 page.click(f"#rule a:text-is('{title}')")
             file = tmp_path / download.value.suggested_filename
             download.value.save_as(file)
+        assert "cpu_cores" in page.inner_text("#rule")
+
+        page.click("text=Wrong, it was…")
+        page.fill("[name=cause]", "shop")
+        submit(page, "#correction button")
+        assert "being made again" in page.inner_text("#rule")
+        runtime.explainer.renew_outdated()
+        submit(page, "text=Reload")
+        assert "shop" in page.inner_text("#rule")
+        assert "cpu_cores" not in page.inner_text("#rule")
         submit(page, "header strong a")
         assert page.inner_text("#ended a") == "ShopSlow"
-    assert asked == [{"start": explanations.START, "end": explanations.END, "alert": "ShopSlow"}] * 2
+    wanted = (explanations.START, explanations.END, "ShopSlow")
+    assert {(one["start"], one["end"], one["alert"]) for one in asked} == {wanted}
     subprocess.run([promtool, "test", "rules", file], check=True)
 
 
