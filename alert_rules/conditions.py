@@ -88,7 +88,7 @@ def _within(node: Node) -> _Part:
         # `(x > 5) * on (instance) group_left (nodename) node_uname_info` only borrows a label.
         parts = [part for part in parts if part.compares]
         if len(parts) == 2:
-            return _both(*parts, matching=node.matching)
+            return _both(parts[0], parts[1], node.matching)
     return parts[0] if parts else _Part()
 
 

@@ -124,7 +124,7 @@ class _Judge:
     def _holds(self, condition: Condition, frame: Frame, row: int) -> Flags:
         values = frame.values[row]
         if condition.op in (None, "absent"):
-            return np.isnan(values) & ~frame.unknown[row] if condition.op else ~np.isnan(values)
+            return np.asarray(np.isnan(values) & ~frame.unknown[row] if condition.op else ~np.isnan(values))
         other = self._other_side(condition, frame.signals[row])
         limit = other if other is not None else np.nan if condition.threshold is None else condition.threshold
         return np.asarray(COMPARISONS[str(condition.op)](values, limit) & ~np.isnan(values + limit))

@@ -11,13 +11,13 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from alert_rules.backtest import Span
 from connectors.errors import ForbiddenError, InputError, RejectedError, TooExpensiveError
 from connectors.grafana import Annotation, Grafana
 from connectors.times import format_duration
 from plugin.publish.grafana.incident_summary import plain
 from plugin.render.explanation.text import backtest_lines, cautions, headline
 from plugin.store.database import StoreError
-from plugin.workflows.explain.backtest import Span
 from plugin.workflows.explain.report import Explanation
 
 log = logging.getLogger(__name__)

@@ -106,7 +106,7 @@ class Search:
         signals = self.observation.frame.signals
         leading = [(one, one.findings[0], signals[one.findings[0].row]) for one in options]
         leading = [entry for entry in leading if candidates.is_substantial(*entry[1:])]
-        leading.sort(key=lambda entry: -entry[0].merit - candidates.worth(*entry[1:], self.origin))
+        leading.sort(key=lambda entry: -entry[0].merit - candidates.worth(entry[1], entry[2], self.origin))
         return [option for option, _, _ in leading]
 
     def retest(self, known: Proposal) -> Tested | None:

@@ -133,20 +133,7 @@ def _shape(root: tree.Node) -> Iterator[object]:
 
 def share_query(frame: Frame, signal: Signal, query: str, catalog: Catalog) -> str | None:
     """`query` over the metric that holds the signal's limit. None where the frame does not show which."""
-    named = {limit.metric for limit in catalog.limits(signal)}
-
-    def holds_limit(other: Signal, values: np.ndarray[tuple[int], np.dtype[np.float64]]) -> bool:
-        is_kin = other.name in named or (not named and other.labels == signal.labels and other != signal)
-        same_place = all(
-            other.labels.get(k, signal.labels[k]) == signal.labels[k]
-            for k in WHERE_LABELS & signal.labels.keys() - {"job", "service"}
-        )
-        last = values[~np.isnan(values)][-1:].tolist() if is_kin else []
-        return last == [signal.meaning.limit] and same_place and other.component == signal.component
-
-    limit = next(
-        (one for one, row in zip(frame.signals, frame.values, strict=True) if holds_limit(one, row)), None
-    )
+    limit = _holder_of_limit(frame, signal, {limit.metric for limit in catalog.limits(signal)})
     if limit is None or not has_query(limit):
         return None
     fixed, kept = Expression(signal.query).pinned, Expression(query).pinned
@@ -158,6 +145,19 @@ def share_query(frame: Frame, signal: Signal, query: str, catalog: Catalog) -> s
         return f"{query} / {whole}"
     shared = sorted(label for label in own & theirs if signal.labels.get(label) == limit.labels.get(label))
     return f"{query} / on ({', '.join(map(promql.label_name, shared))}) group_left {whole}"
+
+
+def _holder_of_limit(frame: Frame, signal: Signal, metrics: set[str]) -> Signal | None:
+    """The signal of its component whose value is the limit. Where the catalogue names no `metrics`, the
+    limit was found by its name, and has the same labels.
+    """
+    for other, values in zip(frame.signals, frame.values, strict=True):
+        is_kin = other.name in metrics if metrics else other.labels == signal.labels
+        if is_kin and other != signal and other.component == signal.component:
+            same_container = other.labels.get("container") in (None, signal.labels.get("container"))
+            if same_container and values[~np.isnan(values)][-1:].tolist() == [signal.meaning.limit]:
+                return other
+    return None
 
 
 def _result_labels(signal: Signal, query: str) -> set[str]:

@@ -155,7 +155,9 @@ def crossed(values: Floats, threshold: Threshold) -> Flags:
 
 
 def _runs(times: Floats, active: Flags) -> list[Span]:
-    return [(one.start, one.end) for one in firings(times, np.atleast_2d(active).any(axis=0), 0.0)]
+    return [
+        (one.start, one.end) for one in firings(times, np.asarray(np.atleast_2d(active).any(axis=0)), 0.0)
+    ]
 
 
 def _first_start(runs: Iterable[Span], during: Span) -> float | None:

@@ -70,7 +70,7 @@ def only_value(vector: Vector, length: int) -> Floats:
 
 
 def aggregate(node: Aggregation, vector: Vector, parameter: float) -> Vector:
-    operation, results = node.operator, []
+    operation, results = node.operator, Vector()
     for members in _grouped(vector, lambda one: tuple(node.grouping.of(one.labels).items())).values():
         labels, values = node.grouping.of(members[0].labels), np.array([one.values for one in members])
         if operation in ("topk", "bottomk"):
