@@ -102,12 +102,17 @@ def _true_cause(observation: Observation, incident: Incident) -> str:
 
 
 def judged(
-    recording: Recording, incident: Incident, explanation: Explanation, troubles: dict[str, Span]
+    recording: Recording, incident: Incident, explanation: Explanation, troubles: dict[Incident, Span]
 ) -> Outcome:
     if not explanation.rule or not explanation.promql:
         return Outcome(incident, explanation)
     fired = recording.fired(explanation.promql, explanation.rule.wait)
-    excused = joined((first, last + _AFTERMATH) for first, last in troubles.values())
+    component = explanation.conditions[0].component
+    # Until its alert, a slow leak excuses only a rule on what leaks.
+    excused = joined(
+        (other.start if other.slow and not other.is_cause(component) else first, last + _AFTERMATH)
+        for other, (first, last) in troubles.items()
+    )
     in_calm = sum(
         one.end
         - one.start
@@ -116,23 +121,16 @@ def judged(
     )
 
     def newly(other: Incident) -> list[Firing]:
-        first, last = troubles[other.name]
+        first, last = troubles[other]
         return [one for one in fired if first <= one.start <= last + _AFTERMATH]
 
-    repeats = [
-        other
-        for other in recording.incidents
-        if other.kind
-        and other.kind == incident.kind
-        and other.causes == incident.causes
-        and other.start > incident.start
-    ]
+    repeats = [other for other in recording.incidents if _is_repeat(other, incident)]
     return Outcome(
         incident,
         explanation,
-        reads_cause=incident.is_cause(explanation.conditions[0].component),
+        reads_cause=incident.is_cause(component),
         fires=bool(own := newly(incident)),
-        clears=bool(own) and own[-1].end <= troubles[incident.name][1] + _AFTERMATH,
+        clears=bool(own) and own[-1].end <= troubles[incident][1] + _AFTERMATH,
         seconds_in_calm=in_calm,
         repeat_leads=tuple(recording.alert_at(o) - newly(o)[0].start if newly(o) else None for o in repeats),
     )
@@ -142,9 +140,9 @@ def outcomes(folder: Path, told: bool) -> Iterator[tuple[str, Outcome]]:
     settings = Settings(budget={"analysis_samples": 10**10, "background_samples": 10**10})
     with recordings.served(folder) as url, closing(connect_prometheus(settings, url)) as prometheus:
         recording = Recording(url, prometheus, recordings.incidents(folder))
-        troubles = {incident.name: recording.trouble(incident) for incident in recording.incidents}
+        troubles = {incident: recording.trouble(incident) for incident in recording.incidents}
         for incident in recording.incidents:
-            over = troubles[incident.name][1]
+            over = troubles[incident][1]
             for moment, end, now in zip(
                 _MOMENTS, (incident.end, over), (incident.end, over + _PAUSE), strict=True
             ):
@@ -158,12 +156,13 @@ def summary(name: str, moment: str, found: Sequence[Outcome]) -> tuple[object, .
     faults = [one for one in found if one.incident.causes]
     spurious = [one for one in found if not one.incident.causes]
     good = [one for one in faults if one.reads_cause and one.fires and one.clears]
-    repeated = [one for one in faults if any(o.incident.kind and _is_repeat(o, one) for o in faults)]
+    repeated = [one for one in faults if any(_is_repeat(o.incident, one.incident) for o in faults)]
     leads = [lead for one in repeated for lead in one.repeat_leads[:1] if lead is not None]
     return (
         name,
         moment,
         f"{len(good)} of {len(faults)}",
+        sum(one.incident.is_cause(one.explanation.cause) for one in faults),
         sum(one.explanation.rule is not None for one in faults),
         sum(one.seconds_in_calm > 0 for one in found),
         f"{sum(one.explanation.rule is not None for one in spurious)} of {len(spurious)}",
@@ -172,9 +171,8 @@ def summary(name: str, moment: str, found: Sequence[Outcome]) -> tuple[object, .
     )
 
 
-def _is_repeat(later: Outcome, first: Outcome) -> bool:
-    one, other = first.incident, later.incident
-    return (one.kind, one.causes) == (other.kind, other.causes) and other.start > one.start
+def _is_repeat(later: Incident, first: Incident) -> bool:
+    return later.name == first.name and later.start > first.start
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -194,7 +192,13 @@ def main(argv: Sequence[str] | None = None) -> None:
                 print(_line(moment, outcome), flush=True)
         rows += [summary(folder.name, m, [one for at, one in found if at == m]) for m in _MOMENTS]
     if rows:
-        columns = ("Reads the cause, fires and clears", "Rules", "Fire in calm", "Rules for spurious alerts")
+        columns = (
+            "Read the cause, fire and clear",
+            "Cause was right",
+            "Rules",
+            "Fire in calm",
+            "Rules for spurious alerts",
+        )
         titles = ("Recording", "Made at", *columns, "Fire on the repeat", "Median lead there")
         common.print_table("Rules for the faults of real software", titles, rows)
 
