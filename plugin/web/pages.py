@@ -55,7 +55,8 @@ def page_routes(runtime: Runtime) -> APIRouter:
             now=time.time(),
         )
 
-    @router.get("/analyze")
+    # Under /incidents, because an Ingress passes on only that, /api and the root.
+    @router.get("/incidents/analyze")
     def analyze_form(request: Request) -> Response:
         zone = runtime.settings.zone
         example = f"{datetime.now(zone):%Y-%m-%d %H:%M}"

@@ -73,7 +73,7 @@
   if (document.querySelector("[data-refresh]")) {
     const inUse = (field) => field.value || field === document.activeElement;
     setInterval(async () => {
-      const answer = await fetch(address("healthz")).catch(() => null);
+      const answer = await fetch(address("api/v1/status")).catch(() => null);
       if (answer?.ok && ![...all("label input")].some(inUse)) location.reload();
     }, REFRESH_MILLISECONDS);
   }

@@ -26,6 +26,7 @@ from tests.support.browser import PHONE, chromium, fits, tab
 from tests.support.early_warnings import HISTORY, at, leaking, observation_of, trained
 
 SUB_PATH = "/tools/foreshock"
+ROUTED = ("", "api", "incidents")
 DAY = 86_400
 
 
@@ -43,6 +44,7 @@ def proxy():
     async def forward(scope, receive, send):
         assert scope["path"].startswith(SUB_PATH), "A link has left the sub-path."
         path, raw_path = (scope[name][len(SUB_PATH) :] for name in ("path", "raw_path"))
+        assert path.partition("/")[2].partition("/")[0] in ROUTED, "An Ingress would refuse this."
         await proxy.app(scope | {"path": path or "/", "raw_path": raw_path or b"/"}, receive, send)
 
     server = uvicorn.Server(uvicorn.Config(forward, log_config=None, lifespan="off", ws="none"))
@@ -188,7 +190,7 @@ def test_the_list_reloads_itself_but_not_under_someone_who_types(browser, runtim
         page.clock.install()
         page.goto(root)
         page.fill("[name=q]", "check")
-        with page.expect_response("**/healthz"):
+        with page.expect_response("**/api/v1/status"):
             page.clock.fast_forward(30_000)
         assert page.input_value("[name=q]") == "check"
         page.fill("[name=q]", "")
@@ -293,7 +295,7 @@ def test_a_wrong_address_leads_back_to_the_list(browser, runtime, root):
     with tab(browser, expected_errors=3) as page:
         page.goto(f"{root}incidents/one/?from=pager")
         assert page.url == f"{root}incidents/one?from=pager"
-        for wrong in ("?page=7", "incidents/gone", "a/b%2Fc/d"):
+        for wrong in ("?page=7", "incidents/gone", "incidents/b%2Fc/d"):
             page.goto(root + wrong)
             assert page.inner_text("h1") == "There is no such page"
             submit(page, "text=See all incidents")
@@ -347,7 +349,7 @@ def test_ended_incidents_come_in_pages_that_keep_the_search(runtime, root):
     for number in range(PAGE_SIZE + 1):
         add(runtime, f"n{number}", at=START + number, state="resolved", report=chain_report(traces=[]))
     first, second = (requests.get(root, params={"q": "slow", "page": page}).text for page in (1, 2))
-    assert (first.count('href="incidents/'), second.count('href="incidents/')) == (PAGE_SIZE, 1)
+    assert (first.count('href="incidents/n'), second.count('href="incidents/n')) == (PAGE_SIZE, 1)
     assert 'href="?q=slow&amp;page=2"' in first
     assert "page=3" not in second
     assert "Mark fixed" not in requests.get(f"{root}incidents/n0").text
