@@ -153,12 +153,22 @@ class Anomalies:
         own: Floats = np.maximum(self.growth - np.fmax(shared * sign, 0), 0)
         return own
 
+    @property
+    def _flood(self) -> Floats:
+        """For a rate of requests, how far it and its component's total have grown beyond a mere swing."""
+        traits, found = self.traits, self.found
+        cell = np.unique(traits.component * len(self.peers) + traits.metric, return_inverse=True)[1]
+        before, during = (np.bincount(cell, np.fmax(rates, 0))[cell] for rates in (found.level, self.typical))
+        # Requests that begin from nothing are something starting up, or a status that is new.
+        total = np.divide(during, before, out=np.ones(len(cell)), where=before > found.scale)
+        flood: Floats = np.minimum(self.growth * np.sign(found.shift), np.log(np.maximum(total, 1)))
+        return 2 * (flood - float(np.log(FLOOD)))
+
     @cached_property
     def size(self) -> Floats:
         """From 0 to 1: how large the change is for a signal of its role."""
         traits, found = self.traits, self.found
-        size = size_of(np.where(traits.of_role(Role.REQUESTS), self.growth - np.log(FLOOD), self.own_growth))
-        size[traits.of_role(Role.REQUESTS) & (found.shift < 0)] = 0
+        size = size_of(np.where(traits.of_role(Role.REQUESTS), self._flood, self.own_growth))
         # The user has said that this much matters.
         size = np.where(found.past_limit, (1 + size) / 2, size)
         # Of a count of ready replicas, the share that was lost.
@@ -274,6 +284,11 @@ class Anomalies:
                 self.onset[self.symptom] - self.onset - self.step - self.traits.window[self.symptom], 0
             )
             timing /= 1 + (early * self.traits.of_role(*SYMPTOMS) / SPREAD_SECONDS) ** 2
+            if self.traits.role[self.symptom] in SYMPTOMS:
+                # Something is always growing somewhere. Had it caused the alert, its owner would suffer.
+                suffers = self.anomalous & self.harmful & self.traits.of_role(*SYMPTOMS, *EVENTS)
+                felt = self.found.past_limit | np.isin(self.traits.component, self.traits.component[suffers])
+                timing *= np.where(self.builds_up & ~felt, COMPARABLE**2, 1)
         return timing
 
     @cached_property
@@ -296,7 +311,7 @@ class Anomalies:
         """From 0 to 1: its component's part in all the trouble of its metric.
 
         A fault takes a resource in one place. Where many components show the same, none stands out. Latency,
-        errors and outages spread by their nature, and get 1.
+        errors, outages and floods spread by their nature, and get 1.
         """
         traits = self.traits
         amount = np.abs(self.found.shift) * self.trouble * self.size
@@ -306,13 +321,35 @@ class Anomalies:
         largest = np.zeros(len(cells))
         np.maximum.at(largest, cell, amount)
         total = np.bincount(traits.metric[np.unique(cell, return_index=True)[1]], largest)[traits.metric]
+        # Beside what other series of the metric swing by all the time, a small rise is nothing.
+        swing = np.zeros(len(self.peers))
+        np.fmax.at(swing, traits.metric, self.found.scale * traits.of_role(Role.CPU, Role.DISK_IO))
+        total = total + swing[traits.metric] - np.fmin(self.found.scale, swing[traits.metric])
         part = np.divide(amount, total, out=np.zeros(len(amount)), where=total > 0)
-        return np.where(traits.of_role(*SYMPTOMS, *EVENTS) | self.found.past_limit, 1, part**COMPARABLE)
+        return np.where(
+            traits.of_role(*SYMPTOMS, *EVENTS, Role.REQUESTS) | self.found.past_limit, 1, part**COMPARABLE
+        )
+
+    @cached_property
+    def silence(self) -> Floats:
+        """From 0 to 1, for a series that vanished: how surely its component has fallen silent."""
+        traits, component = self.traits, self.traits.component
+        metric = component * len(self.peers) + traits.metric
+        vanished = ~self.moved & ~self.appeared & ~np.isin(metric, metric[self.appeared])
+        live = (vanished | ~np.isnan(self.found.during)) & ~traits.outbound
+        # Latency and error ratios have no value without requests, so they tell only where nothing else does.
+        steady = live & ~traits.of_role(*SYMPTOMS)
+        telling = steady | (live & ~np.isin(component, component[steady]))
+        share = np.bincount(component, vanished & telling) / np.maximum(np.bincount(component, telling), 1)
+        # A target that is no longer scraped is gone, though others may still report on it.
+        gone = np.where(traits.of_role(Role.UP) & (traits.worse < 0), 1, share[component] ** 2)
+        silence: Floats = self.belief * gone * (vanished & telling)
+        return silence
 
     @cached_property
     def notability(self) -> Floats:
-        """Its strength, or for a series that vanished the belief in that."""
-        return np.where(self.moved, self.strength, self.belief * ~self.appeared)
+        """Its strength or, if it vanished, its silence."""
+        return np.maximum(self.strength, self.silence)
 
     @cached_property
     def echoes_alert(self) -> Flags:

@@ -52,6 +52,7 @@ STALE_SPANS = 3.0
 WEAK = 1.0
 MODERATE = 2.5
 STRONG = 5.0
+DECISIVE = 10.0
 
 CLEAR_PROBABILITY = 0.8
 """The first suspect is named as the cause from this probability on."""

@@ -24,7 +24,7 @@ class Losses:
     share: Floats
     """Its lost time or failed requests, beside the largest."""
     steepness: Floats
-    """Its factor of slowdown or its share of failures, beside the largest that matters."""
+    """The factor by which it got worse, beside the largest that matters."""
 
     @property
     def matters(self) -> Floats:
@@ -36,8 +36,7 @@ def losses_of(situation: Situation, role: Role) -> Losses:
     suffering = situation.suffering * traits.of_role(role)
     loss = np.abs(anomalies.found.shift) * _requests(situation) * suffering
     share = situation.share_of_peers(loss)
-    steep = np.expm1(anomalies.growth) if role is Role.LATENCY else situation.failure_share
-    steep = steep * suffering * _matters(share)
+    steep = np.expm1(anomalies.growth) * suffering * _matters(share)
     steepness = np.sqrt(situation.share_of_peers(steep) * shares(steep, steep.max()))
     strength = suffering * anomalies.size
     size, share, steepness = _over_statistics(

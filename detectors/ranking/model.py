@@ -9,7 +9,8 @@ from importlib.resources import files
 import numpy as np
 
 from detectors.arrays import Flags, Floats, Indices
-from detectors.ranking.constants import MODERATE, WEAK
+from detectors.ranking.anomalies import Anomalies
+from detectors.ranking.constants import MODERATE, STRONG
 from detectors.ranking.evidence import TERMS, explained
 from detectors.ranking.signals import Role
 from detectors.ranking.situation import Finding, Situation
@@ -19,13 +20,12 @@ Weights = Mapping[str, float]
 
 NO_FAULT_PRIORS = {
     "no_fault": MODERATE,
-    # The more signals there are, the more of them move by chance.
-    "no_fault_among_many": WEAK / 2,
-    "no_fault_if_alert_is_calm": WEAK,
+    # The alert's signal did not newly cross its rule's threshold, as when that is too tight.
+    "no_fault_if_alert_is_usual": STRONG,
     "no_fault_if_alert_moved": -MODERATE,
 }
-PRIORS = {term.name: term.prior for term in TERMS} | {explained.NAME: explained.PRIOR} | NO_FAULT_PRIORS
-REASONS = {term.name: term.reason for term in TERMS} | {explained.NAME: explained.REASON}
+PRIORS = {term.name: term.prior for term in TERMS} | explained.PRIORS | NO_FAULT_PRIORS
+REASONS = {term.name: term.reason for term in TERMS} | explained.REASONS
 
 
 @cache
@@ -48,17 +48,9 @@ class Ranking:
     @cached_property
     def features(self) -> Floats:
         """A row for each component and a last one for no fault; a column for each of PRIORS."""
-        anomalies = self.situation.anomalies
         features = np.zeros((self.situation.components + 1, len(PRIORS)))
         features[:-1, : len(self.findings)] = np.transpose([one.value for one in self.findings.values()])
-        alerted = anomalies.symptom is not None
-        known = alerted and anomalies.traits.role[anomalies.symptom] != Role.UNKNOWN
-        features[-1, len(self.findings) :] = (
-            1,
-            np.log10(len(anomalies.values)),
-            alerted and not anomalies.alarmed,
-            anomalies.strength[anomalies.symptom] * known if alerted else 0,
-        )
+        features[-1, len(self.findings) :] = _against_a_fault(self.situation.anomalies)
         return features
 
     @cached_property
@@ -92,9 +84,18 @@ class Ranking:
         return np.lexsort((-size, -self.scores[:-1].round(9), self._excluded))
 
 
+def _against_a_fault(anomalies: Anomalies) -> tuple[float, ...]:
+    """The values of the terms in NO_FAULT_PRIORS."""
+    if (row := anomalies.symptom) is None:
+        return 1, 0, 0
+    traits = anomalies.traits
+    ruled = not np.isnan([traits.below[row], traits.above[row]]).all()
+    # That a signal of unknown meaning moved, such as the age of a backup, says nothing of the system.
+    moved = anomalies.strength[row] * (traits.role[row] not in (Role.UNKNOWN, Role.BYSTANDER))
+    return 1, ruled and not anomalies.alarmed, moved
+
+
 def rank(situation: Situation, weights: Weights, without: Flags, leaning: Floats) -> Ranking:
     found = [(term, term.find(situation)) for term in TERMS]
-    findings = {term.name: finding for term, finding in found} | {
-        explained.NAME: explained.find(situation, found)
-    }
+    findings = {term.name: finding for term, finding in found} | explained.find(situation, found)
     return Ranking(situation, findings, weights, without, leaning)

@@ -22,6 +22,7 @@ def map_edges(anomalies: Anomalies, topology: Topology, rows: Indices) -> Indice
     traits = anomalies.traits.take(rows)
     linked = _within_components(traits) | _along_calls(anomalies, topology, rows)
     linked |= _from_stores(anomalies, topology, rows) | _from_machines(anomalies, topology, rows)
+    linked |= _where_the_map_is_silent(anomalies, topology, rows)
     return np.argwhere(linked & _large_enough(anomalies, rows))
 
 
@@ -43,7 +44,7 @@ def _along_calls(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
     # A callee whose requests are measured reaches its callers only through those.
     timed = np.isin(traits.component, everything.component[everything.of_role(*SYMPTOMS)])
     felt = traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee
-    felt |= _causes(traits) & (traits.of_role(*EVENTS) | ~timed)
+    felt |= _down(anomalies)[rows] | (_causes(traits) & ~timed)
     caller = np.where(traits.to_unknown_callee, NOBODY, traits.caller)[:, None]
     up = calls.T & ((caller == NOBODY) | (caller == traits.component)) & felt[:, None] & _waits(traits)
     flood = traits.of_role(Role.REQUESTS)
@@ -59,7 +60,7 @@ def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
     traits, everything, count = anomalies.traits.take(rows), anomalies.traits, topology.components
     signs = (Role.CONTENTION, Role.EVICTIONS)
     store = np.isin(traits.component, everything.component[everything.of_role(*signs) & ~everything.host])
-    troubled = store & _causes(traits) & (traits.of_role(*EVENTS, *signs) | anomalies.exhausted[rows])
+    troubled = store & (traits.of_role(*signs) | (_down(anomalies) | anomalies.exhausted)[rows])
     may_use = _linked(topology.calls, traits.component, count).T | ~np.isin(
         traits.component, topology.calls[:, 0]
     )
@@ -70,19 +71,42 @@ def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
     return linked & in_time
 
 
+def _where_the_map_is_silent(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
+    """To possible callers: from what is down and has no known caller, or is short and suffers for it."""
+    traits = anomalies.traits.take(rows)
+    short = (
+        traits.of_role(Role.CPU, Role.MEMORY, Role.DISK)
+        & ~traits.host
+        & (anomalies.strength[rows] >= COMPARABLE)
+    )
+    symptom = traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee
+    inside = np.isin(traits.component, traits.component[short])
+    source = symptom & inside & ~anomalies.echoes_alert[rows]
+    target = symptom & ~inside & ~np.isin(traits.component, topology.calls)
+    in_time = anomalies.earliest[rows, None] <= anomalies.onset[rows]
+    linked: Flags = source[:, None] & target & (traits.role[:, None] == traits.role)
+    down = _down(anomalies)[rows] & ~topology.ended[traits.component] & ~traits.host
+    linked |= (down & ~np.isin(traits.component, topology.calls[:, 1]))[:, None] & symptom
+    return linked & in_time
+
+
 def _from_machines(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
     """From a node, a volume or a consumer to what needs it, unless a tenant may be the reason."""
     traits = anomalies.traits.take(rows)
     needs = _linked(topology.dependencies[len(topology.calls) :], traits.component, topology.components).T
-    strength, fatal = anomalies.strength[rows], traits.of_role(*EVENTS) | anomalies.exhausted[rows]
+    strength, fatal = anomalies.strength[rows], (_down(anomalies) | anomalies.exhausted)[rows]
     tenants = (strength * (traits.of_role(*RESOURCES) & ~traits.host)).max(initial=0)
     cause = _causes(traits) & (fatal | ~traits.host | (COMPARABLE * strength > tenants))
     linked: Flags = needs & cause[:, None] & (_waits(traits) | (fatal[:, None] & _causes(traits)))
     return linked
 
 
+def _down(anomalies: Anomalies) -> Flags:
+    return (anomalies.traits.of_role(*EVENTS) & anomalies.moved) | (anomalies.silence >= COMPARABLE)
+
+
 def _causes(traits: Traits) -> Flags:
-    return traits.of_role(*EVENTS, *RESOURCES, Role.WORK) & ~traits.outbound
+    return traits.of_role(*EVENTS, *RESOURCES, Role.WORK)
 
 
 def _waits(traits: Traits) -> Flags:
@@ -90,26 +114,27 @@ def _waits(traits: Traits) -> Flags:
 
 
 def lag_edges(
-    anomalies: Anomalies, clusters: Sequence[Cluster], rows: Indices, learnt: trca.Graph
+    anomalies: Anomalies, topology: Topology, clusters: Sequence[Cluster], rows: Indices, learnt: trca.Graph
 ) -> Indices:
-    """(leader, follower) pairs. Where history could have shown a signal's causes, it has the last word."""
+    """(leader, follower) pairs of SAC-DTW's clusters, unless history or the map knows better."""
     place = {row: index for index, row in enumerate(rows.tolist())}
-    strong = _large_enough(anomalies, rows)
     pairs = [
         (place[cluster.leader], place[member])
         for cluster in clusters
         for member, lag in zip(cluster.members, cluster.lags, strict=True)
-        # In a few noisy samples, a shifted course can fit better by chance.
         if lag
-        and anomalies.earliest[member]
-        >= anomalies.onset[cluster.leader] - anomalies.traits.window[cluster.leader]
     ]
     edges = np.array(pairs, dtype=np.intp).reshape(-1, 2)
-    kept: Indices = edges[
-        strong[edges[:, 0], edges[:, 1]]
-        & ~(learnt.informed | anomalies.traits.of_role(Role.UP)[rows])[edges[:, 1]]
-    ]
-    return kept
+    traits, (leader, follower) = anomalies.traits.take(rows), edges.T
+    kept = _large_enough(anomalies, rows)[leader, follower] & (anomalies.strength[rows] >= COMPARABLE)[leader]
+    # In a few noisy samples, a shifted course can fit better by chance.
+    blur = np.maximum(traits.window[follower] - traits.window[leader], 0)
+    kept &= (
+        anomalies.times[anomalies.found.last_normal[rows[follower]]] - blur > anomalies.onset[rows[leader]]
+    )
+    mapped = np.isin(traits.component, topology.calls)
+    kept &= ~(mapped[leader] & mapped[follower]) & ~(learnt.informed | traits.of_role(Role.UP))[follower]
+    return edges[kept]
 
 
 def situation_of(anomalies: Anomalies, topology: Topology, rows: Indices, roots: trca.Roots) -> Situation:
@@ -139,6 +164,6 @@ def _large_enough(anomalies: Anomalies, rows: Indices) -> Flags:
     )
     enough: Flags = (strength[:, None] >= np.maximum(COMPARABLE * strength, MINOR)) & (strength > 0)
     growth = anomalies.growth[rows]
-    # A callee that is called many times in a request shows a smaller delay than its caller, but a steeper one.
+    # A callee that is called many times in a request shows a smaller delay, but a steeper one.
     needed = np.where(growth[:, None] >= growth, MINOR, COMPARABLE) * seconds
     return enough & ~(seconds[:, None] < needed)

@@ -8,9 +8,9 @@ import numpy as np
 
 from detectors.arrays import Flags, Floats, Indices, median
 from detectors.ranking.anomalies import Anomalies
-from detectors.ranking.constants import COMPARABLE
+from detectors.ranking.constants import COMPARABLE, MINOR
 from detectors.ranking.replicas import Oddness, oddness
-from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
+from detectors.ranking.signals import EVENTS, NOBODY, SYMPTOMS, Role
 from detectors.ranking.topology import Topology
 
 
@@ -61,13 +61,22 @@ class Situation:
     def suffering(self) -> Floats:
         """For each signal, the belief that it shows its component's requests slowing or failing.
 
-        Errors count less when the alert is about latency, and the other way round.
+        What the alert is not about counts less: errors when it is about latency, and both when it is about
+        a full disk. Without such an alert, each component's weaker one does, as both tell one story.
         """
         anomalies, traits = self.anomalies, self.anomalies.traits
+        errors = traits.of_role(Role.ERRORS)
         suffering = anomalies.trouble * (traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee)
-        if anomalies.symptom is not None and traits.role[anomalies.symptom] in SYMPTOMS:
-            suffering *= np.where(traits.role == traits.role[anomalies.symptom], 1, COMPARABLE**2)
-        return suffering
+        about = Role.UNKNOWN if anomalies.symptom is None else traits.role[anomalies.symptom]
+        if about != Role.ERRORS:
+            # Any error is a vast rise from none, so it must also be a fair share of the requests.
+            suffering *= np.where(errors, self.failure_share / (self.failure_share + MINOR**2), 1)
+        if about in (*SYMPTOMS, *EVENTS, Role.CPU, Role.MEMORY, Role.DISK):
+            leading = traits.role == about
+        else:
+            amount = suffering * anomalies.size
+            leading = errors == (self.best(amount * errors) >= self.best(amount * ~errors))[traits.component]
+        return suffering * np.where(leading, 1, COMPARABLE**2)
 
     @cached_property
     def oddness(self) -> Oddness:

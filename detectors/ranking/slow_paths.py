@@ -10,7 +10,7 @@ import numpy as np
 
 from detectors.arrays import Floats, Indices
 from detectors.ranking.anomalies import Anomalies
-from detectors.ranking.constants import COMPARABLE, MINOR
+from detectors.ranking.constants import COMPARABLE, FEW, MINOR
 from detectors.ranking.signals import NOBODY, Role
 
 
@@ -39,6 +39,9 @@ def with_slow_paths(anomalies: Anomalies, components: int) -> Anomalies:
     calls_in, calls_out = (np.bincount(end, None, components) for end in (callee, caller))
     one_side = np.maximum(slow_in / np.maximum(calls_in, 1), slow_out / np.maximum(calls_out, 1))
     suspicion = (slow_in + slow_out) * (one_side + (slow_in + slow_out) / np.maximum(calls_in + calls_out, 1))
+    # A caller that is short of CPU or memory is slow to read its answers.
+    short = anomalies.strength * traits.of_role(Role.CPU, Role.MEMORY) >= COMPARABLE
+    suspicion[traits.component[short & ~traits.host]] *= 2 * FEW
     moved = rows[(slow & (suspicion[caller] > suspicion[callee]))[edge]]
     component, callers, outbound = traits.component.copy(), traits.caller.copy(), traits.outbound.copy()
     component[moved], callers[moved], outbound[rows[slow[edge]]] = traits.caller[moved], NOBODY, True

@@ -1,6 +1,7 @@
 """The terms of evidence, one in each module. To add one, list it here and run `make fit`."""
 
 from detectors.ranking.evidence import (
+    alert_is_cause,
     alerted,
     began_before,
     change,
@@ -13,7 +14,6 @@ from detectors.ranking.evidence import (
     errors,
     exhaustion,
     flood,
-    highest_error_share,
     lost_time,
     machine,
     memory,
@@ -29,10 +29,8 @@ from detectors.ranking.evidence import (
     restart,
     root,
     slow_path,
-    slowdown,
     steepest,
     stopped_work,
-    unfelt,
     unknown,
     waits_for_others,
 )
@@ -52,7 +50,6 @@ TERMS = (
     flood.TERM,
     change.TERM,
     odd_replica.TERM,
-    slowdown.TERM,
     steepest.TERM,
     lost_time.TERM,
     own_time.TERM,
@@ -60,7 +57,6 @@ TERMS = (
     waits_for_others.TERM,
     quicker.TERM,
     errors.TERM,
-    highest_error_share.TERM,
     deepest_errors.TERM,
     own_errors.TERM,
     moved_first.TERM,
@@ -68,8 +64,8 @@ TERMS = (
     root.TERM,
     off_the_path.TERM,
     corroborated.TERM,
-    unfelt.TERM,
     echo.TERM,
     alerted.TERM,
+    alert_is_cause.TERM,
     quiet.TERM,
 )

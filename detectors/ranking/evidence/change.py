@@ -5,7 +5,7 @@ A change without such trouble is no evidence, however close it comes to the inci
 
 import numpy as np
 
-from detectors.ranking.constants import LEVEL_POINTS, STRONG
+from detectors.ranking.constants import DECISIVE, LEVEL_POINTS
 from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
 from detectors.ranking.situation import Finding, Situation, Term
 
@@ -30,4 +30,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(trouble * follows, owner)
 
 
-TERM = Term("change", "its trouble began just after a change to it", STRONG, find)
+TERM = Term("change", "its trouble began just after a change to it", DECISIVE, find)

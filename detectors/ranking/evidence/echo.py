@@ -1,6 +1,6 @@
 """The alert's own symptom shows whatever the cause is, so it says little about its component."""
 
-from detectors.ranking.constants import WEAK
+from detectors.ranking.constants import MODERATE
 from detectors.ranking.situation import Finding, Situation, Term
 
 
@@ -9,4 +9,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(anomalies.strength * anomalies.echoes_alert)
 
 
-TERM = Term("echo", "its symptom is the alert itself", -WEAK, find)
+TERM = Term("echo", "its symptom is the alert itself", -MODERATE, find)

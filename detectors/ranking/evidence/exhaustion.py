@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.ranking.constants import STRONG
+from detectors.ranking.constants import DECISIVE
 from detectors.ranking.situation import Finding, Situation, Term
 
 
@@ -11,4 +11,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(np.where(anomalies.exhausted, anomalies.novelty * anomalies.timing, 0))
 
 
-TERM = Term("exhaustion", "it ran out", STRONG, find)
+TERM = Term("exhaustion", "it ran out", DECISIVE, find)

@@ -1,21 +1,30 @@
-"""T-RCA traces a component's signals to a root in another. The evidence from them is taken back."""
+"""Explaining away. Where T-RCA traces a signal to a root in another component, the evidence that rests on
+that signal is taken from its component (`explained`) and credited to the root's (`explains_others`)."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from detectors.ranking.constants import MODERATE, STRONG
+from detectors.ranking.constants import MODERATE, STRONG, WEAK
 from detectors.ranking.signals import NOBODY
 from detectors.ranking.situation import Finding, Situation, Term
 
-NAME, REASON, PRIOR = "explained", "its trouble is traced to {other}", -MODERATE
+PRIORS = {"explained": -MODERATE, "explains_others": WEAK}
+REASONS = {
+    "explained": "its trouble is traced to {other}",
+    "explains_others": "others' trouble is traced to it",
+}
 
 
-def find(situation: Situation, others: Sequence[tuple[Term, Finding]]) -> Finding:
-    """The other terms' evidence from signals that a root explains, in units of one strong term."""
+def find(situation: Situation, others: Sequence[tuple[Term, Finding]]) -> dict[str, Finding]:
+    """Both terms, in units of one strong term's evidence. A doubtful root explains only in part."""
+    anomalies, root_of = situation.anomalies, situation.explained_by
+    belief = np.where(root_of == NOBODY, 0, anomalies.notability[root_of])
     total = np.zeros(situation.components)
     for term, finding in others:
-        explained = (finding.row != NOBODY) & (situation.explained_by[finding.row] != NOBODY)
-        total += term.prior / STRONG * finding.value * explained
-    shown = situation.strongest(situation.anomalies.notability * (situation.explained_by != NOBODY))
-    return Finding(np.maximum(total, 0), shown.row)
+        total += term.prior / STRONG * finding.value * np.where(finding.row == NOBODY, 0, belief[finding.row])
+    explained = Finding(np.maximum(total, 0), situation.strongest(anomalies.notability * belief).row)
+    credit = np.zeros(len(root_of))
+    shown = explained.row != NOBODY
+    np.maximum.at(credit, root_of[explained.row[shown]], explained.value[shown])
+    return {"explained": explained, "explains_others": situation.strongest(credit)}

@@ -11,4 +11,4 @@ def find(situation: Situation) -> Finding:
     return Finding(share.own * (situation.suffering * situation.anomalies.size)[share.row], share.row)
 
 
-TERM = Term("own_time", "the time is lost in it, not in what it calls", STRONG, find)
+TERM = Term("own_time", "what it calls does not explain the delay", STRONG, find)

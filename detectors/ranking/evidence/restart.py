@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.ranking.constants import STRONG
+from detectors.ranking.constants import DECISIVE
 from detectors.ranking.signals import Role
 from detectors.ranking.situation import Finding, Situation, Term
 
@@ -15,4 +15,4 @@ def find(situation: Situation) -> Finding:
     )
 
 
-TERM = Term("restart", "it restarted", STRONG, find)
+TERM = Term("restart", "it restarted", DECISIVE, find)

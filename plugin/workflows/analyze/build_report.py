@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from detectors.arrays import Flags
 from detectors.ranking.constants import MINOR
 from detectors.ranking.model import REASONS, Ranking
 from detectors.ranking.signals import NOBODY
@@ -93,20 +94,26 @@ class ReportBuilder:
         return Diagnoser(self.measured, self._ranking_of(component), self._series, component)
 
     @cached_property
+    def _measured(self) -> Flags:
+        """For each component, whether a signal tells of it. The others are only on the map."""
+        traits = self.measured.anomalies.traits
+        return np.isin(
+            np.arange(len(self.measured.components)), np.concatenate([traits.component, traits.caller])
+        )
+
+    @cached_property
     def _recovered(self) -> list[int]:
-        return [int(component) for component in self._at_first.order if self._ranking.without[component]]
+        order = self._at_first.order
+        recovered: list[int] = order[(self._ranking.without & self._measured)[order]].tolist()
+        return recovered
 
     @cached_property
     def _listed(self) -> list[int]:
         """What has recovered stays in view, right behind the first suspect."""
-        ranking, traits = self._ranking, self.measured.anomalies.traits
-        # A component that only the map knows is listed only for some evidence.
-        shown = np.isin(ranking.order, np.concatenate([traits.component, traits.caller]))
-        order = ranking.order[shown & ~ranking.without[ranking.order]]
-        totals = ranking.situation.topology.total[order]
-        suspects = order[~totals | totals.all()][:_MOST_SUSPECTS].tolist()
-        listed: list[int] = suspects[:1] + self._recovered + suspects[1:]
-        return listed
+        order = self._ranking.order[(self._measured & ~self._ranking.without)[self._ranking.order]]
+        totals = self.measured.topology.total[order]
+        suspects: list[int] = order[~totals | totals.all()][:_MOST_SUSPECTS].tolist()
+        return suspects[:1] + self._recovered + suspects[1:]
 
     @cached_property
     def _path(self) -> list[str]:

@@ -24,7 +24,7 @@ _TELLING = (
     ("exhaustion", "contention", "cpu", "memory", "machine"),
     ("odd_replica",),
     ("slow_path",),
-    ("pile_up", "unknown", "own_time", "own_errors", "errors", "lost_time", "steepest", "slowdown"),
+    ("pile_up", "unknown", "own_time", "own_errors", "errors", "lost_time", "steepest"),
 )
 _EXHAUSTED = {
     "connections": "connections_exhausted",

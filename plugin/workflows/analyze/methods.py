@@ -114,7 +114,7 @@ def measure_incident(
         related=related,
         learnt=learnt,
         from_map=map_edges(anomalies, topology, related),
-        from_lags=lag_edges(anomalies, clusters, related, learnt),
+        from_lags=lag_edges(anomalies, topology, clusters, related, learnt),
         onsets=onsets,
         clusters=clusters,
         cluster_times=cluster_times,

@@ -1,6 +1,7 @@
 """From an observation's meanings, thresholds and map to the arrays that the ranking takes."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +69,9 @@ def role_of(signal: Signal) -> Role:
 def ranking_input(observation: Observation) -> RankingInput:
     signals = observation.frame.signals
     roles = [role_of(signal) for signal in signals]
-    subjects, callers = zip(*map(_ends, signals, roles), strict=True)
+    consumers = _sole_consumers(observation.system)
+    ends = (_ends(signal, role, consumers) for signal, role in zip(signals, roles, strict=True))
+    subjects, callers = zip(*ends, strict=True)
     on_map = (name for edge in observation.system.map for name in (edge.source, edge.target))
     number = {
         name: index for index, name in enumerate(dict.fromkeys((*subjects, *filter(None, callers), *on_map)))
@@ -79,7 +82,14 @@ def ranking_input(observation: Observation) -> RankingInput:
     traits = Traits(
         component=np.array([number[name] for name in subjects], dtype=np.intp),
         caller=np.array([number.get(name, NOBODY) for name in callers], dtype=np.intp),
-        outbound=np.array(list(map(_is_outbound, signals))) & np.isin(roles, (*SYMPTOMS, Role.REQUESTS)),
+        outbound=np.where(
+            np.isin(roles, (*SYMPTOMS, Role.REQUESTS)),
+            list(map(_is_outbound, signals)),
+            [
+                subject != (signal.component or signal.id)
+                for signal, subject in zip(signals, subjects, strict=True)
+            ],
+        ),
         replica=_replicas(signals, subjects, observation.system),
         metric=_numbered(
             (s.name or s.id, role, s.meaning.name, s.meaning.unit)
@@ -130,9 +140,18 @@ def _is_outbound(signal: Signal) -> bool:
     return signal.call.side == "caller" if signal.call else signal.meaning.outbound
 
 
-def _ends(signal: Signal, role: Role) -> tuple[str, str]:
+def _sole_consumers(system: System) -> dict[str, str]:
+    """By the component that holds a queue, for those that one component alone drains."""
+    drains = [edge for edge in system.map if edge.kind == "drains"]
+    count = Counter(edge.target for edge in drains)
+    return {edge.target: edge.source for edge in drains if count[edge.target] == 1}
+
+
+def _ends(signal: Signal, role: Role, consumers: Mapping[str, str]) -> tuple[str, str]:
     """The component that a signal tells of, and the one that makes the calls that it measures."""
     own = signal.component or signal.id
+    if signal.meaning.topic in ("consumers", "consumed"):
+        return consumers.get(own, own), ""
     if role not in (*SYMPTOMS, Role.REQUESTS):
         return own, ""
     if signal.call:
