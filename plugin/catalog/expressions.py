@@ -57,6 +57,8 @@ class Reader:
             return replace(
                 meaning, name=f"growth of {meaning.name}", unit=f"{meaning.unit} per second".strip()
             )
+        if reading.form == "forecast":
+            return replace(meaning, name=f"forecast of {meaning.name}")
         if reading.form in ("changes", "other"):
             flaps = reading.form == "changes" and meaning.topic in ("up", "ready")
             changes = replace(meaning, topic="failed", name=f"changes of {meaning.name}", worse=1)

@@ -147,6 +147,7 @@ def test_every_spelling_of_a_failed_status_is_errors(labels, kind):
     changes(process_start_time_seconds[5m]) | restarts | - | up
     resets(billing_uptime_seconds[5m]) | restarts | - | up
     time() - last_backup_timestamp_seconds | time since last_backup_timestamp_seconds | seconds | up
+    predict_linear(node_filesystem_avail_bytes[1h], 3600) | forecast of free disk | bytes | down
     (cert_expiry_seconds - time()) / 86400 | time until cert_expiry_seconds | days | down
     """),
 )
