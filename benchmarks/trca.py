@@ -1,8 +1,11 @@
 """T-RCA and its agent on the paper's three simulations, with two root causes that start apart."""
 
+import json
+import tempfile
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -12,7 +15,12 @@ from benchmarks.trca_systems import LinearSystem, ShopSystem, System, ThresholdS
 from detectors.arrays import Floats
 from detectors.trca import Graph, Roots, appearance_times, cross, find_roots, learn_graph, run_agent
 from detectors.trca.crossings import unpack
+from plugin.config import Settings
+from plugin.config.analysis import AnalysisSettings
+from plugin.signals.files.source import observe_files
+from plugin.workflows.analyze.analysis import analyze
 
+_EPOCH, _STEP = 1_700_000_000, 15
 SYSTEMS = 50
 ONLINE_LENGTHS = (10, 20, 50, 100, 200)
 # The second fault follows the first by up to this many steps, and within the window's first half.
@@ -132,6 +140,32 @@ def _observe(observer: Observer, trial: Trial, steps: int, seed: int, faults: Ma
     return observer(trial, steps, faults, seed)
 
 
+def through_analyze(trials: Sequence[Trial], steps: int) -> float:
+    """The mean F1 of the `trca.roots` that `foreshock analyze` gives for a CSV file and a rule file."""
+    rng, scores = np.random.default_rng([True, steps]), []
+    for trial in trials:
+        pairs = unrelated(trial.system.graph)
+        first, second = rng.permutation(pairs[rng.integers(len(pairs))]).tolist()
+        faults = {first: 0, second: int(rng.integers(1, min(LONGEST_STAGGER, steps // 2) + 1))}
+        history, _ = trial.system.history(int(rng.integers(2**32)))
+        values = np.hstack([history, trial.system.run(steps, faults, int(rng.integers(2**32)))])
+        names = [f"x{signal}" for signal in range(len(values))]
+        times = _EPOCH + _STEP * np.arange(values.shape[1])
+        rules = [
+            {"alert": name.upper(), "expr": f"{name} >= {limit}"}
+            for name, limit in zip(names, trial.thresholds, strict=True)
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            table, rule_file = Path(folder, "metrics.csv"), Path(folder, "rules.yml")
+            header = ",".join(["time", *names])
+            np.savetxt(table, np.column_stack([times, values.T]), "%.10g", ",", header=header, comments="")
+            rule_file.write_text(json.dumps({"groups": [{"name": "thresholds", "rules": rules}]}))
+            observation = observe_files([str(table)], Settings(rules=(str(rule_file),)))
+        report = analyze(observation, times[-steps], times[-1], AnalysisSettings())
+        scores.append(f1(faults, [names.index(root) for root in report.trca.roots]))
+    return float(np.mean(scores))
+
+
 def edge_errors(trials: Sequence[Trial], engine: str) -> tuple[int, int, int]:
     """True, missed and false edges over all the systems."""
     true = missed = false = 0
@@ -154,6 +188,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     for seed, (name, draw, observers) in enumerate(settings):
         trials = prepare(draw, SYSTEMS, seed)
         edges += [(name, engine, *edge_errors(trials, engine)) for engine in ("pruned", "full")]
+        if draw == ThresholdSystem.draw:
+            row = [through_analyze(trials, steps) for steps in ONLINE_LENGTHS]
+            title = f"T-RCA {name}, through `analyze` with the thresholds as rules: mean F1"
+            print_table(title, [f"{steps} steps" for steps in ONLINE_LENGTHS], [row])
         for reading, observer in observers.items():
             rows = []
             for holds in (True, False):

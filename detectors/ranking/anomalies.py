@@ -44,6 +44,8 @@ class Anomalies:
     """Whether it times a call that got slower though its callee did not."""
     symptom: int | None
     """The row that the alert is about."""
+    dated: bool = False
+    """Whether a person said that the incident began in its first column."""
 
     @classmethod
     def of(
@@ -171,10 +173,10 @@ class Anomalies:
         size = size_of(np.where(traits.of_role(Role.REQUESTS), self._flood, self.own_growth))
         # The user has said that this much matters.
         size = np.where(found.past_limit, (1 + size) / 2, size)
-        # Of a count of ready replicas, the share that was lost.
+        # Of a count of ready replicas, the share that was lost. The others stand in for a few.
         counted = traits.of_role(Role.UP) & (traits.worse < 0) & (found.level >= 1)
         lost = np.minimum(np.abs(found.shift) / np.where(counted, found.level, 1), 1)
-        size = np.where(traits.of_role(*EVENTS), np.where(counted, lost, 1), size)
+        size = np.where(traits.of_role(*EVENTS), np.where(counted, lost**2, 1), size)
         return size * ~traits.of_role(Role.BYSTANDER)
 
     # Whether it can be believed
@@ -188,6 +190,10 @@ class Anomalies:
         # A noisy signal may well vary by factors, so a rise is measured on a logarithmic axis too.
         by_factors = (found.shift > 0) & ~traits.of_role(Role.ERRORS)
         sigmas = np.where(by_factors, np.sqrt(sigmas * room * np.log1p(sigmas / room)), sigmas)
+        # What lasts is surer than one point, though points that follow each other are far from independent.
+        sigmas *= np.sqrt(
+            np.sqrt(np.clip(found.points * self.step / np.fmax(traits.window, self.step), 1, FEW**2))
+        )
         odds = (sigmas / (SIGMAS + np.log10(np.bincount(traits.component)[traits.component]))) ** SIGMAS
         sure = ~self.moved | found.past_limit | (traits.of_role(*EVENTS) & (found.points > 0))
         allowance = np.where(found.shift > 0, traits.above - found.level, found.level - traits.below)
@@ -277,6 +283,8 @@ class Anomalies:
         length = max(self.times[-1] - began, FEW * self.step)
         lead = np.maximum(began - self.onset - self.step, 0)
         timing: Floats = 1 / (1 + (np.where(self.builds_up, 0, lead) / (STALE_SPANS * length)) ** 2)
+        if self.dated:
+            timing *= np.where((lead > 0) & ~self.builds_up, 1 - COMPARABLE, 1)
         if self.alarmed:
             late = np.maximum(self.earliest - self.onset[self.symptom], 0)
             timing /= 1 + (2 * late / min(length, max(SPREAD_SECONDS, FEW * self.step))) ** 2

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from detectors.arrays import Flags, Floats, median, quantile
-from detectors.ranking.constants import EXHAUSTED, FEW, MINOR, STEADY
+from detectors.ranking.constants import EXHAUSTED, FEW, LEVEL_POINTS, MINOR, STEADY
 from detectors.ranking.signals import Traits
 
 
@@ -24,6 +24,8 @@ def with_exhaustion(values: Floats, first: int, traits: Traits) -> tuple[Flags, 
     nearly_none = np.where(
         way > 0, MINOR**2 * had, np.fmin(MINOR * had, (1 - EXHAUSTED) * traits.capacity[rows])
     )
+    # The threshold must lie beyond the level just before, which a steady filling has already brought close.
+    nearly_none = np.fmin(nearly_none, (left + median(room[:, max(first - LEVEL_POINTS, 0) : first])) / 2)
     out = (had > 0) & (left < nearly_none)
     exhausted = np.zeros(len(values), dtype=np.bool_)
     exhausted[rows[out]] = True

@@ -20,7 +20,7 @@ class Losses:
 
     row: Indices
     size: Floats
-    """How surely and how much its requests suffer."""
+    """How surely and how much its requests suffer, less where there are few to compare with."""
     share: Floats
     """Its lost time or failed requests, beside the largest."""
     steepness: Floats
@@ -42,7 +42,19 @@ def losses_of(situation: Situation, role: Role) -> Losses:
     size, share, steepness = _over_statistics(
         situation, role, (strength, strength * share, strength * steepness)
     )
-    return Losses(situation.strongest(strength).row, size, shares(share, size), shares(steepness, size))
+    return Losses(
+        situation.strongest(strength).row,
+        size * rivalry(situation, role),
+        shares(share, size),
+        shares(steepness, size),
+    )
+
+
+def rivalry(situation: Situation, role: Role) -> float:
+    """From 1/2 to 1: how much it says to be the worst. It says little where few components are measured."""
+    traits = situation.anomalies.traits
+    measured = max(len(np.unique(traits.component[traits.of_role(role)])), 1)
+    return measured / (measured + 1)
 
 
 def _matters(share: Floats) -> Floats:

@@ -44,7 +44,7 @@ def _along_calls(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
     # A callee whose requests are measured reaches its callers only through those.
     timed = np.isin(traits.component, everything.component[everything.of_role(*SYMPTOMS)])
     felt = traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee
-    felt |= _down(anomalies)[rows] | (_causes(traits) & ~timed)
+    felt |= _down(anomalies, topology)[rows] | (_causes(traits) & ~timed)
     caller = np.where(traits.to_unknown_callee, NOBODY, traits.caller)[:, None]
     up = calls.T & ((caller == NOBODY) | (caller == traits.component)) & felt[:, None] & _waits(traits)
     flood = traits.of_role(Role.REQUESTS)
@@ -60,7 +60,7 @@ def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
     traits, everything, count = anomalies.traits.take(rows), anomalies.traits, topology.components
     signs = (Role.CONTENTION, Role.EVICTIONS)
     store = np.isin(traits.component, everything.component[everything.of_role(*signs) & ~everything.host])
-    troubled = store & (traits.of_role(*signs) | (_down(anomalies) | anomalies.exhausted)[rows])
+    troubled = store & (traits.of_role(*signs) | (_down(anomalies, topology) | anomalies.exhausted)[rows])
     may_use = _linked(topology.calls, traits.component, count).T | ~np.isin(
         traits.component, topology.calls[:, 0]
     )
@@ -85,7 +85,7 @@ def _where_the_map_is_silent(anomalies: Anomalies, topology: Topology, rows: Ind
     target = symptom & ~inside & ~np.isin(traits.component, topology.calls)
     in_time = anomalies.earliest[rows, None] <= anomalies.onset[rows]
     linked: Flags = source[:, None] & target & (traits.role[:, None] == traits.role)
-    down = _down(anomalies)[rows] & ~topology.ended[traits.component] & ~traits.host
+    down = _down(anomalies, topology)[rows] & ~traits.host
     linked |= (down & ~np.isin(traits.component, topology.calls[:, 1]))[:, None] & symptom
     return linked & in_time
 
@@ -94,15 +94,20 @@ def _from_machines(anomalies: Anomalies, topology: Topology, rows: Indices) -> F
     """From a node, a volume or a consumer to what needs it, unless a tenant may be the reason."""
     traits = anomalies.traits.take(rows)
     needs = _linked(topology.dependencies[len(topology.calls) :], traits.component, topology.components).T
-    strength, fatal = anomalies.strength[rows], (_down(anomalies) | anomalies.exhausted)[rows]
+    strength, fatal = anomalies.strength[rows], (_down(anomalies, topology) | anomalies.exhausted)[rows]
     tenants = (strength * (traits.of_role(*RESOURCES) & ~traits.host)).max(initial=0)
     cause = _causes(traits) & (fatal | ~traits.host | (COMPARABLE * strength > tenants))
     linked: Flags = needs & cause[:, None] & (_waits(traits) | (fatal[:, None] & _causes(traits)))
     return linked
 
 
-def _down(anomalies: Anomalies) -> Flags:
-    return (anomalies.traits.of_role(*EVENTS) & anomalies.moved) | (anomalies.silence >= COMPARABLE)
+def _down(anomalies: Anomalies, topology: Topology) -> Flags:
+    """Outages and restarts, but not those that were planned or that belong to a deploy."""
+    traits = anomalies.traits
+    restarted = traits.of_role(Role.RESTARTS) & np.isnan(topology.changed_at)[traits.component]
+    down = ((traits.of_role(Role.UP) | restarted) & anomalies.moved) | (anomalies.silence >= COMPARABLE)
+    unplanned: Flags = down & ~topology.ended[traits.component]
+    return unplanned
 
 
 def _causes(traits: Traits) -> Flags:
@@ -126,7 +131,7 @@ def lag_edges(
     ]
     edges = np.array(pairs, dtype=np.intp).reshape(-1, 2)
     traits, (leader, follower) = anomalies.traits.take(rows), edges.T
-    kept = _large_enough(anomalies, rows)[leader, follower] & (anomalies.strength[rows] >= COMPARABLE)[leader]
+    kept = (anomalies.strength[rows] >= COMPARABLE)[leader]
     # In a few noisy samples, a shifted course can fit better by chance.
     blur = np.maximum(traits.window[follower] - traits.window[leader], 0)
     kept &= (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Floats, Indices
+from detectors.baselines import LARGEST
 from detectors.ranking.anomalies import Anomalies, size_of
 from detectors.ranking.constants import COMPARABLE
 from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
@@ -45,7 +46,7 @@ def oddness(anomalies: Anomalies, topology: Topology) -> Oddness:
             continue
         row, others = worst_of_each[0], worst_of_each[1:]
         peer = others[len(others) // 2]
-        floor = max(np.nan_to_num(anomalies.found.scale[peer]), traits.floor[row], 1e-50)
+        floor = max(np.nan_to_num(anomalies.found.scale[peer]), traits.floor[row], 1 / LARGEST)
         apart = np.log((max(badness[row], 0) + floor) / (max(badness[peer], 0) + floor))
         # A difference that was always there is how these replicas are.
         usual = np.nan_to_num(np.log((np.fmax(before[row], 0) + floor) / (np.fmax(before[peer], 0) + floor)))

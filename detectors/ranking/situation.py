@@ -79,6 +79,11 @@ class Situation:
         return suffering * np.where(leading, 1, COMPARABLE**2)
 
     @cached_property
+    def explained(self) -> Floats:
+        """For each signal, from 0 to 1: the belief in the root that explains it."""
+        return np.where(self.explained_by == NOBODY, 0, self.anomalies.notability[self.explained_by])
+
+    @cached_property
     def oddness(self) -> Oddness:
         return oddness(self.anomalies, self.topology)
 

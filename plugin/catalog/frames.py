@@ -53,9 +53,10 @@ def _peaks(frame: Frame, meanings: Sequence[Meaning]) -> Iterator[int]:
     for row, (signal, meaning) in enumerate(zip(frame.signals, meanings, strict=True)):
         if meaning.kind == "unknown" and signal.derivation == "raw":
             values = frame.values[row]
-            steps = np.diff(values[~np.isnan(values)])
-            early = np.count_nonzero(steps[: len(steps) // 3] > 0)
-            if early >= _RISES_OF_A_PEAK and not (steps < 0).any():
+            values = values[np.isfinite(values)]
+            rises = values[1:] > values[:-1]
+            early = np.count_nonzero(rises[: len(rises) // 3])
+            if early >= _RISES_OF_A_PEAK and not (values[1:] < values[:-1]).any():
                 yield row
 
 

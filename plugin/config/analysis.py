@@ -1,8 +1,9 @@
 """How an incident is analysed."""
 
+from importlib.util import find_spec
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from plugin.config.base import Section
 
@@ -27,3 +28,10 @@ class AnalysisSettings(Section):
     """How SAC-DTW turns residuals into states."""
     cluster_band: int = Field(default=0, ge=0, le=100)
     """Steps by which SAC-DTW may warp time. Lags no longer than this are hidden."""
+
+    @field_validator("cluster_states")
+    @classmethod
+    def _is_installed(cls, states: str) -> str:
+        if states == "hmmlearn" and find_spec("hmmlearn") is None:
+            raise ValueError("hmmlearn is not installed; use hmm, which gives the same states")
+        return states

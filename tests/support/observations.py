@@ -1,11 +1,15 @@
 """Small observations, written by hand, for tests of the analysis."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from connectors.frame import Frame, Signal
+from connectors.meaning import Call
 from plugin.catalog import with_meanings
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
+from plugin.system.model import Edge, System
 from plugin.workflows.analyze.analysis import analyze
 
 EPOCH = 1_741_942_800.0
@@ -24,7 +28,7 @@ class Shop:
         self.rng = np.random.default_rng(seed)
         self.history = history
         self.times = EPOCH + step * np.arange(history + length)
-        self.series, self.windows = {}, {}
+        self.series, self.windows, self.fields = {}, {}, {}
         for component, latency in CHAIN.items():
             self.add(component, LATENCY, latency)
             self.add(component, CPU, 0.2)
@@ -36,6 +40,16 @@ class Shop:
     def add(self, component, name, level, noise=0.03):
         self.series[component, name] = level * (1 + noise * self.rng.normal(size=len(self.times)))
         return self
+
+    def add_as(self, component, name, level, noise=0.03, *, metric=None, meaning=None, **fields):
+        """A series with given fields of its Signal. `meaning` holds those to change in the catalogue's."""
+        self.fields[component, name] = {"name": metric or name, "meaning": meaning or {}, **fields}
+        return self.add(component, name, level, noise)
+
+    def time_calls(self, caller, callee, level):
+        """The caller's own timing of its calls, as the series `calls to CALLEE`."""
+        call = Call(caller, callee, "caller")
+        return self.add_as(caller, f"calls to {callee}", level, metric="client_latency_seconds", call=call)
 
     def shift(self, component, name, by, begin=0, end=None):
         self.series[component, name][self.history + begin : None if end is None else self.history + end] += by
@@ -57,12 +71,24 @@ class Shop:
             )
             for key in self.series
         ]
-        frame = Frame.of(self.times, signals, np.array(list(self.series.values())))
-        return Observation(with_meanings(frame), symptoms=(signal_id(*alert),) if alert else (), **more)
+        given = [self.fields.get(key, {}) for key in self.series]
+        signals = [replace(s, **{**f, "meaning": s.meaning}) for s, f in zip(signals, given, strict=True)]
+        frame = with_meanings(Frame.of(self.times, signals, np.array(list(self.series.values()))))
+        signals = tuple(
+            replace(signal, meaning=replace(signal.meaning, **fields.get("meaning", {})))
+            for signal, fields in zip(frame.signals, given, strict=True)
+        )
+        symptoms = (signal_id(*alert),) if alert else ()
+        return Observation(replace(frame, signals=signals), symptoms=symptoms, **more)
 
     def analyze(self, start=0, observation=None, settings=None, **options):
         observation = observation or self.observation()
         return analyze(observation, self.at(start), self.times[-1], settings or AnalysisSettings(), **options)
+
+
+def system(*calls, changes=(), **more):
+    """`calls` are (caller, callee), or (source, target, kind)."""
+    return System(tuple(Edge(*call) for call in calls), changes=tuple(changes), **more)
 
 
 def names(report):

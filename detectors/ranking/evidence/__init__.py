@@ -3,7 +3,6 @@
 from detectors.ranking.evidence import (
     alert_is_cause,
     alerted,
-    began_before,
     change,
     contention,
     corroborated,
@@ -60,7 +59,6 @@ TERMS = (
     deepest_errors.TERM,
     own_errors.TERM,
     moved_first.TERM,
-    began_before.TERM,
     root.TERM,
     off_the_path.TERM,
     corroborated.TERM,

@@ -6,7 +6,7 @@ A change without such trouble is no evidence, however close it comes to the inci
 import numpy as np
 
 from detectors.ranking.constants import DECISIVE, LEVEL_POINTS
-from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
+from detectors.ranking.signals import SYMPTOMS, Role
 from detectors.ranking.situation import Finding, Situation, Term
 
 
@@ -16,7 +16,7 @@ def find(situation: Situation) -> Finding:
         traits.of_role(Role.UP, Role.EVICTIONS, Role.CONTENTION, *SYMPTOMS) | anomalies.exhausted
     )
     trouble = np.maximum(trouble, situation.oddness.size * traits.of_role(*SYMPTOMS))
-    trouble *= situation.explained_by == NOBODY
+    trouble *= 1 - situation.explained
     # Calls that fail or slow down while their callee is well may have been misdirected by the caller.
     inside = traits.of_role(Role.UP, *SYMPTOMS) & ~traits.outbound
     well = (situation.best(inside) > 0) & (

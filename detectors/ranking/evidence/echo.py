@@ -1,12 +1,15 @@
 """The alert's own symptom shows whatever the cause is, so it says little about its component."""
 
 from detectors.ranking.constants import MODERATE
+from detectors.ranking.losses import rivalry
+from detectors.ranking.signals import Role
 from detectors.ranking.situation import Finding, Situation, Term
 
 
 def find(situation: Situation) -> Finding:
     anomalies = situation.anomalies
-    return situation.strongest(anomalies.strength * anomalies.echoes_alert)
+    role = Role.UNKNOWN if anomalies.symptom is None else Role(anomalies.traits.role[anomalies.symptom])
+    return situation.strongest(anomalies.strength * anomalies.echoes_alert * rivalry(situation, role))
 
 
 TERM = Term("echo", "its symptom is the alert itself", -MODERATE, find)

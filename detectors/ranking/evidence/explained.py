@@ -19,7 +19,7 @@ REASONS = {
 def find(situation: Situation, others: Sequence[tuple[Term, Finding]]) -> dict[str, Finding]:
     """Both terms, in units of one strong term's evidence. A doubtful root explains only in part."""
     anomalies, root_of = situation.anomalies, situation.explained_by
-    belief = np.where(root_of == NOBODY, 0, anomalies.notability[root_of])
+    belief = situation.explained
     total = np.zeros(situation.components)
     for term, finding in others:
         total += term.prior / STRONG * finding.value * np.where(finding.row == NOBODY, 0, belief[finding.row])

@@ -1,14 +1,22 @@
 """Far more requests arrive than usual, and no caller that is flooded too sends them."""
 
-from detectors.ranking.constants import DECISIVE
-from detectors.ranking.signals import NOBODY, Role
+import numpy as np
+
+from detectors.ranking.constants import DECISIVE, MINOR
+from detectors.ranking.signals import NOBODY, RESOURCES, SYMPTOMS, Role
 from detectors.ranking.situation import Finding, Situation, Term
 
 
 def find(situation: Situation) -> Finding:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
-    flooded = anomalies.strength * traits.of_role(Role.REQUESTS)
-    return situation.strongest(flooded * (situation.explained_by == NOBODY))
+    requests, reached = traits.of_role(Role.REQUESTS), situation.explained_by != NOBODY
+    # More requests are no fault until something suffers from them, here or further on.
+    hurts = situation.best(anomalies.strength * (traits.of_role(*SYMPTOMS, *RESOURCES) & anomalies.anomalous))
+    victims = situation.best(
+        anomalies.strength * (reached & ~requests), traits.component[situation.explained_by]
+    )
+    harm = np.maximum(np.maximum(hurts, victims), MINOR)[traits.component]
+    return situation.strongest(anomalies.strength * (requests & ~reached) * harm)
 
 
 TERM = Term("flood", "it gets far more requests than usual", DECISIVE, find)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.ranking.constants import MODERATE
+from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import RESOURCES, Role
 from detectors.ranking.situation import Finding, Situation, Term
 
@@ -22,4 +22,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(short * traits.host * (1 - shown))
 
 
-TERM = Term("machine", "the machine is short of a resource", MODERATE, find)
+TERM = Term("machine", "the machine is short of a resource", STRONG, find)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.ranking.constants import COMPARABLE, MINOR, MODERATE
+from detectors.ranking.constants import COMPARABLE, FEW, MINOR, MODERATE
 from detectors.ranking.signals import NOBODY
 from detectors.ranking.situation import Finding, Situation, Term
 
@@ -24,7 +24,7 @@ def find(situation: Situation) -> Finding:
         anomalies.times[anomalies.found.last_normal[rows]] - blur - anomalies.onset[rows, None]
     ) / anomalies.step
     # What led by far longer than the trouble then took to spread is another story.
-    before = np.where(lead >= 0, np.minimum(MINOR + lead, 1), 0) * (lead <= 3 * 3)
+    before = np.where(lead >= 0, np.minimum(MINOR + lead, 1), 0) * (lead <= FEW**2)
     weight = best[movers] ** 2
     value = np.zeros(situation.components)
     others = np.maximum(weight.sum() - weight, 1)

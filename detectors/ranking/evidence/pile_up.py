@@ -16,6 +16,7 @@ def find(situation: Situation) -> Finding:
     # A queue that was empty has no factor of growth to set against the latency's.
     was_empty = (anomalies.found.level < anomalies.found.scale) & (situation.waiting > 0)
     size = np.where(was_empty, 0, size_of(anomalies.own_growth - situation.waiting))
+    size = np.where(anomalies.found.past_limit, anomalies.size, size)
     held = traits.of_role(Role.OCCUPANCY, Role.BACKLOG) & ~traits.host
     return situation.strongest(anomalies.trouble * held * size * anomalies.prominence)
 

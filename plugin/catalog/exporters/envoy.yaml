@@ -18,7 +18,7 @@ metrics:
   envoy_cluster_upstream_rq_pending_active: {topic: backlog, name: requests queued at the proxy}
   envoy_cluster_upstream_{rq_pending,cx,cx_pool,rq_retry}_overflow: {topic: pool, name: circuit breaker overflows, type: counter, next_step: Compare the cluster's load with its circuit breakers.}
   envoy_cluster_circuit_breakers_*_open: {topic: pool, name: circuit breaker open}
-  envoy_cluster_membership_healthy: {topic: ready, name: healthy hosts, core: true, combine: min}
+  envoy_cluster_membership_healthy: {topic: ready, name: healthy hosts, outbound: true, core: true, combine: min}
   envoy_cluster_membership_total: {topic: scaling, name: hosts, type: gauge}
   envoy_cluster_outlier_detection_ejections_active: {topic: failed, name: ejected hosts}
   envoy_cluster_health_check_failure: {kind: errors, name: failed health checks, type: counter}

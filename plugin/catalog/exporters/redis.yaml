@@ -50,7 +50,7 @@ metrics:
   redis_stream_group_{lag,messages_pending}: {topic: backlog, name: stream backlog, queue: stream, subject: {group: consumer_group}}
   redis_stream_group_consumers: {topic: consumers, name: consumers, queue: stream, subject: {group: consumer_group}}
   redis_connected_slaves: {topic: ready, name: connected replicas}
-  redis_master_link_up: {topic: ready, name: link to the primary}
+  redis_master_link_up: {topic: ready, name: link to the primary, outbound: true}
   redis_connected_slave_lag_seconds: {topic: replication, name: replication lag}
   redis_loading_dump_file: {topic: failed, name: loading its data}
   redis_{rdb_last_bgsave,aof_last_write,aof_last_bgrewrite}_status: {kind: errors, name: last save succeeded, worse: down}

@@ -24,7 +24,10 @@ def cause_line(report: Report) -> str:
         return "No clear cause. No signal could be seen since the alert began"
     if report.verdict == "none" or not suspects:
         besides = "else " if report.recovered or (report.symptom and report.symptom.onset is not None) else ""
-        return f"No clear cause. Nothing {besides}changed among {_seen(report)}"
+        line = f"No clear cause. Nothing {besides}changed among {_seen(report)}"
+        if report.diagnosis and report.symptom and report.verdict == "none":
+            return f"{line}; for {short(report.symptom.component)}, {report.diagnosis.text}"
+        return line
     first = suspects[0]
     name, series = short(first.component), first.series[0]
     if report.verdict == "clear":

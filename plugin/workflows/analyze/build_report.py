@@ -11,13 +11,15 @@ from detectors.ranking.constants import MINOR
 from detectors.ranking.model import REASONS, Ranking
 from detectors.ranking.signals import NOBODY
 from detectors.ranking.verdict import judge
+from plugin.catalog.advice import next_step_for
 from plugin.signals.observation import Observation
 from plugin.workflows.analyze.diagnosis import Diagnoser
 from plugin.workflows.analyze.distinguishing_labels import plainest_first
 from plugin.workflows.analyze.methods import Measurements
 from plugin.workflows.analyze.notes import notes_on
 from plugin.workflows.analyze.path import edges_around, path_between
-from plugin.workflows.analyze.report import Cluster, Report, Suspect, Term, Trca
+from plugin.workflows.analyze.phrases import when
+from plugin.workflows.analyze.report import Cluster, Diagnosis, Report, Suspect, Term, Trca
 from plugin.workflows.analyze.search import Round
 from plugin.workflows.analyze.series_evidence import SeriesDescriber
 
@@ -65,7 +67,7 @@ class ReportBuilder:
             step=anomalies.step,
             symptom=None if anomalies.symptom is None else self._series.evidence(anomalies.symptom),
             recovered=[measured.components[component] for component in self._recovered],
-            diagnosis=self._diagnoser(self._listed[0]).diagnosis(path) if named else None,
+            diagnosis=self._diagnoser(self._listed[0]).diagnosis(path) if named else self._blind_spot,
             path=path,
             changes=list(changes),
             map=edges_around(
@@ -123,6 +125,18 @@ class ReportBuilder:
         alerted = self.measured.frame.signals[anomalies.symptom].component
         troubled = {names[component] for component in anomalies.traits.component[anomalies.anomalous]}
         return path_between(self.observation.system, names[self._listed[0]], alerted, troubled)
+
+    @property
+    def _blind_spot(self) -> Diagnosis | None:
+        """When the alert is only that an exporter is down."""
+        anomalies = self.measured.anomalies
+        if anomalies.symptom is None or not anomalies.alarmed:
+            return None
+        meaning = self.measured.frame.signals[anomalies.symptom].meaning
+        if not (meaning.reporter and meaning.kind == "outage"):
+            return None
+        text = f"only its exporter went down {when(self._series.evidence(anomalies.symptom))}"
+        return Diagnosis(kind="blind_spot", text=text, next_step=next_step_for("blind_spot"))
 
     @property
     def _shown_edges(self) -> list[tuple[int, int]]:

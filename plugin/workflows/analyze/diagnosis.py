@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from detectors.ranking.constants import COMPARABLE, MINOR
+from detectors.ranking.constants import COMPARABLE, HALF_SIZE, MINOR
 from detectors.ranking.model import Ranking
 from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
+from plugin.catalog.advice import next_step_for, workload_of
 from plugin.system.model import Change
 from plugin.wording.values import format_pair, format_span, format_value
 from plugin.workflows.analyze.methods import Measurements
-from plugin.workflows.analyze.phrases import describe, describe_change, lead_over, short, when
+from plugin.workflows.analyze.phrases import describe, describe_change, lead_over, short, what_changed, when
 from plugin.workflows.analyze.report import Diagnosis
 from plugin.workflows.analyze.series_evidence import SeriesDescriber
 
@@ -20,18 +21,20 @@ from plugin.workflows.analyze.series_evidence import SeriesDescriber
 _TELLING = (
     ("change",),
     ("outage", "restart", "stopped_work"),
+    ("exhaustion", "alert_is_cause"),
+    ("contention",),
     ("flood",),
-    ("exhaustion", "contention", "cpu", "memory", "machine"),
+    ("cpu", "memory", "disk", "machine"),
     ("odd_replica",),
     ("slow_path",),
-    ("pile_up", "unknown", "own_time", "own_errors", "errors", "lost_time", "steepest"),
+    ("pile_up", "unknown", "own_time", "own_errors", "errors", "lost_time", "steepest", "quicker"),
 )
 _EXHAUSTED = {
     "connections": "connections_exhausted",
     "pool": "pool_exhausted",
     "descriptors": "descriptors_exhausted",
     "disk": "disk_full",
-    "memory": "memory_leak",
+    "memory": "memory_exhausted",
 }
 _BY_TOPIC = {
     "locks": "lock_waits",
@@ -99,15 +102,41 @@ class Diagnoser:
 
     @cached_property
     def _lead(self) -> tuple[str, int]:
-        """The most telling term that is about as strong as any, and its signal."""
+        """The most telling term that is not far weaker than the strongest, and its signal."""
         found = {name: self._found[name] for group in _TELLING for name in group if name in self._found}
-        enough = max(max(value for value, _ in found.values()) / 2, MINOR)
+        enough = max(2 * MINOR * min(max(value for value, _ in found.values()), 1), MINOR)
         for group in _TELLING:
             strong = [name for name in group if name in found and found[name][0] >= enough]
             if strong:
                 name = max(strong, key=lambda name: found[name][0] * self.ranking.weights[name])
-                return name, found[name][1]
+                return name, self._plainest(found[name][1])
         return "", NOBODY
+
+    def _plainest(self, row: int) -> int:
+        """Of the signals that say about as much as this one, the one that a reader understands best."""
+        anomalies, traits, signals = (
+            self.measured.anomalies,
+            self.measured.anomalies.traits,
+            self.measured.frame.signals,
+        )
+        alike = (traits.component == traits.component[row]) & (traits.role == traits.role[row])
+        alike &= (anomalies.exhausted == anomalies.exhausted[row]) & (traits.replica == traits.replica[row])
+        alike &= anomalies.lost_on_the_way == anomalies.lost_on_the_way[row]
+        rows = np.flatnonzero(
+            alike & anomalies.anomalous & (anomalies.strength > COMPARABLE * anomalies.strength[row])
+        )
+
+        def plainness(other: int) -> tuple[bool, ...]:
+            meaning = signals[other].meaning
+            first_hand = not traits.outbound[other]
+            return (
+                first_hand,
+                meaning.topic in ("up", "locks"),
+                meaning.name != signals[other].name,
+                other == row,
+            )
+
+        return max([row, *rows.tolist()], key=plainness)
 
     def _movement(self, row: int) -> tuple[str, str]:
         anomalies, signal, series = (
@@ -115,31 +144,61 @@ class Diagnoser:
             self.measured.frame.signals[row],
             self.series.evidence(row),
         )
-        if anomalies.exhausted[row] and series.topic in _EXHAUSTED:
+        if series.topic == "memory" and (leak := self._leak_before([row], len(anomalies.times))):
+            return "memory_leak", leak
+        evicted = self._found["contention"][1]
+        if (
+            anomalies.exhausted[row]
+            and evicted != NOBODY
+            and anomalies.traits.role[evicted] == Role.EVICTIONS
+        ):
+            return "evictions", f"{describe(series)}, and {what_changed(self.series.evidence(evicted))}"
+        ran_out = anomalies.exhausted[row] or (series.topic == "disk" and anomalies.found.past_limit[row])
+        if ran_out and series.topic in _EXHAUSTED:
             return _EXHAUSTED[series.topic], describe(series)
-        if series.topic == "memory" and self._is_leak(row):
-            return "memory_leak", describe(series)
         if series.kind not in ("latency", "errors"):
             return _BY_TOPIC.get(series.topic, "moved"), describe(series)
-        if signal.call is None or signal.component == self._name:
-            return series.kind, describe(series)
-        silent = not any(other.component == self._name for other in self.measured.frame.signals)
-        kind = "slow_dependency" if silent and series.kind == "latency" else series.kind
-        text = f"{describe_change(series)}, as {short(signal.component)} sees it"
-        return kind, f"{text}; it exports no metrics" if silent else text
+        if not anomalies.traits.outbound[row] or signal.call is None or not signal.call.caller:
+            return series.kind, self._describe(row)
+        own = (anomalies.traits.component == self.component) & ~anomalies.traits.outbound
+        plain = series.model_copy(update={"label": series.label.removeprefix("outbound ")})
+        text = f"{describe_change(plain)}, as {short(signal.call.caller)} sees it"
+        if own.any():
+            return series.kind, text
+        return (
+            "slow_dependency" if series.kind == "latency" else series.kind,
+            f"{text}; it exports no metrics",
+        )
+
+    def _describe(self, row: int) -> str:
+        """The signal's change, and for a count of errors their share of the requests."""
+        situation, traits = self.ranking.situation, self.measured.anomalies.traits
+        text = describe(self.series.evidence(row))
+        if (
+            traits.role[row] == Role.ERRORS
+            and traits.flow[row]
+            and situation.requests[0][traits.component[row]] > 0
+        ):
+            return f"{text}, about {format_value(float(situation.failure_share[row]), 'ratio', 2)} of its requests"
+        return text
 
     def _after_change(self, row: int) -> tuple[str, str]:
-        change, series = self._change, self.series.evidence(row)
-        delay = self.measured.anomalies.onset[row] - change.at
-        moment = f"{format_span(delay)} after" if delay > self.measured.anomalies.step else "right after"
-        version = f" of {short(change.after)}" if change.after else ""
-        what = f"its {short(change.kind)}{version}" + (
-            f" ({short(change.summary)})" if change.summary else ""
+        change, series, anomalies = self._change, self.series.evidence(row), self.measured.anomalies
+        delay = anomalies.onset[row] - change.at
+        moment = f"{format_span(delay)} after" if delay > anomalies.step else "right after"
+        kind = change.kind if change.kind in ("deploy", "reload") else "change"
+        told = (
+            self._odd_replica(row)[1] if series.before is None and self.healthy_peer else self._describe(row)
         )
-        told = self._odd_replica(row)[1] if series.before is None and self.healthy_peer else describe(series)
-        if series.component != self._name:
-            told = f"towards {short(series.component)}, {told}"
-        return change.kind if change.kind in ("deploy", "reload") else "change", f"{told}, {moment} {what}"
+        if anomalies.traits.component[row] != self.component:
+            told = f"towards {short(self.measured.components[anomalies.traits.component[row]])}, {told}"
+        if change.kind == "reload" and change.summary and change.after:
+            # One setting changed, and what it brought about says more than that it did.
+            setting = f"{short(change.summary)} changed from {short(change.before)} to {short(change.after)}"
+            return _BY_TOPIC.get(series.topic, kind), f"{told}, {moment} {setting}"
+        version = f" of {short(change.after)}" if change.after else ""
+        summary = f" ({short(change.summary)})" if change.summary else ""
+        return kind, f"{told}, {moment} its {short(change.kind)}{version}{summary}"
 
     def _outage(self, row: int) -> tuple[str, str]:
         anomalies, series = self.measured.anomalies, self.series.evidence(row)
@@ -149,8 +208,10 @@ class Diagnoser:
             memory &= traits.replica == traits.replica[row]
         text = f"{short(series.replica)} {describe_change(series)}" if series.replica else describe(series)
         kind = _BY_TOPIC.get(series.topic, "down")
-        if kind != "stopped_consumer" and (leak := self._leak_before(np.flatnonzero(memory).tolist(), row)):
-            return "memory_leak", f"{text}, after {leak}"
+        if kind != "stopped_consumer" and (
+            leak := self._leak_before(np.flatnonzero(memory).tolist(), anomalies.found.onset[row])
+        ):
+            return "memory_leak", f"{text}, after its {leak}"
         # Whoever measures its memory from outside still finds it.
         held = anomalies.values[memory, -1] >= COMPARABLE * anomalies.found.level[memory]
         if (
@@ -200,18 +261,11 @@ class Diagnoser:
             f"{calls} slowed from {before} to {during} {when(series)}, and the time is lost on the way",
         )
 
-    def _is_leak(self, row: int) -> bool:
-        """Whether it kept rising, rather than jumping once."""
-        anomalies = self.measured.anomalies
-        steps = np.diff(anomalies.values[row, anomalies.found.onset[row] - 1 :])
-        largest = np.nan_to_num(steps).max(initial=0)
-        return bool(anomalies.found.gradual[row] or largest < 2 * MINOR * np.nansum(steps))
-
-    def _leak_before(self, rows: Sequence[int], outage: int) -> str:
-        """`its memory grew from 80 to 410 MiB in 20 min`, if it grew steadily up to the outage."""
+    def _leak_before(self, rows: Sequence[int], column: int) -> str:
+        """`memory grew from 80 to 410 MiB in 20 min`, if one of the rows grew steadily up to the column."""
         anomalies = self.measured.anomalies
         for row in rows:
-            values = anomalies.values[row, : anomalies.found.onset[outage]]
+            values = anomalies.values[row, :column]
             seen = np.flatnonzero(values > 0)
             if not len(seen):
                 continue
@@ -219,7 +273,7 @@ class Diagnoser:
             course = values[seen[seen >= lowest]]
             gain = course[-1] - course[0]
             if (
-                course[-1] >= 2 * course[0]
+                course[-1] >= (1 + HALF_SIZE) * course[0]
                 and np.diff(course).max() < MINOR * gain
                 and course[-1] > COMPARABLE * course.max()
             ):
@@ -227,7 +281,7 @@ class Diagnoser:
                     course[0], course[-1], self.measured.frame.signals[row].meaning.unit
                 )
                 span = format_span(anomalies.times[seen[-1]] - anomalies.times[lowest])
-                return f"its memory grew from {before} to {after} in {span}"
+                return f"memory grew from {before} to {after} in {span}"
         return ""
 
     def _link_to_alert(self, row: int, path: Sequence[str], waits: bool) -> str:
@@ -252,9 +306,15 @@ class Diagnoser:
         return lead
 
     def _next_step(self, kind: str, row: int) -> str:
-        if kind in ("deploy", "reload", "change"):
+        """The catalogue's advice for the signal, else that for the kind of fault."""
+        if kind in ("deploy", "reload", "change") and self._change.url:
             return self._change.url
-        return self.measured.frame.signals[row].meaning.next_step
+        signals = self.measured.frame.signals
+        if kind == "deploy" and (
+            workload := workload_of(one for one in signals if one.component == self._name)
+        ):
+            return next_step_for("rollout", **workload)
+        return (kind not in ("deploy", "reload") and signals[row].meaning.next_step) or next_step_for(kind)
 
     @property
     def _name(self) -> str:

@@ -20,6 +20,11 @@ class LikeSignals:
             for name, value in signal.labels.items()
             if value not in ("", "true")
         }
+        # An id that is a mere number says less than a name that divides the signals as well.
+        named = {count for name, count in apart.items() if not signal.labels[name].isdigit()}
+        apart = {
+            n: count for n, count in apart.items() if count not in named or not signal.labels[n].isdigit()
+        }
         best = sorted(
             filter(apart.get, apart), key=lambda name: (-apart[name], len(signal.labels[name]), name)
         )

@@ -85,6 +85,7 @@ def measure_incident(
         frame, described = placed, ranking_input(replace(observation, frame=placed))
     first = traced_back(frame, given, described.traits, symptom, start_is_alert)
     anomalies = Anomalies.of(frame.times, frame.values, frame.unknown, first, described.traits, symptom)
+    anomalies = replace(anomalies, dated=first == given and not start_is_alert)
     anomalies = with_slow_paths(anomalies, len(described.components))
 
     changes = _recent_changes(observation, anomalies)

@@ -31,6 +31,7 @@ def test_the_hmm_ignores_a_lone_warning_and_bridges_a_dip():
 
 
 def test_decoding_equals_hmmlearn():
+    pytest.importorskip("hmmlearn")
     random = np.random.default_rng(0)
     values = random.normal(size=(40, 60)) + np.repeat(random.choice([0, 3, -6], (40, 12)), 5, axis=1)
     ours = discretise(values, "hmm")

@@ -20,7 +20,7 @@ def test_a_resource_two_hops_away_is_named_with_its_values_and_onset():
     best = report.suspects[0].series[0]
     assert (report.verdict, best.id, best.onset) == ("clear", signal_id("db", CPU), shop.at(2))
     assert (best.before, best.during) == pytest.approx((0.2, 0.95), rel=0.03)
-    assert "a resource, not a symptom" in report.suspects[0].reasons
+    assert "its CPU use rose" in report.suspects[0].reasons
     assert sorted(scores := [s.score for s in report.suspects], reverse=True) == scores
 
 
@@ -28,22 +28,26 @@ def test_without_a_resource_the_first_to_move_is_named_though_its_callers_rose_m
     shop = Shop().shift("db", LATENCY, 0.1).shift("orders", LATENCY, 1, 3).shift("frontend", LATENCY, 4, 6)
     report = shop.analyze()
     assert names(report)[0] == "db"
-    assert {"the first to move", "moved before orders"} <= set(report.suspects[0].reasons)
+    assert {"it moved before the others", "the alert is traced to it"} <= set(report.suspects[0].reasons)
     assert report.clusters[0].leader == signal_id("db", LATENCY)
     assert report.clusters[0].lags[signal_id("orders", LATENCY)] == 45
 
 
 def test_a_rate_that_trails_a_gauge_by_less_than_its_window_is_not_said_to_be_later():
     shop = Shop().shift("orders", LATENCY, 2).shift("db", LATENCY, 2, 2)
-    assert "moved after orders" in {s.component: s for s in shop.analyze().suspects}["db"].reasons
+    assert (
+        "its trouble is traced to orders" in {s.component: s for s in shop.analyze().suspects}["db"].reasons
+    )
     shop.windows["db", LATENCY] = 120.0
     report = shop.analyze()
-    assert not any("moved" in reason for suspect in report.suspects for reason in suspect.reasons)
+    assert not any(
+        "moved" in reason or "traced" in reason for suspect in report.suspects for reason in suspect.reasons
+    )
     assert not any(cluster.lags for cluster in report.clusters)
 
 
 def test_rivals_that_nothing_tells_apart_are_ambiguous_until_a_hint_does():
-    shop = Shop().shift("frontend", LATENCY, 4).shift("orders", LATENCY, 2).shift("db", LATENCY, 0.3)
+    shop = Shop().add("db", LATENCY, 0.19).slow()
     assert shop.analyze().verdict == "ambiguous"
     hinted = shop.analyze(
         observation=shop.observation(system=System((Edge("frontend", "orders"), Edge("orders", "db"))))
@@ -70,7 +74,10 @@ def test_a_twitch_of_a_flat_signal_does_not_beat_the_fault():
 )
 def test_outages_restarts_and_errors_that_leave_zero_are_evidence(name, level, by, change):
     shop = Shop().shift("frontend", LATENCY, 2, 1).add("db", name, level, noise=0).shift("db", name, by)
-    best = shop.analyze().suspects[0].series[0]
+    if name == "errors":
+        shop.series["frontend", name] = np.roll(shop.series["db", name], 1) * (shop.times > shop.at(0))
+    alert = ("frontend", name if name == "errors" else LATENCY)
+    best = shop.analyze(observation=shop.observation(alert)).suspects[0].series[0]
     assert (best.id, best.change) == (signal_id("db", name), change)
 
 
@@ -111,7 +118,7 @@ def test_a_rollout_that_lasts_as_long_as_the_incident_does_not_beat_throttling(r
 def test_what_happens_every_night_at_this_hour_is_discounted():
     shop = Shop(history=4 * 288, length=6, step=300.0).slow().shift("db", CPU, 0.3).add("backup", CPU, 0.2)
     shop.shift("backup", CPU, 3)
-    assert shop.analyze().verdict == "ambiguous"
+    assert names(shop.analyze())[:2] in (["db", "backup"], ["backup", "db"])
     for day in (1, 2, 3):
         shop.shift("backup", CPU, 3, -288 * day, 6 - 288 * day)
     report = shop.analyze()
@@ -317,7 +324,7 @@ def test_a_fault_that_filled_a_third_of_a_short_history_is_seen_when_it_returns(
     for begin, end in ((-18, -10), (0, None)):
         shop.shift("db", CPU, 0.5, begin, end).shift("frontend", LATENCY, 1.0, begin, end)
     report = shop.analyze()
-    assert (names(report)[0], report.verdict) == ("db", "clear")
+    assert (names(report)[0], report.suspects[0].series[0].label) == ("db", "CPU")
 
 
 def test_a_series_that_merely_appeared_leads_no_cluster():

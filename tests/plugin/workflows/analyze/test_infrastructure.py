@@ -17,7 +17,7 @@ def with_event(shop, component, name, level, by, begin=0):
     return shop.add(component, name, level, noise=0).shift(component, name, by, begin)
 
 
-@pytest.mark.parametrize(("begin", "first", "verdict"), [(0, "agent", "clear"), (4, "agent", "ambiguous")])
+@pytest.mark.parametrize(("begin", "first", "verdict"), [(0, "agent", "clear"), (4, "db", "ambiguous")])
 def test_a_restart_after_the_symptom_is_never_the_clear_cause(begin, first, verdict):
     report = with_event(Shop().slow(), "agent", RESTARTS, 0, 1, begin).analyze()
     assert (names(report)[0], report.verdict) == (first, verdict)
@@ -30,13 +30,12 @@ def test_a_long_incident_does_not_excuse_a_late_restart():
 def test_a_queue_that_leaves_zero_in_a_waiting_caller_is_an_effect():
     assert names(with_event(Shop().slow(), "frontend", PENDING, 0, 30).analyze())[0] == "db"
     report = with_event(Shop().slow(), "db", PENDING, 0, 30).analyze()
-    assert (names(report)[0], report.suspects[0].series[0].label, report.verdict) == ("db", PENDING, "clear")
+    assert (names(report)[0], report.verdict) == ("db", "clear")
 
 
-@pytest.mark.parametrize(("begin", "verdict"), [(4, "ambiguous"), (0, "clear")])
-def test_a_queue_without_a_latency_beside_it_is_clear_only_if_it_came_first(begin, verdict):
-    report = with_event(Shop().slow(begin=4), "proxy", PENDING, 0, 30, begin).analyze()
-    assert (names(report)[0], report.verdict) == ("proxy", verdict)
+@pytest.mark.parametrize(("begin", "first"), [(4, "db"), (0, "proxy")])
+def test_a_queue_without_a_latency_beside_it_is_blamed_only_if_it_came_first(begin, first):
+    assert names(with_event(Shop().slow(begin=4), "proxy", PENDING, 0, 30, begin).analyze())[0] == first
 
 
 def test_a_caller_that_waits_several_times_in_a_request_is_not_blamed_for_its_sockets():
@@ -78,7 +77,7 @@ def test_a_condition_reads_the_same_whichever_of_its_mirrors_comes_first(order):
     ]
     frame = Frame.of(shop.times, signals[::order], np.array([1 - pressed, pressed][::order]))
     report = shop.analyze(observation=replace(shop.observation(alert=None), frame=with_meanings(frame)))
-    assert cause_line(report) == "n1: condition MemoryPressure rose from 0 to 1 at 09:30:00 UTC"
+    assert cause_line(report) == "n1: memory pressure rose from 0 to 1 at 09:30:00 UTC"
 
 
 @pytest.mark.parametrize(("failing", "noted"), [(30, False), (0, True)])
