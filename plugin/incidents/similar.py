@@ -10,7 +10,7 @@ from pydantic import Field
 from plugin.incidents.model import Feedback, Incident, SeenBefore
 from plugin.workflows.analyze.report import Record, Report
 
-ALIKE = 0.6
+ALIKE = 0.7
 """The cosine of two pictures from which they show the same fault."""
 MOST_PRIOR = 2.0
 """In log-odds. However many answers agree, they cannot overturn strong evidence."""
