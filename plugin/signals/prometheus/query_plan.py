@@ -47,6 +47,7 @@ COUNTED_SERIES_PER_SIGNAL = 10
 MIN_RULE_SAMPLES = 20_000
 _SERIES_PER_TARGET = 10
 """At the least. It bounds the size of a server that has no TSDB status."""
+_HUGE = 100_000
 _MAX_PROBED = 500_000
 _OWN_MARKS = ("foreshock_prometheus_queries_total",)
 _SERVER_MARKS = ("prometheus_build_info", "alertmanager_build_info")
@@ -120,8 +121,13 @@ def discover(
     names = sorted(n for n in inventory.names if inventory.kind(n) != "left_out" and not exclusions.covers(n))
     cluster = read_cluster(census, inventory)
     inventory = replace(inventory, replicas=replica_labels(inventory, cluster.targets))
+    # Among so many series, one moment shows every metric's labels as well as three do.
+    is_huge = inventory.head is not None and inventory.head.series > _HUGE
+    sizing = Census(census.prometheus, census.account, census.start, census.start)
+    if not (is_huge and sizing.count(["up"]).get("up")):
+        sizing = census
     groups, series, complete = _count(
-        census, inventory, cluster, names if settings.signals.discover else [], cap
+        sizing, inventory, cluster, names if settings.signals.discover else [], cap
     )
     if previous and previous.groups and not groups:
         # Prometheus is back from an outage and has not scraped yet.
@@ -165,9 +171,8 @@ def discover(
         fits = len({signal.id for _, signal in found}) <= room
     if not fits:
         mode, cap = "standing", round(cap * (1 - DRILL_SHARE))
-        standing = economy.economical(
-            context, census, core_signals.standing_watches(context, census, groups), groups
-        )
+        standing = core_signals.standing_watches(context, sizing, groups)
+        standing = economy.economical(context, sizing, standing, groups)
         wanted = _united(asked, standing, of_rules)
         watches = _within(wanted, limit)
         found = None if for_screen else _list_signals(census, watches)
