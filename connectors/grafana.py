@@ -49,6 +49,8 @@ class Grafana:
         from grafana_client.api import GrafanaApi
 
         self.endpoint = endpoint
+        self.before_annotating: Callable[[], None] = lambda: None
+        """Called just before an annotation is created, updated or deleted. It may raise to prevent that."""
         self._api = cast(Any, GrafanaApi(timeout=endpoint.timeout))
         # The library's own session follows redirects, and has no deadline on a whole answer.
         self._api.client.s.close()
@@ -96,6 +98,7 @@ class Grafana:
 
     def create(self, annotation: Annotation) -> int:
         """Its id. Grafana may take an unknown dashboard for none, so ask `has_dashboard` first."""
+        self.before_annotating()
         answer = self._api.annotations.add_annotation(
             dashboard_uid=annotation.dashboard_uid or None,
             panel_id=annotation.panel_id or None,
@@ -105,11 +108,13 @@ class Grafana:
 
     def update(self, annotation: Annotation) -> None:
         """Replaces the times, text and tags of the one with that id. It cannot move to another dashboard."""
+        self.before_annotating()
         self._acknowledged(
             self._api.annotations.partial_update_annotation(annotation.id, **_content(annotation))
         )
 
     def delete(self, annotation_id: int) -> None:
+        self.before_annotating()
         self._acknowledged(self._api.annotations.delete_annotations_by_id(annotation_id))
 
     def has_dashboard(self, uid: str) -> bool:

@@ -21,6 +21,8 @@ OWN_SETTINGS = {
     "grafana.dashboard_uid",
     "api.token",
     "api.token_file",
+    "database.url",
+    "database.url_file",
 }
 # What the templates depend on. The service checks the values of the other settings when it starts.
 _CONSTRAINED = {

@@ -1,5 +1,6 @@
 """Fixtures and settings that every test shares."""
 
+import contextlib
 import functools
 import os
 
@@ -85,3 +86,28 @@ def grafana_data():
             yield running
     except MissingProgramError as error:
         unavailable(str(error))
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """`postgres.new_database()` is a URL. The test skips, or fails in CI, without PostgreSQL."""
+    try:
+        import psycopg  # noqa: F401
+
+        from tests.support.postgres import running_postgres
+
+        with running_postgres() as server:
+            yield server
+    except ImportError:
+        unavailable("psycopg is missing; install the `postgresql` extra.")
+    except MissingProgramError as error:
+        unavailable(str(error))
+
+
+@pytest.fixture
+def pair(postgres):
+    """A leader and a standby on a new database."""
+    from tests.support.postgres import Pair
+
+    with contextlib.closing(Pair(postgres.new_database())) as instances:
+        yield instances

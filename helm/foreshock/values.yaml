@@ -25,6 +25,20 @@ api:
   existingSecret: ""
   existingSecretKey: token
 
+# More than one needs a database. One leads, and the others stand by; see docs/high-availability.md.
+replicas: 1
+
+# A Secret with the URL of a PostgreSQL database, which then replaces SQLite and the volume.
+database:
+  existingSecret: ""
+  existingSecretKey: uri
+
+# With several replicas, a drain takes one at a time.
+podDisruptionBudget:
+  enabled: true
+# By default several replicas prefer different nodes and zones. The chart adds a missing labelSelector.
+topologySpreadConstraints: []
+
 # Every other setting, as in Foreshock's configuration file. It is stored in a Secret.
 #   budget: {signals: 2000}
 config: {}
@@ -61,7 +75,7 @@ resources:
     memory: 2Gi
 
 persistence:
-  # Off, incidents and models end with the pod.
+  # Off, incidents and models end with the pod. With a database, no volume is used.
   enabled: true
   existingClaim: ""
   size: 2Gi
@@ -111,7 +125,8 @@ networkPolicy:
   # Peers that may reach Foreshock: Prometheus, an ingress controller. By default this namespace.
   from:
     - podSelector: {}
-  # Peers that Foreshock may reach beside DNS: Prometheus, Alertmanager, Grafana. By default this namespace.
+  # Peers that Foreshock may reach beside DNS: Prometheus, Alertmanager, Grafana, the database.
+  # By default this namespace.
   to:
     - podSelector: {}
 

@@ -17,6 +17,7 @@ from plugin.cli.demo import demo
 from plugin.cli.explain import explain
 from plugin.cli.file_options import with_file_options
 from plugin.cli.label import label
+from plugin.cli.migrate import migrate
 from plugin.cli.predict import predict
 from plugin.cli.review import review
 from plugin.cli.serve import serve
@@ -32,7 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (analyze, review, explain, predict, label, serve, check, signals, dashboards, demo):
+for _command in (analyze, review, explain, predict, label, serve, check, signals, dashboards, migrate, demo):
     app.command()(with_file_options(_command))
 
 

@@ -12,6 +12,7 @@ from plugin.config.analysis import AnalysisSettings
 from plugin.config.api import ApiSettings
 from plugin.config.base import Names
 from plugin.config.compute import ComputeSettings
+from plugin.config.database import DatabaseSettings
 from plugin.config.explain import ExplainSettings
 from plugin.config.files import FileSettings
 from plugin.config.grafana import GrafanaSettings
@@ -49,6 +50,7 @@ class Settings(BaseSettings):
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
     grafana: GrafanaSettings = GrafanaSettings()
     api: ApiSettings = ApiSettings()
+    database: DatabaseSettings = DatabaseSettings()
     alerts: AlertSettings = AlertSettings()
     incidents: IncidentSettings = IncidentSettings()
     signals: SignalSettings = SignalSettings()

@@ -33,13 +33,13 @@ class IncidentRepository:
         self._lock = threading.RLock()
         self._storing = threading.Lock()
         """Held around the store, and taken before `_lock`."""
-        self._open = {incident.id: incident for incident in map(_parsed, store.open_incidents())}
+        self._open = {incident.id: incident for incident in map(parsed, store.open_incidents())}
         self._unsaved: dict[str, Incident] = {}
         self._waiting_edits: deque[tuple[str, Edit]] = deque()
         self._used_ids = store.incident_ids()
         self._resumed: set[str] = set()
         """Open incidents whose earlier part is still to be read from the store."""
-        self._precedents = _precedents_in(store)
+        self._precedents = precedents_in(store)
         self._by_alert: dict[str, str] = {}
         self._index()
 
@@ -153,10 +153,13 @@ class IncidentRepository:
             self._resumed.discard(name)
         with self._lock:
             incident = self._unsaved[name]
-        self._store.save_incident(row_of(incident))
+        self._write(incident)
         with self._lock:
             if self._unsaved[name] is incident:
                 del self._unsaved[name]
+
+    def _write(self, incident: Incident) -> None:
+        self._store.save_incident(row_of(incident))
 
     def _admitted(self, new: Incident) -> Incident:
         """A new incident never overwrites an ended one that the same alert opened.
@@ -194,9 +197,11 @@ class IncidentRepository:
             return stored
 
     def _keep(self, incident: Incident) -> None:
-        if not incident.fired:
-            return
-        self._unsaved[incident.id] = incident
+        if incident.fired:
+            self._unsaved[incident.id] = incident
+            self._remember(incident)
+
+    def _remember(self, incident: Incident) -> None:
         self._used_ids.add(incident.id)
         self._precedents.pop(incident.id, None)
         if precedent := precedent_of(incident):
@@ -211,7 +216,7 @@ class IncidentRepository:
 
     def _stored(self, name: str) -> Incident | None:
         text = self._store.incident(name)
-        return _parsed(text) if text else None
+        return parsed(text) if text else None
 
     def _index(self) -> None:
         self._by_alert = {
@@ -222,7 +227,7 @@ class IncidentRepository:
         }
 
 
-def _parsed(text: str) -> Incident:
+def parsed(text: str) -> Incident:
     try:
         return Incident.model_validate_json(text)
     except ValidationError:
@@ -232,7 +237,7 @@ def _parsed(text: str) -> Incident:
         ) from None
 
 
-def _precedents_in(store: Store) -> dict[str, Precedent]:
+def precedents_in(store: Store) -> dict[str, Precedent]:
     """Oldest first."""
     found = {}
     for text in reversed(store.precedents(MOST_PRECEDENTS)):

@@ -49,6 +49,7 @@ class Metrics:
         self.replicas = Gauge(
             "foreshock_alertmanager_replicas", "Alertmanager replicas.", ["state"], registry=registry
         )
+        self.leader = Gauge("foreshock_leader", "1 on the leader, and 0 on a standby.", registry=registry)
         self.open_incidents = Gauge("foreshock_incidents_open", "Open incidents.", registry=registry)
         self.backlog = Gauge(
             "foreshock_analysis_backlog", "Firing incidents that have no analysis yet.", registry=registry

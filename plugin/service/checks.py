@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,6 +18,8 @@ from plugin.publish.links import incident_url
 from plugin.service.jobs.alertmanager import replica_endpoints
 from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.watcher import Summary, Watcher
+from plugin.store.database import StoreError
+from plugin.store.postgres import Postgres
 from plugin.wording.counts import counted
 
 _UNKNOWN_SHOWN = 8
@@ -41,6 +44,7 @@ def run_checks(settings: Settings, progress: Callable[[str], None]) -> Iterator[
         ("Prometheus", _prometheus),
         ("Alertmanager", _alertmanager),
         ("Grafana", _grafana),
+        ("Database", _database),
         ("Service", _service),
     ):
         progress(f"Checking {subject}")
@@ -168,6 +172,22 @@ def _grafana(settings: Settings) -> Iterator[Finding]:
         yield Finding("Grafana", "failed", text)
     else:
         yield Finding("Grafana", "ok", f"The account may annotate {where}.")
+
+
+def _database(settings: Settings) -> Iterator[Finding]:
+    if not settings.database.secret:
+        return
+    with closing(Postgres(settings.database.secret, 1)) as postgres:
+        try:
+            version, may_create = postgres.describe()
+        except StoreError as error:
+            yield Finding("Database", "failed", str(error))
+            return
+    if may_create:
+        yield Finding("Database", "ok", f"{postgres.name} answers. It is version {version}.")
+    else:
+        text = f"The account may not create tables in {postgres.name}; make it the database's owner."
+        yield Finding("Database", "failed", text)
 
 
 def _service(settings: Settings) -> Iterator[Finding]:

@@ -32,12 +32,15 @@ from plugin.service.jobs.learn_graph import Learner
 from plugin.service.jobs.predict import schedule_early_warnings
 from plugin.service.jobs.prometheus import PrometheusFeed
 from plugin.service.jobs.retention import schedule_retention
+from plugin.service.leadership import Role
 from plugin.service.scheduler import Tasks
+from plugin.service.sharing import Sharing, open_store
 from plugin.service.warm_up import WarmUp
 from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import Store, StoreError
 from plugin.store.folder import own_folder
+from plugin.store.shared import SharedStore
 
 log = logging.getLogger(__name__)
 
@@ -48,10 +51,12 @@ _DASK_CHECK_EVERY = 30.0
 
 class Runtime:
     def __init__(self, settings: Settings, store: Store) -> None:
-        self.settings, self.store = settings, store
+        self.settings, self.store = settings, store.for_leader
+        self._sharing = sharing = Sharing(store, settings.data) if isinstance(store, SharedStore) else None
+        self.role = sharing.leadership if sharing else Role()
         self.metrics = Metrics()
-        self.tasks = Tasks(self.metrics)
-        self.incidents = IncidentRepository(store)
+        self.tasks = Tasks(self.metrics, self.role.gate)
+        self.incidents = sharing.incidents if sharing else IncidentRepository(store)
         self.changes = PostedChanges(store)
         self.active_alerts = ActiveAlerts(settings.alerts.matchers)
         self.prometheus = connect_prometheus(settings)
@@ -70,15 +75,27 @@ class Runtime:
         self._saving = self.tasks.every("store", 5, self.incidents.flush, paced=True)
         schedule_retention(self.tasks, settings.incidents.retention, self.incidents, self.changes)
         self.grafana = GrafanaFeed(
-            settings, self.incidents, store, self.metrics, self.tasks, self.prometheus.now
+            settings, self.incidents, self.store, self.metrics, self.tasks, self.prometheus.now
         )
         """Its `client` and `annotations` serve other features too; both are None without a Grafana."""
+        self.role.on_change.append(self.grafana.reload)
+        if self.grafana.client:
+            self.grafana.client.before_annotating = self.role.require_lead
         if settings.predict.enabled:
             self._join_early_warnings()
         self.explainer = Explainer(
             settings, self.prometheus, self.watcher, self.incidents, store, self.compute.map
         )
         self.explainer.schedule(self.tasks, self.grafana.client)
+        if sharing:
+            sharing.schedule(
+                self.tasks,
+                self.changes,
+                self.active_alerts,
+                self._prometheus_feed,
+                take_alerts=self._take_alerts,
+                on_news=self._incidents_changed,
+            )
 
     @property
     def started(self) -> bool:
@@ -86,7 +103,13 @@ class Runtime:
         return self._prometheus_feed.tried
 
     def receive(self, alerts: Sequence[Alert]) -> bool:
-        """Takes a webhook's alerts; False when there is no room for them."""
+        """Takes a webhook's alerts; False when there is no room for them. Raises StoreError."""
+        accepted = self._take_alerts(alerts)
+        if accepted and self._sharing:
+            self._sharing.pass_on(alerts, self.prometheus.now())
+        return accepted
+
+    def _take_alerts(self, alerts: Sequence[Alert]) -> bool:
         accepted = self.active_alerts.from_webhook(alerts, self.prometheus.now())
         self._grouping.wake()
         self.replicas.wake()
@@ -105,7 +128,7 @@ class Runtime:
         for cut_short in self.on_stop:
             cut_short()
         self.tasks.stop(DRAIN_SECONDS)
-        for save in (self.incidents.flush, self.watcher.save):
+        for save in (self.incidents.flush, self.role.stop, self.watcher.save):
             try:
                 save()
             except (StoreError, OSError) as error:
@@ -164,6 +187,7 @@ class Runtime:
         )
         first = FirstNotifications(settings, incidents, active, annotations.incident_of, self.replicas, feed)
         self._grouping = self.tasks.every("grouping", 1, grouper.group, paced=True)
+        self.role.on_change.append(lambda _leading: first.begin())
         self.tasks.every("first_notifications", 2, first.note_overdue)
         self.tasks.every("replica_discovery", 10, self.replicas.discover)
         feed.on_change = self.replicas.on_change = self._grouping.wake
@@ -183,13 +207,16 @@ class Runtime:
             warm_up=self.warm_up,
             annotations=self.grafana.annotations,
             replicas=self.replicas,
+            role=self.role,
         )
         self.on_stop.append(stop)
 
     def _export_state(self) -> None:
-        metrics, incidents = self.metrics, self.incidents
-        metrics.open_incidents.set_function(lambda: len(incidents.open()))
-        metrics.backlog.set_function(lambda: sum(incident.lacks_cause for incident in incidents.open()))
+        metrics, acts = self.metrics, self.role.acts
+        metrics.leader.set_function(acts)
+        # A standby counts none, so that a sum over the instances is right.
+        metrics.open_incidents.set_function(lambda: acts() * len(self.incidents.open()))
+        metrics.backlog.set_function(lambda: acts() * sum(one.lacks_cause for one in self.incidents.open()))
         metrics.graph_edges.set_function(lambda: len(self.learner.graph.edges) if self.learner.graph else 0)
         metrics.graph_learnt.set_function(lambda: self.learner.learnt_at)
         metrics.follow_total(
@@ -210,7 +237,8 @@ def opened(settings: Settings) -> Iterator[Runtime]:
     """A runtime that owns its data folder. Start it with `runtime.tasks.start()`."""
     settings.prometheus.endpoint()
     with ExitStack() as stack:
-        store = Store(stack.enter_context(own_folder(settings.data)))
+        stack.enter_context(own_folder(settings.data))
+        store = open_store(settings)
         stack.callback(store.close)
         place_kernel_cache(settings.data)
         runtime = Runtime(settings, store)

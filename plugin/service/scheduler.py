@@ -119,8 +119,9 @@ class Task:
 class Tasks:
     """The schedule. Each task has an executor to itself, so a hung server holds up only its own task."""
 
-    def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
+    def __init__(self, metrics: Metrics, gate: Callable[[str, Work], Work] = lambda _, work: work) -> None:
+        """`gate` is given each task's name and work, and returns what is run in its place."""
+        self._metrics, self._gate = metrics, gate
         self._tasks: dict[str, tuple[Task, Any]] = {}
         # It would warn of every run that outlasts its interval, which here is usual.
         scheduler_log = logging.getLogger("apscheduler.scheduler")
@@ -134,7 +135,7 @@ class Tasks:
 
     def every(self, name: str, seconds: float, work: Work, *, paced: bool = False, of: str = "") -> Task:
         """Runs `work` at start, and then this often. Tasks that share a name differ in what they are `of`."""
-        key, task = f"{name} {of}".strip(), Task(name, seconds, work, paced, self._export)
+        key, task = f"{name} {of}".strip(), Task(name, seconds, self._gate(name, work), paced, self._export)
         executor = ThreadPoolExecutor(1, {"thread_name_prefix": name})
         self._scheduler.add_executor(executor, key)
         task.job = self._scheduler.add_job(
@@ -153,6 +154,10 @@ class Tasks:
         task.job.remove()
         self._scheduler.remove_executor(key, shutdown=False)
         executor.shutdown(wait=False)
+
+    def wake_all(self) -> None:
+        for task, _ in self._tasks.values():
+            task.wake()
 
     def problems(self) -> dict[str, str]:
         return {key: task.problem for key, (task, _) in self._tasks.items() if task.problem}

@@ -1,8 +1,12 @@
-"""SQLite, holding JSON that the layers above define. Every write is one transaction."""
+"""The store, in SQLite, holding JSON that the layers above define. Every write is one transaction.
 
+`shared.py` runs the same queries and migrations on PostgreSQL.
+"""
+
+import secrets
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +16,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy.dialects.sqlite import insert
+from sqlalchemy.dialects import postgresql, sqlite
 
 from connectors.errors import InputError
 from plugin.store.tables import changes, documents, incidents
@@ -44,8 +48,11 @@ class IncidentRow:
 class Store:
     """Opens the database in `folder`, checking and migrating it. Safe to share between threads."""
 
+    _OTHERWISE = "give another --data"
+
     def __init__(self, folder: Path) -> None:
         self.file = folder / FILE_NAME
+        self.name = f"The database {self.file}"
         url = sa.URL.create("sqlite", database=str(self.file))
         self._engine = sa.create_engine(url, connect_args={"timeout": _BUSY_SECONDS, "isolation_level": None})
         sa.event.listen(self._engine, "connect", _prepare)
@@ -57,16 +64,21 @@ class Store:
             self.close()
             raise
 
+    @property
+    def for_leader(self) -> "Store":
+        """The store for what only the leader may write. With SQLite there is no other instance."""
+        return self
+
     def close(self) -> None:
         self._engine.dispose()
 
     def save_incident(self, row: IncidentRow) -> None:
-        stored = {"body": "", "compressed": zlib.compress(row.body.encode()), "words": _folded(row.words)}
-        with self._transaction() as connection:
-            _upsert(connection, incidents, asdict(row) | stored)
+        values = incident_values(row)
+        with self._writing() as connection:
+            upsert(connection, incidents, values)
 
     def incident(self, incident_id: str) -> str | None:
-        return next(iter(self._bodies(incidents.c.id == incident_id)), None)
+        return next(iter(self._bodies(_is(incidents.c.id, incident_id))), None)
 
     def open_incidents(self) -> list[str]:
         return self._bodies(incidents.c.ended_at.is_(None))
@@ -117,7 +129,7 @@ class Store:
         leads_somewhere = sa.exists().where(target.c.id == incidents.c.merged_into)
         old = incidents.delete().where(incidents.c.ended_at < ended_before, ~leads_somewhere)
         deleted = 0
-        with self._transaction() as connection:
+        with self._writing() as connection:
             while count := connection.execute(old).rowcount:
                 deleted += count
         return deleted
@@ -125,8 +137,8 @@ class Store:
     def save_change(self, key: str, at: float, body: str, *, keep: int) -> None:
         """Only the newest `keep` changes stay."""
         surplus = sa.select(changes.c.key).order_by(changes.c.at.desc(), changes.c.key.desc()).offset(keep)
-        with self._transaction() as connection:
-            _upsert(connection, changes, {"key": key, "at": at, "body": body})
+        with self._writing() as connection:
+            upsert(connection, changes, {"key": key, "at": at, "body": body, "stamp": new_stamp()})
             connection.execute(changes.delete().where(changes.c.key.in_(surplus)))
 
     def changes(self) -> dict[str, str]:
@@ -134,18 +146,18 @@ class Store:
             return {row.key: row.body for row in connection.execute(sa.select(changes))}
 
     def prune_changes(self, before: float) -> None:
-        with self._transaction() as connection:
+        with self._writing() as connection:
             connection.execute(changes.delete().where(changes.c.at < before))
 
     def put(self, kind: str, key: str, body: str, *, incident_id: str | None = None) -> None:
         """Keeps a feature's JSON, which carries its own version. It goes when its incident does."""
-        with self._transaction() as connection:
-            _upsert(
+        with self._writing() as connection:
+            upsert(
                 connection, documents, {"kind": kind, "key": key, "incident_id": incident_id, "body": body}
             )
 
     def get(self, kind: str, key: str) -> str | None:
-        query = sa.select(documents.c.body).where(documents.c.kind == kind, documents.c.key == key)
+        query = sa.select(documents.c.body).where(documents.c.kind == kind, _is(documents.c.key, key))
         return next(iter(self._texts(query)), None)
 
     def all(self, kind: str) -> dict[str, str]:
@@ -154,8 +166,13 @@ class Store:
             return {row.key: row.body for row in connection.execute(query.order_by(documents.c.key))}
 
     def delete(self, kind: str, key: str) -> None:
-        with self._transaction() as connection:
+        with self._writing() as connection:
             connection.execute(documents.delete().where(documents.c.kind == kind, documents.c.key == key))
+
+    def rows(self, table: sa.Table) -> Iterator[Mapping[str, Any]]:
+        """Every row as it is stored, one at a time."""
+        with self._transaction() as connection:
+            yield from (row._asdict() for row in connection.execute(sa.select(table)))
 
     def _texts(self, query: sa.Select[Any]) -> list[str]:
         with self._transaction() as connection:
@@ -170,8 +187,21 @@ class Store:
         except zlib.error:
             raise self._explained("malformed incident") from None
 
+    def _transaction(self) -> AbstractContextManager[sa.Connection]:
+        return self._in_sqlite()
+
+    def _writing(self) -> AbstractContextManager[sa.Connection]:
+        return self._transaction()
+
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
+    def _migrating(self) -> Iterator[sa.Connection]:
+        with self._transaction() as connection:
+            if (problem := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()) != "ok":
+                raise self._explained(f"malformed: {' '.join(str(problem).split())}")
+            yield connection
+
+    @contextmanager
+    def _in_sqlite(self) -> Iterator[sa.Connection]:
         try:
             with self._engine.begin() as connection:
                 yield connection
@@ -193,23 +223,45 @@ class Store:
             "script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%")
         )
         known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-        with self._transaction() as connection:
-            if (problem := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()) != "ok":
-                raise self._explained(f"malformed: {' '.join(str(problem).split())}")
+        with self._migrating() as connection:
             version = MigrationContext.configure(connection).get_current_revision()
             if version and version not in known:
                 raise StoreError(
-                    f"The database {self.file} has format {version}, from a newer Foreshock; "
-                    "upgrade Foreshock, or give another --data."
+                    f"{self.name} has format {version}, from a newer Foreshock; "
+                    f"upgrade Foreshock, or {self._OTHERWISE}."
                 )
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 
 
-def _upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+def incident_values(row: IncidentRow) -> dict[str, Any]:
+    stored = {"body": "", "compressed": zlib.compress(row.body.encode()), "words": _folded(row.words)}
+    return asdict(row) | stored
+
+
+def new_stamp() -> int:
+    return secrets.randbits(31)
+
+
+def upsert(
+    connection: sa.Connection,
+    table: sa.Table,
+    row: dict[str, Any],
+    replace_if: sa.ColumnElement[bool] | None = None,
+) -> bool:
+    """Inserts the row, or replaces the one with its key if that meets `replace_if`. Returns whether."""
+    insert: Any = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
     statement = insert(table).values(row)
     update = {name: statement.excluded[name] for name in row}
-    connection.execute(statement.on_conflict_do_update(index_elements=table.primary_key, set_=update))
+    statement = statement.on_conflict_do_update(
+        index_elements=table.primary_key, set_=update, where=replace_if
+    )
+    return bool(connection.execute(statement.execution_options(preserve_rowcount=True)).rowcount)
+
+
+def _is(column: sa.Column[str], name: str) -> sa.ColumnElement[bool]:
+    """A name from a URL may hold a NUL, which no stored one does, and which PostgreSQL would refuse."""
+    return sa.false() if "\0" in name else column == name
 
 
 def _folded(text: str) -> str:

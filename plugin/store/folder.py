@@ -7,13 +7,15 @@ from pathlib import Path
 
 from connectors.errors import InputError
 
+LOCK_FILE, MODEL_FILE = "lock", "predictor.zip"
+
 
 @contextmanager
 def own_folder(folder: Path) -> Iterator[Path]:
     """Creates and locks the folder. The kernel frees the lock however the process ends."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / "lock").open("a")
+        lock = (folder / LOCK_FILE).open("a")
     except OSError as error:
         raise InputError(f"Cannot use the data folder {folder}: {error.strerror}; see --data.") from None
     with lock:

@@ -1,6 +1,17 @@
 """The current schema. A change here needs a migration, and a test holds the two together."""
 
-from sqlalchemy import Column, Float, ForeignKey, LargeBinary, MetaData, String, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Float,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
 
 metadata = MetaData()
 
@@ -18,6 +29,7 @@ incidents = Table(
     Column("words", Text, nullable=False, server_default=""),
     Column("precedent", Text),
     Column("compressed", LargeBinary),
+    Column("stamp", Integer, nullable=False, server_default="0"),
 )
 
 changes = Table(
@@ -26,6 +38,7 @@ changes = Table(
     Column("key", String, primary_key=True),
     Column("at", Float, nullable=False, index=True),
     Column("body", Text, nullable=False),
+    Column("stamp", Integer, nullable=False, server_default="0"),
 )
 
 documents = Table(
@@ -35,4 +48,21 @@ documents = Table(
     Column("key", String, primary_key=True),
     Column("incident_id", String, ForeignKey("incidents.id", ondelete="CASCADE"), index=True),
     Column("body", Text, nullable=False),
+)
+
+# These two are used only in PostgreSQL.
+files = Table(
+    "files",
+    metadata,
+    Column("name", String, primary_key=True),
+    Column("stamp", Integer, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+)
+
+leader = Table(
+    "leader",
+    metadata,
+    Column("term", BigInteger, primary_key=True, autoincrement=False),
+    Column("holder", String, nullable=False),
+    Column("renewals", BigInteger, nullable=False),
 )

@@ -19,6 +19,8 @@ class Health(BaseModel):
 class Status(BaseModel):
     watching: bool
     """Whether there is history to analyse."""
+    leader: bool
+    """False on a standby, where several instances share a database."""
     alertmanagers: list[str]
     """The replicas that answer."""
     problems: dict[str, str]
@@ -60,7 +62,10 @@ def health_routes(runtime: Runtime) -> APIRouter:
         if problem := await _why_no_request_can_run():
             problems["requests"] = problem
         return Status(
-            watching=runtime.watcher.ready, alertmanagers=runtime.replicas.reachable(), problems=problems
+            watching=runtime.watcher.ready,
+            leader=runtime.role.acts(),
+            alertmanagers=runtime.replicas.reachable(),
+            problems=problems,
         )
 
     return router

@@ -1,6 +1,7 @@
 """The pages that people open, and their downloads. Links are relative, so they work under any sub-path."""
 
 import time
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from typing import Annotated, Any
@@ -14,6 +15,7 @@ from plugin.render.incident.page import report_view
 from plugin.render.prediction.warnings import describe_drift, track_record
 from plugin.render.templating import render_template
 from plugin.service.runtime import Runtime
+from plugin.store.database import StoreError
 from plugin.web.incidents import found
 from plugin.web.responses import page_response, utf8
 from plugin.web.search import Search
@@ -93,14 +95,19 @@ def page_routes(runtime: Runtime) -> APIRouter:
 
 
 def _incident_context(runtime: Runtime, incident: Incident) -> dict[str, Any]:
-    return {
+    context: dict[str, Any] = {
         "incident": incident,
         "view": incident.report and report_view(incident.report),
         "remaining": incident.remaining and report_view(incident.remaining, "remaining-"),
-        # Asked first, so that an outdated rule is never shown as the new one.
-        "renewing": runtime.explainer.is_renewing(incident.id),
-        "rule_view": runtime.explainer.view(incident.id),
+        "renewing": False,
+        "rule_view": None,
     }
+    # An open incident is in memory, so the link in its alerts works while the database is down.
+    with suppress(StoreError):
+        # Asked first, so that an outdated rule is never shown as the new one.
+        context["renewing"] = runtime.explainer.is_renewing(incident.id)
+        context["rule_view"] = runtime.explainer.view(incident.id)
+    return context
 
 
 def _download(text: str, name: str, media_type: str) -> Response:

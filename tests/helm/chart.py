@@ -10,6 +10,7 @@ from helm.sync import CHART
 from tests.packaging.tools import run, tool
 
 MINIMAL = {"prometheus": {"url": "http://prometheus:9090"}}
+SEVERAL = MINIMAL | {"replicas": 2, "database": {"existingSecret": "foreshock-db-app"}}
 FULL = yaml.safe_load(Path(__file__).with_name("full-values.yaml").read_text())
 
 

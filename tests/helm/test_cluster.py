@@ -4,13 +4,14 @@ import re
 import shutil
 
 from plugin.demo.harness.loopback import wait_for
-from tests.helm.chart import CHART, FULL, MINIMAL, helm, pods_of, render
+from tests.helm.chart import CHART, FULL, MINIMAL, SEVERAL, helm, pods_of, render
 from tests.helm.cluster import running_cluster
 
 NAMESPACE = "watch"
 KINDS = {
     "/api/v1": ("configmaps", "persistentvolumeclaims", "secrets", "serviceaccounts", "services"),
     "/apis/apps/v1": ("deployments",),
+    "/apis/policy/v1": ("poddisruptionbudgets",),
     "/apis/networking.k8s.io/v1": ("ingresses", "networkpolicies"),
     "/apis/rbac.authorization.k8s.io/v1": ("roles", "rolebindings"),
     "/apis/monitoring.coreos.com/v1": ("servicemonitors", "prometheusrules"),
@@ -106,6 +107,12 @@ def test_it_installs_upgrades_rolls_back_and_uninstalls_without_a_warning(tmp_pa
         back, _ = apply("rollback", "foreshock", "2")
         assert back.keys() == same.keys()
         assert back["secrets/foreshock-api-token"]["data"] == token
+
+        several, notes = apply("upgrade", "foreshock", CHART, values=SEVERAL)
+        assert several["deployments/foreshock"]["spec"]["replicas"] == 2
+        assert several[claim]["metadata"]["uid"] == first[claim]["metadata"]["uid"]
+        assert "is no longer used" in notes
+        assert "poddisruptionbudgets/foreshock" in several
 
         loose = MINIMAL | {"securityContext": {"allowPrivilegeEscalation": True}}
         apply("upgrade", "foreshock", CHART, values=loose, warns=True)

@@ -17,7 +17,7 @@ from plugin.publish.links import incident_url
 from plugin.service.runtime import opened
 from plugin.web.app import create_app
 from plugin.web.guard import OPEN_PATHS
-from tests.helm.chart import CHART, FULL, MINIMAL, helm, pods_of, render, settings_of
+from tests.helm.chart import CHART, FULL, MINIMAL, SEVERAL, helm, pods_of, render, settings_of
 from tests.packaging.tools import ROOT
 
 EXAMPLE = yaml.safe_load((CHART / "examples/kube-prometheus-stack.yaml").read_text())
@@ -71,7 +71,10 @@ def test_a_catalogue_in_the_values_is_mounted_and_joins_the_configured_ones(tmp_
 
 
 def test_the_values_that_the_manual_shows_are_accepted(tmp_path):
-    blocks = re.findall(r"(?s)```yaml values\n(.*?)```", (ROOT / "docs/install.md").read_text())
+    blocks = re.findall(
+        r"(?s)```yaml values\n(.*?)```",
+        (ROOT / "docs/install.md").read_text() + (ROOT / "docs/high-availability.md").read_text(),
+    )
     assert blocks
     for block in blocks:
         loaded(render(MINIMAL | yaml.safe_load(block)), tmp_path)
@@ -89,6 +92,9 @@ def test_the_values_that_the_manual_shows_are_accepted(tmp_path):
         ({"config": {"listen": "127.0.0.1:9797"}}, "listen"),
         ({"resources": {"limit": {}}}, "limit"),
         ({"replicaCount": 2}, "replicaCount"),
+        ({"replicas": 2}, "database.existingSecret"),
+        ({"replicas": 0}, "replicas"),
+        (SEVERAL | {"config": {"dry_run": True}}, "one replica"),
         ({"grafana": None}, "grafana"),
         ({"persistence": {"accessMode": "ReadWriteMany"}}, "accessMode"),
         ({"image": {"tag": 1.10}}, "tag"),
@@ -294,6 +300,37 @@ def test_the_volume_can_be_an_existing_one_or_none():
         objects = render(MINIMAL | {"persistence": persistence})
         assert "PersistentVolumeClaim/foreshock" not in objects
         assert pods_of(objects)["server"]["spec"]["volumes"][0] == {"name": "data", **source}
+
+
+@pytest.mark.parametrize("version", ["helm", "helm3"])
+def test_several_replicas_share_a_database_and_are_spread_and_drained_in_turn(version, tmp_path):
+    objects = render(SEVERAL, version=version)
+    deployment, pod = objects["Deployment/foreshock"]["spec"], pods_of(objects)["server"]["spec"]
+    assert (deployment["replicas"], deployment["strategy"]["rollingUpdate"]["maxUnavailable"]) == (2, 0)
+    assert loaded(objects, tmp_path).database.url_file
+    volumes = {volume["name"]: volume for volume in pod["volumes"]}
+    assert volumes["database"]["secret"]["items"] == [{"key": "uri", "path": "token"}]
+    assert "emptyDir" in volumes["data"]
+    assert "PersistentVolumeClaim/foreshock" not in objects
+    budget = objects["PodDisruptionBudget/foreshock"]["spec"]
+    assert budget == {"maxUnavailable": 1, "selector": deployment["selector"]}
+    spread = {one["topologyKey"]: one["labelSelector"] for one in pod["topologySpreadConstraints"]}
+    assert spread["kubernetes.io/hostname"] == deployment["selector"]
+
+
+def test_the_spread_and_the_disruption_budget_can_be_replaced():
+    strict = {"maxSkew": 1, "topologyKey": "rack", "whenUnsatisfiable": "DoNotSchedule"}
+    objects = render(
+        SEVERAL | {"topologySpreadConstraints": [strict], "podDisruptionBudget": {"enabled": False}}
+    )
+    selector = {"labelSelector": objects["Deployment/foreshock"]["spec"]["selector"]}
+    assert pods_of(objects)["server"]["spec"]["topologySpreadConstraints"] == [strict | selector]
+    assert "PodDisruptionBudget/foreshock" not in objects
+
+
+def test_values_that_are_reused_from_a_chart_without_replicas_give_the_same_pod(minimal):
+    absent = dict.fromkeys(("replicas", "database", "podDisruptionBudget", "topologySpreadConstraints"))
+    assert render(MINIMAL | absent)["Deployment/foreshock"] == minimal["Deployment/foreshock"]
 
 
 def test_openshift_can_choose_the_user():

@@ -16,6 +16,20 @@ enableServiceLinks: false
 {{- end }}
 {{- end -}}
 
+{{/* By default only a preference: while a node is gone, its replica should run beside the other. */}}
+{{- define "foreshock.spread" -}}
+{{- $wanted := .Values.topologySpreadConstraints | default list -}}
+{{- if and (not $wanted) (gt (include "foreshock.replicas" . | int) 1) -}}
+  {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" -}}
+    {{- $wanted = append $wanted (dict "maxSkew" 1 "topologyKey" . "whenUnsatisfiable" "ScheduleAnyway") -}}
+  {{- end -}}
+{{- end -}}
+{{- $ours := dict "matchLabels" (include "foreshock.selector" (list . "server") | fromYaml) -}}
+{{- $all := list -}}
+{{- range $wanted }}{{ $all = append $all (set (deepCopy .) "labelSelector" (.labelSelector | default $ours)) }}{{ end -}}
+{{- with $all }}{{ dict "topologySpreadConstraints" . | toYaml }}{{ end -}}
+{{- end -}}
+
 {{/* What every container holds. */}}
 {{- define "foreshock.container" -}}
 {{- $image := .Values.image -}}
@@ -65,6 +79,9 @@ securityContext:
 {{- if and .Values.grafana.url .Values.grafana.existingSecret }}
 - {name: grafana, mountPath: /etc/foreshock/grafana, readOnly: true}
 {{- end }}
+{{- if include "foreshock.databaseSecret" . }}
+- {name: database, mountPath: /etc/foreshock/database, readOnly: true}
+{{- end }}
 {{- range $index, $name := .Values.secrets }}
 - {name: secret-{{ $index }}, mountPath: /etc/foreshock/secrets/{{ $name }}, readOnly: true}
 {{- end }}
@@ -81,6 +98,9 @@ securityContext:
 {{- end }}
 {{- if and .Values.grafana.url .Values.grafana.existingSecret }}
 {{ include "foreshock.secretVolume" (list "grafana" .Values.grafana.existingSecret .Values.grafana.existingSecretKey) }}
+{{- end }}
+{{- with include "foreshock.databaseSecret" . }}
+{{ include "foreshock.secretVolume" (list "database" . ($.Values.database.existingSecretKey | default "uri")) }}
 {{- end }}
 {{- range $index, $name := .Values.secrets }}
 {{ include "foreshock.secretVolume" (list (printf "secret-%d" $index) $name "") }}

@@ -13,6 +13,21 @@
 {{- empty .Values.api.existingSecret | ternary "token" .Values.api.existingSecretKey -}}
 {{- end -}}
 
+{{/* This and the next have defaults, because `--reuse-values` from an older chart leaves the values out. */}}
+{{- define "foreshock.databaseSecret" -}}
+{{- (.Values.database | default dict).existingSecret | default "" -}}
+{{- end -}}
+
+{{- define "foreshock.replicas" -}}
+{{- $replicas := .Values.replicas | default 1 | int -}}
+{{- if and (gt $replicas 1) (not (include "foreshock.databaseSecret" .)) -}}
+{{- fail "More than one replica needs PostgreSQL: set database.existingSecret." -}}
+{{- else if and (gt $replicas 1) (.Values.config | default dict).dry_run -}}
+{{- fail "A dry run stays out of the database, so it takes one replica." -}}
+{{- end -}}
+{{- $replicas -}}
+{{- end -}}
+
 {{- define "foreshock.monitored" -}}
 {{- $wanted := toString .Values.serviceMonitor.enabled -}}
 {{- /* `helm template` sees no CRDs. Rules imply the operator, and unscraped they would report us down. */ -}}
@@ -44,6 +59,9 @@
 {{- end -}}
 {{- if include "foreshock.tokenSecret" . -}}
   {{- $_ := set $ours "api" (dict "token_file" "/etc/foreshock/api/token") -}}
+{{- end -}}
+{{- if include "foreshock.databaseSecret" . -}}
+  {{- $_ := set $ours "database" (dict "url_file" "/etc/foreshock/database/token") -}}
 {{- end -}}
 {{- /* A proposed PrometheusRule is then ready to apply. */ -}}
 {{- with (include "foreshock.labels" (list . "server" (include "foreshock.ruleLabels" . | fromYaml)) | fromYaml).release -}}

@@ -3,10 +3,16 @@ kind: Deployment
 metadata:
   {{- include "foreshock.metadata" (list . "" "server" nil) | nindent 2 }}
 spec:
-  # One writer: the old pod ends before the new one starts. Pages do not depend on either.
-  replicas: 1
+  replicas: {{ include "foreshock.replicas" . }}
   strategy:
+    {{- if include "foreshock.databaseSecret" . }}
+    # A new pod is ready to take over before an old one ends.
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+    {{- else }}
+    # One writer: the old pod ends before the new one starts. Pages do not depend on either.
     type: Recreate
+    {{- end }}
   selector:
     matchLabels:
       {{- include "foreshock.selector" (list . "server") | nindent 6 }}
@@ -22,6 +28,9 @@ spec:
     spec:
       serviceAccountName: {{ include "foreshock.fullname" . }}
       {{- include "foreshock.pod" . | nindent 6 }}
+      {{- with include "foreshock.spread" . }}
+      {{- . | nindent 6 }}
+      {{- end }}
       terminationGracePeriodSeconds: 45
       containers:
         - name: foreshock
@@ -59,7 +68,7 @@ spec:
             {{- include "foreshock.settingsMounts" . | nindent 12 }}
       volumes:
         - name: data
-          {{- if .Values.persistence.enabled }}
+          {{- if and .Values.persistence.enabled (not (include "foreshock.databaseSecret" .)) }}
           persistentVolumeClaim:
             claimName: {{ .Values.persistence.existingClaim | default (include "foreshock.fullname" .) | quote }}
           {{- else }}

@@ -1,4 +1,6 @@
-{{- if and .Values.persistence.enabled (not .Values.persistence.existingClaim) }}
+{{- /* With a database no pod mounts the claim. One that exists stays, as it may hold the only copy. */}}
+{{- $needed := or (not (include "foreshock.databaseSecret" .)) (lookup "v1" "PersistentVolumeClaim" .Release.Namespace (include "foreshock.fullname" .)) }}
+{{- if and $needed .Values.persistence.enabled (not .Values.persistence.existingClaim) }}
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

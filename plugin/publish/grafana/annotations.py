@@ -80,6 +80,12 @@ class AnnotationPublisher:
         self._tried: dict[str, float] = {}
         self._dashboard_missing = False
 
+    def reload(self, leading: bool) -> None:
+        """Takes up where another instance left off, or leaves everything to it. Raises StoreError."""
+        wanted = _stored(self._store) if leading else {}
+        with self._lock:
+            self._wanted, self._sent, self._tried = wanted, {}, {}
+
     def put(self, key: str, regions: Sequence[Region]) -> None:
         """Makes these the key's regions: the nth replaces the nth before it, and any beyond are deleted.
 
@@ -112,7 +118,7 @@ class AnnotationPublisher:
             self._write(key, wanted, create=not confirming)
             with self._lock:
                 self._sent[key] = (wanted, self._clock())
-                if confirming and self._wanted[key] is wanted:
+                if confirming and self._wanted.get(key) is wanted:
                     self._keep(key, wanted.model_copy(update={"confirmed": True}))
 
     def dashboard(self) -> str:

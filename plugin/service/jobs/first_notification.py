@@ -28,9 +28,15 @@ class FirstNotifications:
     ) -> None:
         self._settings, self._incidents, self._active = settings, incidents, active
         self._incident_of, self._replicas, self._prometheus = incident_of, replicas, prometheus
+        self.begin()
+
+    def begin(self) -> None:
+        """The service has started, or has taken over from another instance."""
         self._started = time.monotonic()
         # Of those that were analysed before this start and have no record, nothing is known.
-        self._unknown = {one.id for one in incidents.open() if one.report and not one.first_notification}
+        self._unknown = {
+            one.id for one in self._incidents.open() if one.report and not one.first_notification
+        }
 
     def enriched(self, sent: Alert, group_wait: float) -> None:
         """A replica holds this alert's cause for the first time."""

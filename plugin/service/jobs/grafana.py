@@ -42,10 +42,7 @@ class GrafanaFeed:
         self._settings, self._incidents, self._clock = settings, incidents, clock
         self.client: Grafana | None = None
         self.annotations: AnnotationPublisher | None = None
-        ended = incidents.summaries(
-            _CATCH_UP_INCIDENTS, is_open=False, active_since=clock() - _CATCH_UP_SECONDS
-        )
-        self._unfinished = {incident.id for incident in incidents.open()} | {summary.id for summary in ended}
+        self._unfinished = self._recent_ids()
         self._stories: dict[str, Story] = {}
         self._public_root = ""
         self._survey_due = self._retry_at = self._pause = 0.0
@@ -64,6 +61,12 @@ class GrafanaFeed:
                 registry=metrics.registry,
             ).set_function(self.annotations.backlog)
             tasks.every("grafana", 1, self.publish)
+
+    def reload(self, leading: bool) -> None:
+        """Starts again from the store, when the lead has changed hands. Raises StoreError."""
+        self._unfinished, self._stories = self._recent_ids(), {}
+        if self.annotations:
+            self.annotations.reload(leading)
 
     def link(self, incident: Incident) -> str:
         """The dashboard, if Grafana has been seen to have it at an address that people can open."""
@@ -115,6 +118,11 @@ class GrafanaFeed:
             has_dashboard = bool(self.annotations.dashboard())
             self._public_root = next(filter(people_can_open, roots), "") if has_dashboard else ""
             self._survey_due = self._clock() + _SURVEY_SECONDS
+
+    def _recent_ids(self) -> set[str]:
+        since = self._clock() - _CATCH_UP_SECONDS
+        ended = self._incidents.summaries(_CATCH_UP_INCIDENTS, is_open=False, active_since=since)
+        return {incident.id for incident in self._incidents.open()} | {summary.id for summary in ended}
 
     def _story(self, incident: Incident) -> Story:
         return Story(

@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -26,11 +27,13 @@ from plugin.publish.prediction import Outlook, PredictionSeries, WarningSender, 
 from plugin.render.prediction.warnings import describe_drift, track_record
 from plugin.service.jobs.alertmanager import Replicas
 from plugin.service.jobs.training_data import TrainingData
+from plugin.service.leadership import Role
 from plugin.service.scheduler import Tasks
 from plugin.service.warm_up import WarmUp
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus.watcher import Watcher
-from plugin.store.database import Store
+from plugin.store.database import Store, StoreError
+from plugin.store.folder import MODEL_FILE
 from plugin.store.models import Model, load_model, save_model
 from plugin.workflows.analyze.report import Record
 from plugin.workflows.predict.scoring import EarlyWarning, reach_of, score_now, summarise
@@ -38,7 +41,6 @@ from plugin.workflows.predict.training import Interval, TooLittleHistoryError, o
 
 log = logging.getLogger(__name__)
 
-MODEL_FILE = "predictor.zip"
 _DOCUMENT = ("predictor", "state")
 # Right after a start, history is still being filled and the first pages matter more.
 _SETTLE_SECONDS = 120.0
@@ -81,15 +83,19 @@ class EarlyWarnings:
         self._lock = threading.Lock()
         self._state = _State()
         self.model: Model | None = None
-        self._restore()
-        self._score: float | None = None
-        self._score_at = self._score_due = 0.0
-        self._saved = self._state
+        self._loaded_file: tuple[int, int] | None = None
+        self.reload()
         self._failure: Exception | None = None
         self._waiting_said = False
         # With a lead time of seconds, nobody wants to wait minutes.
         self._not_before = clock() + min(_SETTLE_SECONDS, (settings.predict.lead or math.inf) / 4)
-        self._due = 0.0
+
+    def reload(self) -> None:
+        """Takes up the stored warning and model, at the start or from the leader. Raises StoreError."""
+        self._restore()
+        self._score: float | None = None
+        self._score_at = self._score_due = self._due = 0.0
+        self._saved = self._state
         if self.model and self._state.trained_with == self._wanted:
             self._due = self._next_training(self.model)
 
@@ -137,7 +143,10 @@ class EarlyWarnings:
         except ValidationError:
             log.warning("The stored early warning cannot be read, and is dropped.")
         try:
-            self.model = load_model(self._file) if self._file.exists() else None
+            if self._file.exists() and (status := self._file.stat()):
+                before, self._loaded_file = self._loaded_file, (status.st_ino, status.st_mtime_ns)
+                if before != self._loaded_file:
+                    self.model = load_model(self._file)
         except InputError as error:
             log.warning("A new predictor will be trained: %s", error)
 
@@ -188,7 +197,9 @@ class EarlyWarnings:
             track_record(summary),
             "".join(f" {note}" for note in trained.notes),
         )
-        self._save()
+        # `score` tries again, and reports it.
+        with suppress(StoreError):
+            self._save()
         save_model(trained.model, self._file)
 
     def _advance(self, model: Model, recent: Observation) -> None:
@@ -231,6 +242,7 @@ def schedule_early_warnings(
     warm_up: WarmUp,
     annotations: AnnotationPublisher | None,
     replicas: Replicas,
+    role: Role,
 ) -> tuple[Callable[[], Outlook | None], Callable[[], None]]:
     """Returns what gives the current outlook, and what cuts a training short."""
     stopping, child = threading.Event(), Child(settings.predict.memory_megabytes)
@@ -238,7 +250,9 @@ def schedule_early_warnings(
     warnings = EarlyWarnings(
         settings, watcher, incidents, store, data, compute.runner(child), annotations, mapper=compute.map
     )
-    metrics.registry.register(PredictionSeries(warnings.outlook))
+    metrics.registry.register(PredictionSeries(lambda: warnings.outlook() if role.acts() else None))
+    role.on_change.append(lambda _leading: warnings.reload())
+    role.on_standby.append(warnings.reload)
 
     def train() -> None:
         try:

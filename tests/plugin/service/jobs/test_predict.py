@@ -191,7 +191,7 @@ def test_alerts_are_sent_once_resolved_at_the_end_and_a_dead_replica_holds_up_no
             sender.send()
     world.until(185)
     sender.send()
-    firing, resolved = (held.alert for held in posted)
+    firing, resolved = posted
     assert firing.labels == resolved.labels
     assert {"severity": "info", "foreshock": "warning", "region": "eu"}.items() <= firing.labels.items()
     assert resolved.ends_at < firing.ends_at
