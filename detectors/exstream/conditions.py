@@ -143,6 +143,7 @@ def _try(
         ranges = [
             one for one in ranges if (one.high == np.inf and side >= 0) or (one.low == -np.inf and side <= 0)
         ]
+        ranges = sorted(ranges, key=lambda one: within(during, [one]).sum())[-1:]
     if not ranges:
         return None
     covered, false = within(during, ranges), within(usual, ranges)

@@ -25,6 +25,8 @@ _OF_KIND: dict[Kind, float] = {
 _OF_TOPIC: dict[Topic, float] = {
     **dict.fromkeys(("locks", "scans", "evictions", "throttling", "backlog", "replication"), 1.0),
     "consumed": 0.7,
+    # Every deploy is a restart, too.
+    "restarts": 0.3,
     "disk_io": 0.5,
     **dict.fromkeys(("in_flight", "memory", "connections", "descriptors"), 0.4),
     **dict.fromkeys(("network", "bytes"), 0.1),
@@ -40,6 +42,9 @@ NEAR_LIMIT = 0.5
 _LEAST_MORE_HELD = 4
 # Nobody wants to be told that a process uses 5% of a core instead of 1%.
 _BUSY_CORES = 0.2
+# Nor that an idle database was a little less idle, beside one that is this many times as busy.
+_BUSIER = 20
+EVENTS = ("restarts", "oom")
 _NAMES_AN_OWNER = frozenset((*NAMESPACE_LABELS, *SERVICE_LABELS, *WORKLOAD_LABELS, "job", "container"))
 
 
@@ -83,9 +88,12 @@ def _is_full(finding: Finding, signal: Signal, share: float) -> bool:
     return bool(signal.meaning.limit and finding.during >= share * signal.meaning.limit)
 
 
-def is_substantial(finding: Finding, signal: Signal) -> bool:
+def is_substantial(frame: Frame, finding: Finding) -> bool:
     """Whether a level that is known to drift moved far enough, or came near its limit."""
+    signal = frame.signals[finding.row]
     meaning, move = signal.meaning, abs(finding.during - finding.before)
+    if meaning.topic in EVENTS:
+        return finding.feature.aggregate == "value"
     if finding.feature.aggregate == "count":
         # An idle quantile or ratio is NaN, and to Prometheus that is not absent.
         return not may_be_nan(signal)
@@ -95,8 +103,19 @@ def is_substantial(finding: Finding, signal: Signal) -> bool:
         return meaning.worse < 0 or _is_full(finding, signal, NEAR_LIMIT)
     if meaning.topic == "cpu" and meaning.unit == "cores" and finding.during < _BUSY_CORES:
         return False
+    if signal.derivation == "rate" and _busiest_of_its_kind(frame, signal) > _BUSIER * move:
+        return False
     is_count = meaning.topic in ("in_flight", "connections", "descriptors") and not meaning.unit
     return move >= max(_LEAST_MOVE * abs(finding.before), _LEAST_MORE_HELD * is_count)
+
+
+def _busiest_of_its_kind(frame: Frame, signal: Signal) -> float:
+    """The highest usual level among the component's series that measure the same."""
+    kind = signal.component, signal.name, signal.meaning.name
+    rows = [
+        row for row, one in enumerate(frame.signals) if (one.component, one.name, one.meaning.name) == kind
+    ]
+    return float(np.median(np.nan_to_num(frame.values[rows]), axis=1).max())
 
 
 def may_never_clear(frame: Frame, finding: Finding) -> bool:

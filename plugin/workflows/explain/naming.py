@@ -24,6 +24,7 @@ _OUTAGES: dict[Topic, str] = {
 }
 _SMALL_WORDS = frozenset(("a", "an", "the", "of", "by", "to", "from", "its", "total", "s"))
 _ADDRESS = re.compile(r"^\w+://|[\w.\[\]-]*:\d+|\d+(\.\d+){3}")
+_SUFFIXES = frozenset(("seconds", "bytes", "bucket", "sum", "count"))
 _MOST_WORDS = 4
 # With its prefix and dashes, the name of its Kubernetes object must fit 63 characters.
 _LONGEST_PART = 28
@@ -68,7 +69,9 @@ def _names(condition: ConditionRecord, signal: Signal) -> Iterator[str]:
 
     yield name(*owner, *measure)
     yield name(*(word for part in outer for word in part), *owner, *measure)
-    yield name(*owner, *_words(signal.name)[-_MOST_WORDS:])
+    if signal.replica:
+        yield name(*owner, "replica", *measure)
+    yield name(*owner, *[word for word in _words(signal.name) if word not in _SUFFIXES][-_MOST_WORDS:])
     digest = hashlib.sha256(condition.query.encode(errors="replace")).hexdigest()
     yield from (f"{name(*owner, *measure)}_{digest[:length]}" for length in range(4, len(digest)))
 

@@ -25,7 +25,6 @@ MOST_OPTIONS = 12
 MOST_SERVER_TESTS = 10
 # With fewer calm points than this, earlier incidents stay in the history that thresholds are learnt from.
 _FEWEST_CALM_POINTS = 30
-_EVENTS = ("restarts", "oom")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +104,7 @@ class Search:
     def _ranked(self, options: Sequence[Option]) -> list[Option]:
         signals = self.observation.frame.signals
         leading = [(one, one.findings[0], signals[one.findings[0].row]) for one in options]
-        leading = [entry for entry in leading if candidates.is_substantial(*entry[1:])]
+        leading = [entry for entry in leading if candidates.is_substantial(self.observation.frame, entry[1])]
         leading.sort(key=lambda entry: -entry[0].merit - candidates.worth(entry[1], entry[2], self.origin))
         return [option for option, _, _ in leading]
 
@@ -150,7 +149,7 @@ class Search:
     def _shortest_wait(self, finding: Finding) -> float:
         """A restart is an event, and a window has already outlasted its blips."""
         signal = self.observation.frame.signals[finding.row]
-        if signal.meaning.topic in _EVENTS:
+        if signal.meaning.topic in candidates.EVENTS:
             return 0.0
         remembered = finding.feature.size * self.writer.step if finding.feature != Feature() else 0.0
         return shortest_wait(self.writer.step, signal.window + remembered)

@@ -52,6 +52,10 @@ def queries_of(frame: Frame, signal: Signal, catalog: Catalog) -> list[str]:
         return [promql.selector("", {"__name__": signal.id})]
     entry = catalog.entry(signal.name)
     subject = {*entry.subject, *entry.queue, *WHERE_LABELS} - {*entry.replica}
+    if signal.call and signal.call.side == "caller":
+        # Without the callee's label, the rule would be on all calls that the caller makes.
+        subject |= {label for label, value in signal.labels.items() if value in signal.call.callee.split("/")}
+        subject |= {*entry.call.callee} if entry.call else set()
     dropped = set(replica_labels(signal) | {*entry.replica}) - subject
     if signal.meaning.host:
         dropped.add("node")
