@@ -33,7 +33,7 @@ from plugin.signals.prometheus.source import observe_prometheus
 from plugin.workflows.analyze.analysis import analyze
 from plugin.workflows.analyze.report import Report
 
-WORKLOADS = (600, 2500)
+WORKLOADS = (600, 2700)
 """About 250,000 and a million series."""
 FUTURE_MINUTES = 22
 """The generator's last fault lies this far ahead. Its clock is set back, so that nothing has to wait."""
