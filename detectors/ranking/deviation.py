@@ -311,6 +311,8 @@ def _mark_comings_and_goings(
         # One missing point is a late scrape.
         real = (points >= 2) & (precedent <= 1 - STEADY) & (looked > FEW)
         if change is Presence.VANISHED:
+            # A short gap must not hide what the signal did around it.
+            real &= found.points[rows] <= points
             # What a signal did before it vanished, as memory does before a kill, says more.
             real &= (found.points[rows] < 2) | ~traits.of_role(*EVENTS, Role.MEMORY)[rows]
         else:

@@ -171,4 +171,6 @@ def _large_enough(anomalies: Anomalies, rows: Indices) -> Flags:
     growth = anomalies.growth[rows]
     # A callee that is called many times in a request shows a smaller delay, but a steeper one.
     needed = np.where(growth[:, None] >= growth, MINOR, COMPARABLE) * seconds
-    return enough & ~(seconds[:, None] < needed)
+    # Each request that fails for a callee takes at least one failed call.
+    failures = np.where(traits.of_role(Role.ERRORS) & traits.flow, anomalies.found.shift[rows], np.nan)
+    return enough & ~(seconds[:, None] < needed) & ~(failures[:, None] < COMPARABLE**2 * failures)

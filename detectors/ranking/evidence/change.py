@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.ranking.constants import DECISIVE, LEVEL_POINTS
 from detectors.ranking.signals import SYMPTOMS, Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import Finding, Situation, Term, shares
 
 
 def find(situation: Situation) -> Finding:
@@ -16,7 +16,12 @@ def find(situation: Situation) -> Finding:
         traits.of_role(Role.UP, Role.EVICTIONS, Role.CONTENTION, *SYMPTOMS) | anomalies.exhausted
     )
     trouble = np.maximum(trouble, situation.oddness.size * traits.of_role(*SYMPTOMS))
-    trouble *= 1 - situation.explained
+    # A new replica has no history, so nothing is traced to it. It shares the fate of its component.
+    symptoms = anomalies.strength * traits.of_role(*SYMPTOMS) * anomalies.anomalous
+    traced = shares(situation.best(symptoms * situation.explained), situation.best(symptoms))
+    trouble *= 1 - np.where(
+        anomalies.anomalous & anomalies.moved, situation.explained, traced[traits.component]
+    )
     # Calls that fail or slow down while their callee is well may have been misdirected by the caller.
     inside = traits.of_role(Role.UP, *SYMPTOMS) & ~traits.outbound
     well = (situation.best(inside) > 0) & (

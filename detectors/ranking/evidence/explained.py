@@ -26,5 +26,6 @@ def find(situation: Situation, others: Sequence[tuple[Term, Finding]]) -> dict[s
     explained = Finding(np.maximum(total, 0), situation.strongest(anomalies.notability * belief).row)
     credit = np.zeros(len(root_of))
     shown = explained.row != NOBODY
-    np.maximum.at(credit, root_of[explained.row[shown]], explained.value[shown])
-    return {"explained": explained, "explains_others": situation.strongest(credit)}
+    # Victims are not independent, so many of them add up to far less than their sum.
+    np.add.at(credit, root_of[explained.row[shown]], explained.value[shown] ** 2)
+    return {"explained": explained, "explains_others": situation.strongest(np.sqrt(credit))}

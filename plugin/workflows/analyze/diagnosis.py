@@ -179,7 +179,8 @@ class Diagnoser:
             and traits.flow[row]
             and situation.requests[0][traits.component[row]] > 0
         ):
-            return f"{text}, about {format_value(float(situation.failure_share[row]), 'ratio', 2)} of its requests"
+            share = format_value(float(situation.failure_share[row]), "ratio", 2)
+            return f"{text}, about {share} of its requests"
         return text
 
     def _after_change(self, row: int) -> tuple[str, str]:

@@ -99,7 +99,7 @@ def test_a_kill_after_a_leak_says_both_and_a_frozen_process_is_not_called_dead()
 def test_an_onset_in_a_gap_is_given_as_a_bound():
     shop = Shop().slow(begin=8).shift("db", CPU, 0.7).shift("db", CPU, np.nan, -2, 1)
     line = cause_line(shop.analyze())
-    assert "between 09:29:15 and 09:30:15 UTC, at least 100 s before frontend slowed" in line
+    assert "between 09:29:15 and 09:30:15 UTC, at least 105 s before frontend slowed" in line
 
 
 def test_nothing_changed_is_said_only_of_what_was_seen():
