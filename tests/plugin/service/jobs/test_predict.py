@@ -173,6 +173,20 @@ def test_the_score_is_withdrawn_when_readings_stop(world):
     assert world.metric("prediction_score") is None
 
 
+def test_a_standby_takes_up_the_leaders_model_and_goes_on_with_its_warning(world):
+    standby = world.warnings
+    world.restart()
+    world.step = 99
+    world.until(144)
+    warning = world.warnings.outlook().warning
+    assert standby.outlook() is None
+    standby.reload()
+    world.warnings = standby
+    world.until(146)
+    assert standby.outlook().warning.start == warning.start < warning.end < standby.outlook().warning.end
+    assert len(world.regions) == 1
+
+
 def test_alerts_are_sent_once_resolved_at_the_end_and_a_dead_replica_holds_up_no_other(world):
     def dead(_):
         raise UnavailableError("down")
