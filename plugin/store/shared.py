@@ -75,8 +75,7 @@ class SharedStore(Store):
             return {row.id: row.stamp for row in rows}
 
     def incident_stamp(self, incident_id: str) -> int | None:
-        with self._transaction() as connection:
-            return connection.scalar(sa.select(incidents.c.stamp).where(incidents.c.id == incident_id))
+        return self._stamp(incidents.c.id, incident_id)
 
     def incidents_digest(self) -> tuple[int, int]:
         """The number of incidents and the sum of their stamps, which any write alters."""
@@ -96,8 +95,7 @@ class SharedStore(Store):
         return stamp
 
     def file_stamp(self, name: str) -> int | None:
-        with self._transaction() as connection:
-            return connection.scalar(sa.select(files.c.stamp).where(files.c.name == name))
+        return self._stamp(files.c.name, name)
 
     def file_content(self, name: str) -> bytes:
         with self._transaction() as connection:
@@ -106,6 +104,11 @@ class SharedStore(Store):
     def long_transaction(self) -> AbstractContextManager[sa.Connection]:
         """One without a deadline."""
         return self._postgres.transaction(0)
+
+    def _stamp(self, key: sa.Column[str], name: str) -> int | None:
+        with self._transaction() as connection:
+            stamp: int | None = connection.scalar(sa.select(key.table.c.stamp).where(key == name))
+        return stamp
 
     def _digest(self, table: sa.Table) -> tuple[int, int]:
         with self._transaction() as connection:
