@@ -15,8 +15,9 @@ from plugin.service.jobs import analyze as analyst
 from plugin.service.scheduler import PostponedError
 from plugin.store.database import Store
 from plugin.workflows.analyze.analysis import LearntGraph
+from plugin.workflows.analyze.previous_incident import without_aftermath
 from tests.support.incidents import alert, step
-from tests.support.observations import CPU, LATENCY, MEMORY, Shop
+from tests.support.observations import CPU, LATENCY, MEMORY, Shop, signal_id
 
 WINDOW_STEPS = 8
 
@@ -108,3 +109,11 @@ def test_a_restart_before_the_second_analysis_does_not_bring_back_the_first_caus
     running.restart()
     assert running.repository.of_alert(running.firing.key) is None
     assert running.run([24]).repository.of_alert(running.firing.key).cause.startswith("orders: CPU")
+
+
+@pytest.mark.parametrize(("again", "raised"), [(0.0, 0), (0.5, 10)])
+def test_the_slow_tail_of_a_moving_average_is_no_new_fault_but_a_rise_on_top_of_it_is(again, raised):
+    shop = Shop(history=240, length=60).shift("db", LATENCY, again, 50)
+    shop.series["db", LATENCY][shop.history :] += np.r_[np.ones(10), 0.9 ** np.arange(50)]
+    frame = without_aftermath(shop.observation(), shop.at(0), shop.at(12), shop.at(25)).frame
+    assert np.count_nonzero(frame.values[frame.row_of[signal_id("db", LATENCY)]] > 0.07) == raised
