@@ -1,5 +1,6 @@
 """Labelled incidents from the public sets, the recordings and the simulators, read as by `analyze`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -89,8 +90,8 @@ def recorded_set(folder: Path) -> CaseSet:
                         fault="between faults",
                     )
                 )
-    # Recordings of one stack are named alike, with a seed after a dot.
-    return CaseSet(folder.name, folder.name.partition(".")[0], faults, calm)
+    # Recordings of one stack are named alike, with a seed after a dash.
+    return CaseSet(folder.name, re.sub(r"-\d+$", "", folder.name), faults, calm)
 
 
 def simulated_set(runs: int, seed: int) -> CaseSet:

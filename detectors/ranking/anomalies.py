@@ -95,9 +95,7 @@ class Anomalies(JudgedDeviations):
         lead = np.maximum(began - self.onset - self.step, 0)
         timing: Floats = 1 / (1 + (np.where(self.builds_up, 0, lead) / (STALE_SPANS * length)) ** 2)
         if self.dated:
-            timing *= np.where(
-                (lead > 0) & ~self.builds_up & ~self.traits.of_role(*SYMPTOMS), 1 - COMPARABLE, 1
-            )
+            timing *= np.where((lead > 0) & ~self.builds_up, 1 - COMPARABLE, 1)
         if self.alarmed:
             late = np.maximum(self.earliest - self.onset[self.symptom], 0)
             timing /= 1 + (2 * late / min(length, max(SPREAD_SECONDS, FEW * self.step))) ** 2
@@ -105,11 +103,10 @@ class Anomalies(JudgedDeviations):
                 self.onset[self.symptom] - self.onset - self.step - self.traits.window[self.symptom], 0
             )
             timing /= 1 + (early * self.traits.of_role(*SYMPTOMS) / SPREAD_SECONDS) ** 2
-            if self.traits.role[self.symptom] in SYMPTOMS:
-                # Something is always growing somewhere. Had it caused the alert, its owner would suffer.
-                suffers = self.anomalous & self.harmful & self.traits.of_role(*SYMPTOMS, *EVENTS)
-                felt = self.found.past_limit | np.isin(self.traits.component, self.traits.component[suffers])
-                timing *= np.where(self.builds_up & ~felt, COMPARABLE**2, 1)
+            # Something is always growing somewhere. Had it caused the alert, its owner would suffer.
+            suffers = self.anomalous & self.harmful & self.traits.of_role(*SYMPTOMS, *EVENTS)
+            felt = self.found.past_limit | np.isin(self.traits.component, self.traits.component[suffers])
+            timing *= np.where(self.builds_up & ~felt, COMPARABLE**2, 1)
         return timing
 
     @cached_property

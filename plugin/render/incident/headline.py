@@ -54,7 +54,7 @@ def evidence_text(report: Report) -> str:
     first, others = report.suspects[:1], report.suspects[1:SHOWN_SUSPECTS]
     lines = [
         f"{place}. {short(suspect.component)}: "
-        + "; ".join(map(describe, suspect.series[: 2 if place == 1 else 1]))
+        + "; ".join(list(dict.fromkeys(map(describe, suspect.series)))[: 2 if place == 1 else 1])
         + (" (fixed or recovered)" if suspect.component in report.recovered else "")
         for place, suspect in enumerate((*filter(has_changed, first), *filter(_worth_a_look, others)), 1)
     ]

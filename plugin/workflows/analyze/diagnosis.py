@@ -128,10 +128,11 @@ class Diagnoser:
 
         def plainness(other: int) -> tuple[bool, ...]:
             meaning = signals[other].meaning
+            # A count of locks says it more plainly than the age of the transaction that holds them.
             first_hand = not traits.outbound[other]
             return (
                 first_hand,
-                meaning.topic in ("up", "locks"),
+                meaning.topic in ("up", "locks") and not meaning.unit,
                 meaning.name != signals[other].name,
                 other == row,
             )
