@@ -11,6 +11,7 @@ from detectors.ranking.constants import (
     FEW,
     FLOOD,
     HALF_SIZE,
+    RELATIVE_FLOOR,
     SPREAD_SECONDS,
     STALE_SPANS,
 )
@@ -84,8 +85,12 @@ class Anomalies(JudgedDeviations):
 
     @cached_property
     def builds_up(self) -> Flags:
-        """Whether it is a resource that grew steadily up to the incident, as a leak does."""
-        return (self.found.gradual & ~self.traits.of_role(*SYMPTOMS)) | self.exhausted
+        """Whether it is a resource that has grown steadily into the incident, as a leak does."""
+        # One that has since held still is what an earlier fault left behind.
+        found, lately = self.found, self.values[:, max(self.first - 1, 0) :]
+        further = np.fmax.reduce((lately - lately[:, :1]) * np.sign(found.shift)[:, None], axis=1)
+        growing = ~(further <= np.abs(found.shift) * RELATIVE_FLOOR)
+        return (found.gradual & growing & ~self.traits.of_role(*SYMPTOMS)) | self.exhausted
 
     @cached_property
     def timing(self) -> Floats:
@@ -102,7 +107,7 @@ class Anomalies(JudgedDeviations):
             early = np.maximum(
                 self.onset[self.symptom] - self.onset - self.step - self.traits.window[self.symptom], 0
             )
-            timing /= 1 + (early * self.traits.of_role(*SYMPTOMS) / SPREAD_SECONDS) ** 2
+            timing /= 1 + (np.minimum(early, lead) * self.traits.of_role(*SYMPTOMS) / SPREAD_SECONDS) ** 2
             # Something is always growing somewhere. Had it caused the alert, its owner would suffer.
             suffers = self.anomalous & self.harmful & self.traits.of_role(*SYMPTOMS, *EVENTS)
             felt = self.found.past_limit | np.isin(self.traits.component, self.traits.component[suffers])
@@ -138,11 +143,11 @@ class Anomalies(JudgedDeviations):
         )
         largest = np.zeros(len(cells))
         np.maximum.at(largest, cell, amount)
-        total = np.bincount(traits.metric[np.unique(cell, return_index=True)[1]], largest)[traits.metric]
+        rivals = np.bincount(traits.metric[np.unique(cell, return_index=True)[1]], largest)[traits.metric]
         # Beside what other series of the metric swing by all the time, a small rise is nothing.
         swing = np.zeros(len(self.peers))
         np.fmax.at(swing, traits.metric, self.found.scale * traits.of_role(Role.CPU, Role.DISK_IO))
-        total = total + swing[traits.metric] - np.fmin(self.found.scale, swing[traits.metric])
+        total = rivals + swing[traits.metric] - np.fmin(self.found.scale, swing[traits.metric])
         part = np.divide(amount, total, out=np.zeros(len(amount)), where=total > 0)
         return np.where(
             traits.of_role(*SYMPTOMS, *EVENTS, Role.REQUESTS) | self.found.past_limit, 1, part**COMPARABLE

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.arrays import Flags, Floats, Indices, median, quantiles
-from detectors.baselines import LARGEST, floored, spread
+from detectors.ranking.baselines import LARGEST, floored, spread
 from detectors.ranking.constants import (
     COMPARABLE,
     COUNT_FLOOR,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.arrays import Flags, Floats, quantiles
-from detectors.baselines import robust_limits
+from detectors.ranking.baselines import robust_limits
 from detectors.ranking.constants import COMPARABLE, FEW, MINOR, SIGMAS
 from detectors.ranking.signals import Traits
 

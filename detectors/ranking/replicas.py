@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Floats, Indices
-from detectors.baselines import LARGEST
 from detectors.ranking.anomalies import Anomalies, size_of
+from detectors.ranking.baselines import LARGEST
 from detectors.ranking.constants import COMPARABLE
 from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
 from detectors.ranking.topology import Topology

@@ -5,7 +5,7 @@ import numpy as np
 from detectors.arrays import Flags, Floats, Indices
 
 # A stretch bridges a lull of up to twice the points on its shorter side.
-_LULL_COST = 0.5
+_LULL_COST = 1 / 2
 
 
 def densest(marked: Flags, known: Flags) -> tuple[Indices, Indices]:

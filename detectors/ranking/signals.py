@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from detectors.arrays import Flags, Floats, Indices
-from detectors.baselines import Limits
+from detectors.ranking.baselines import Limits
 from detectors.ranking.constants import FINE_FLOOR, RELATIVE_FLOOR
 
 NOBODY = -1

@@ -81,7 +81,7 @@ class Situation:
     @cached_property
     def explained(self) -> Floats:
         """For each signal, from 0 to 1: the belief in the root that explains it."""
-        return np.where(self.explained_by == NOBODY, 0, self.anomalies.notability[self.explained_by])
+        return np.where(self.explained_by == NOBODY, 0, np.sqrt(self.anomalies.notability[self.explained_by]))
 
     @cached_property
     def oddness(self) -> Oddness:

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.arrays import Floats
-from detectors.sac_dtw.dtw import Costs
-from detectors.sac_dtw.states import UNIT
+from detectors.sac_dtw.states import UNIT, Costs
 
 
 class Alignment(NamedTuple):

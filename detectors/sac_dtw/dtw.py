@@ -4,15 +4,11 @@ The cost of a cell is |a - b|, steps are horizontal, vertical or diagonal, and n
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors.parallel import Mapper
-from detectors.sac_dtw.states import States
-
-Costs = NDArray[np.signedinteger[Any]]
+from detectors.sac_dtw.states import Costs, States
 
 # A block is worth sending to a worker, and its temporaries stay in the processor's cache.
 _ROWS_PER_BLOCK = 32

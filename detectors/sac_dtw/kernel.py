@@ -7,8 +7,7 @@ runs over followers and the compiler turns it into vector instructions.
 import numpy as np
 
 from detectors.jit import kernel
-from detectors.sac_dtw.dtw import Costs
-from detectors.sac_dtw.states import States
+from detectors.sac_dtw.states import Costs, States
 
 # Followers in one pass: a row of the band for all of them fits the first-level cache.
 _LANES = 256

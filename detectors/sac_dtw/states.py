@@ -4,6 +4,8 @@ The sign is dropped, because one fault raises some signals and lowers others. St
 so that warping runs in narrow lanes; `graded` also uses the values between the three named ones.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,7 @@ from detectors.arrays import Floats
 from detectors.sac_dtw.options import Discretiser
 
 States = NDArray[np.uint8]
+Costs = NDArray[np.signedinteger[Any]]
 
 NORMAL, WARNING, ANOMALOUS = 0, 4, 8
 UNIT = WARNING - NORMAL

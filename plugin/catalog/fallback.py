@@ -127,6 +127,7 @@ _RULES = (
     _Rule("disk_io", "iops iowait await", "disk I/O"),
     _Rule("disk_io", _DISK + " blkio", "disk I/O", beside="io read write written busy queue"),
     _Rule("disk", "inode", "inodes", forms=_LEVEL),
+    _Rule("disk", "file", "file size", beside="size", unless="max", forms=_LEVEL),
     _Rule("disk", _DISK, "disk", forms=_LEVEL, unless=f"{_REQUESTS} traffic"),
     _Rule("descriptors", "fd filefd descriptor filedesc handle", "open files", forms=_LEVEL),
     _Rule("descriptors", "file", "open files", beside="open", forms=_LEVEL),

@@ -32,4 +32,4 @@ def find(situation: Situation) -> Finding:
     return Finding(value, first.row)
 
 
-TERM = Term("moved_first", "it moved before the others", MODERATE, find)
+TERM = Term("moved_first", "it moved before others", MODERATE, find)

@@ -13,4 +13,4 @@ def find(situation: Situation) -> Finding:
     return Finding(losses.size * np.sqrt(losses.steepness), losses.row)
 
 
-TERM = Term("steepest", "its latency rose most steeply", STRONG, find)
+TERM = Term("steepest", "its latency rose steeply", STRONG, find)

@@ -14,7 +14,7 @@ from connectors.files.series import Floats, some
 from connectors.frame import Frame, Signal
 from plugin.catalog import Catalog, load, metric_types
 from plugin.catalog.metric_types import Kind
-from plugin.signals.files.promql import functions
+from plugin.signals.files import functions
 
 _FEWEST_RISES = 8
 """A gauge rarely rises this often without a fall."""

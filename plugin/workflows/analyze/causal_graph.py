@@ -10,9 +10,9 @@ from connectors.errors import InputError
 from connectors.frame import Frame
 from detectors import trca
 from detectors.arrays import Floats, Indices, quantiles
-from detectors.baselines import Limits, quantile_limits, robust_limits, thinned, usable
 from detectors.parallel import Mapper
 from detectors.ranking.anomalies import Anomalies
+from detectors.ranking.baselines import Limits, quantile_limits, robust_limits, thinned, usable
 from detectors.ranking.constants import STEADY
 from detectors.ranking.signals import Traits
 from plugin.config.analysis import AnalysisSettings

@@ -7,9 +7,9 @@ import numpy as np
 from connectors.frame import Frame
 from detectors import trca
 from detectors.arrays import Flags, Floats, Indices
-from detectors.baselines import usable
 from detectors.parallel import Mapper
 from detectors.ranking.anomalies import Anomalies
+from detectors.ranking.baselines import usable
 from detectors.ranking.constants import LEVEL_POINTS, STALE_SPANS
 from detectors.ranking.propagation import lag_edges, map_edges
 from detectors.ranking.signals import Role

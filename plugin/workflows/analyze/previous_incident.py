@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from detectors.arrays import Flags, Floats, median, quantile
-from detectors.baselines import floored, spread, usable
+from detectors.ranking.baselines import floored, spread, usable
 from detectors.ranking.constants import COMPARABLE, LEVEL_POINTS, SIGMAS
 from plugin.signals.observation import Observation
 

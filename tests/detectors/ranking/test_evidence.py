@@ -288,7 +288,8 @@ def test_the_hand_set_numbers_are_few_and_in_one_place():
 
     assert len(numbers(folder / "constants.py")) <= 30
     # Arithmetic needs 0, 1 and 2, and percentages 100. The others bound work or name a span of time.
+    # signals.py numbers the roles, and baselines.py has the quantiles of the normal distribution.
     plain = {0, 1, 2, 100, 200, 7_200, 86_400, 400_000, 1e6, 1e-9, 9}
     for file in folder.rglob("*.py"):
-        if file.name not in ("constants.py", "signals.py"):
+        if file.name not in ("constants.py", "signals.py", "baselines.py"):
             assert set(numbers(file)) <= plain, file.name

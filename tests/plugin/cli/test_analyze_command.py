@@ -37,9 +37,10 @@ def test_text_names_the_cause_and_its_lead_over_the_alert(command):
 
 
 def test_json_alone_is_on_standard_output_and_notes_are_on_standard_error(command):
-    done = command("--format", "json")
+    done = command("--format", "json", "--group-by", "team")
     document = json.loads(done.stdout)
     assert document["suspects"][0]["component"] == "db"
+    assert "No series has the label team" in document["notes"][0]
     assert document["notes"][0] in done.stderr
 
 

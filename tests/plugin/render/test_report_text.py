@@ -24,7 +24,7 @@ def clear():
     ("name", "report"),
     [
         ("clear", lambda: clear().analyze()),
-        ("ambiguous", lambda: Shop().slow().analyze()),
+        ("ambiguous", lambda: Shop().add("db", LATENCY, 0.19).slow().analyze()),
         ("none", lambda: Shop().shift("frontend", LATENCY, 1).analyze()),
         ("fixed", lambda: clear().analyze(fixed=["db"])),
     ],
@@ -66,9 +66,9 @@ def test_the_page_says_which_of_several_like_signals_it_is():
 
 def test_a_slight_change_elsewhere_stays_out_of_the_page():
     report = (
-        Shop().shift("db", CPU, 0.75).add("cache", "packets", 100).shift("cache", "packets", 30).analyze()
+        Shop().shift("db", CPU, 0.75).add("cache", "shards", 100, 0.005).shift("cache", "shards", 7).analyze()
     )
-    assert (report.suspects[2].component, has_changed(report.suspects[2])) == ("cache", True)
+    assert [has_changed(suspect) for suspect in report.suspects if suspect.component == "cache"] == [True]
     assert "cache" not in evidence_text(report)
 
 

@@ -14,8 +14,9 @@ from connectors.promql import tree
 from connectors.promql.expression import MAX_RECORD_DEPTH, recorders_of
 from connectors.rules import RecordingRule
 from detectors.arrays import Floats
+from plugin.signals.files import functions
 from plugin.signals.files.columns import Columns
-from plugin.signals.files.promql import functions, labels, operators, ranges
+from plugin.signals.files.promql import labels, operators, ranges
 from plugin.signals.files.promql.operators import Result, UnsupportedError, Vector, mapped
 
 _POINTWISE: dict[str, Callable[..., Any]] = {

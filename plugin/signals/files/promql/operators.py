@@ -9,8 +9,8 @@ import numpy as np
 
 from connectors.promql.tree import COMPARISONS, SET_OPERATORS, Aggregation, Binary, Grouping
 from detectors.arrays import Floats
+from plugin.signals.files import functions
 from plugin.signals.files.columns import histograms
-from plugin.signals.files.promql import functions
 
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from detectors.arrays import Floats
-from plugin.signals.files.promql import functions
+from plugin.signals.files import functions
 from plugin.signals.files.promql.operators import UnsupportedError
 
 

@@ -28,7 +28,7 @@ def test_without_a_resource_the_first_to_move_is_named_though_its_callers_rose_m
     shop = Shop().shift("db", LATENCY, 0.1).shift("orders", LATENCY, 1, 3).shift("frontend", LATENCY, 4, 6)
     report = shop.analyze()
     assert names(report)[0] == "db"
-    assert {"it moved before the others", "the alert is traced to it"} <= set(report.suspects[0].reasons)
+    assert {"it moved before others", "the alert is traced to it"} <= set(report.suspects[0].reasons)
     assert report.clusters[0].leader == signal_id("db", LATENCY)
     assert report.clusters[0].lags[signal_id("orders", LATENCY)] == 45
 
@@ -325,6 +325,12 @@ def test_a_fault_that_filled_a_third_of_a_short_history_is_seen_when_it_returns(
         shop.shift("db", CPU, 0.5, begin, end).shift("frontend", LATENCY, 1.0, begin, end)
     report = shop.analyze()
     assert (names(report)[0], report.suspects[0].series[0].label) == ("db", "CPU")
+
+
+def test_a_leak_that_stopped_before_the_start_is_not_blamed_for_the_next_fault():
+    shop = Shop(length=6).add("mailer", "shards", 10).shift("mailer", "shards", 200)
+    shop.series["db", MEMORY][shop.history - 8 :] += np.minimum(np.arange(1, 15), 6) * 3e8
+    assert names(shop.analyze(observation=shop.observation(alert=None)))[0] == "mailer"
 
 
 def test_a_series_that_merely_appeared_leads_no_cluster():

@@ -67,7 +67,7 @@ def test_what_moved_before_everything_outranks_a_resource_that_followed(name, re
     shop = Shop().add("db", name, 0.01).shift("db", name, 0.15).add("orders", resource, 0.2)
     report = shop.shift("orders", resource, 0.5, 3).shift("frontend", LATENCY, 0.9, 6).analyze()
     assert names(report)[0] == "db"
-    assert "it moved before the others" in report.suspects[0].reasons
+    assert "it moved before others" in report.suspects[0].reasons
 
 
 @pytest.mark.parametrize(("begin", "start_is_alert"), [(-3, False), (-30, True)])
@@ -129,4 +129,4 @@ def test_bookkeeping_or_a_change_out_of_step_with_the_chain_is_no_forerunner(nam
     shop = Shop(step=1.0).slow(lag=1).shift("db", CPU, 0.5).add("proxy", name, 10)
     report = shop.shift("proxy", name, by, begin).analyze(3, start_is_alert=True)
     assert names(report)[0] == "db"
-    assert all("it moved before the others" not in suspect.reasons for suspect in report.suspects)
+    assert all("it moved before others" not in suspect.reasons for suspect in report.suspects)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from detectors.arrays import quantile
-from detectors.baselines import Limits, quantile_limits, robust_limits, spread
+from detectors.ranking.baselines import Limits, quantile_limits, robust_limits, spread
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.8, 1])
