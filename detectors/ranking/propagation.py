@@ -22,8 +22,11 @@ def map_edges(anomalies: Anomalies, topology: Topology, rows: Indices) -> Indice
     traits = anomalies.traits.take(rows)
     linked = _within_components(traits) | _along_calls(anomalies, topology, rows)
     linked |= _from_stores(anomalies, topology, rows) | _from_machines(anomalies, topology, rows)
-    linked |= _where_the_map_is_silent(anomalies, topology, rows)
-    return np.argwhere(linked & _large_enough(anomalies, rows))
+    # Over an unknown number of hops, with retries and queues, seconds cannot be compared.
+    guessed = _where_the_map_is_silent(anomalies, topology, rows)
+    return np.argwhere(
+        ((linked & _accounts_for(anomalies, rows)) | guessed) & _strong_enough(anomalies, rows)
+    )
 
 
 def _within_components(traits: Traits) -> Flags:
@@ -160,17 +163,20 @@ def _linked(edges: Indices, component: Indices, components: int) -> Flags:
     return np.isin(component[:, None] * components + component, edges @ (components, 1))
 
 
-def _large_enough(anomalies: Anomalies, rows: Indices) -> Flags:
-    """For each pair of signals, whether the first's trouble is enough to account for the second's."""
-    traits = anomalies.traits.take(rows)
+def _strong_enough(anomalies: Anomalies, rows: Indices) -> Flags:
+    """For each pair of signals, whether the first is about as strong as the second."""
     strength = anomalies.notability[rows]
-    seconds = np.where(
-        traits.of_role(Role.LATENCY), np.abs(anomalies.found.shift[rows]) * traits.factor, np.nan
-    )
     enough: Flags = (strength[:, None] >= np.maximum(COMPARABLE * strength, MINOR)) & (strength > 0)
-    growth = anomalies.growth[rows]
+    return enough
+
+
+def _accounts_for(anomalies: Anomalies, rows: Indices) -> Flags:
+    """For each pair of latencies or of error counts, whether the first's amount can make up the second's."""
+    traits, growth = anomalies.traits.take(rows), anomalies.growth[rows]
+    seconds = np.where(traits.of_role(Role.LATENCY), anomalies.seconds[rows], np.nan)
     # A callee that is called many times in a request shows a smaller delay, but a steeper one.
     needed = np.where(growth[:, None] >= growth, MINOR, COMPARABLE) * seconds
     # Each request that fails for a callee takes at least one failed call.
     failures = np.where(traits.of_role(Role.ERRORS) & traits.flow, anomalies.found.shift[rows], np.nan)
-    return enough & ~(seconds[:, None] < needed) & ~(failures[:, None] < COMPARABLE**2 * failures)
+    enough: Flags = ~(seconds[:, None] < needed) & ~(failures[:, None] < COMPARABLE**2 * failures)
+    return enough
