@@ -89,7 +89,7 @@ class Anomalies(JudgedDeviations):
         # One that has since held still is what an earlier fault left behind.
         found, lately = self.found, self.values[:, max(self.first - 1, 0) :]
         further = np.fmax.reduce((lately - lately[:, :1]) * np.sign(found.shift)[:, None], axis=1)
-        growing = ~(further <= np.abs(found.shift) * RELATIVE_FLOOR)
+        growing: Flags = ~(further <= np.abs(found.shift) * RELATIVE_FLOOR)
         return (found.gradual & growing & ~self.traits.of_role(*SYMPTOMS)) | self.exhausted
 
     @cached_property
