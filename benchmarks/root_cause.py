@@ -78,7 +78,9 @@ def accuracy(faults: Mapping[str, Sequence[Outcome]], public: Sequence[str]) -> 
     released = json.loads(release.FILE.read_text(encoding="utf-8"))["sets"]
 
     def hits(name: str, one: Outcome) -> list[float]:
-        then = released.get(name, {}).get(one.incident.name)
+        # A recording repeats some faults, so its answers are kept by name and start.
+        key = f"{one.incident.name} {one.incident.start}" if one.incident.patterns else one.incident.name
+        then = released.get(name, {}).get(key)
         rankings = (one.ranked, then and then["suspects"], n_sigma(one.incident), baro(one.incident))
         return [
             np.nan if ranked is None else one.incident.is_found(ranked, top)

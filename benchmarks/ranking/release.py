@@ -54,7 +54,9 @@ def main() -> None:
     for folder in arguments.recording or recordings.find(arguments.cases):
         with recordings.served(folder) as url:
             document["sets"][folder.name] = {
-                one.name: answer(arguments.command, url, one.start, one.end, {"--alert": one.alert})
+                f"{one.name} {one.start}": answer(
+                    arguments.command, url, one.start, one.end, {"--alert": one.alert}
+                )
                 for one in recordings.incidents(folder)
             }
     lines = (
