@@ -5,7 +5,7 @@ from plugin.render.incident.text import render_text
 from plugin.workflows.analyze.phrases import describe
 
 # What the page must say of each fault.
-WORDS = {"burn": "CPU rose", "leak": "memory rose", "fill": "disk rose", "kill": "went down"}
+WORDS = {"burn": "CPU rose", "leak": "memory rose", "fill": "file size rose", "kill": "went down"}
 
 
 def test_a_burn_a_leak_a_filling_file_and_a_kill_are_each_named(tmp_path, program, make_prometheus):
@@ -17,5 +17,7 @@ def test_a_burn_a_leak_a_filling_file_and_a_kill_are_each_named(tmp_path, progra
         # Other work on this machine may really saturate it meanwhile, and then it rightly stands first.
         suspect = next(suspect for suspect in report.suspects[:2] if suspect.component != "machine")
         assert suspect.component == FAULTS[fault], render_text(report)
-        assert words in describe(suspect.series[0]), render_text(report)
-        assert incident.start - 1 <= suspect.series[0].onset <= incident.end
+        # The page shows two signals, and writing a file takes some CPU as well.
+        shown = [series for series in suspect.series[:2] if words in describe(series)]
+        assert shown, render_text(report)
+        assert incident.start - 1 <= shown[0].onset <= incident.end
