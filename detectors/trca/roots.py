@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,14 +46,12 @@ def find_roots(
     *,
     ignore_later_parents: bool = False,
     tolerance: float = 0.0,
-    fixed: Iterable[int] = (),
 ) -> Roots:
     """Find the earliest signals of each strongly connected component that has no anomalous parent.
 
     `onsets` holds each signal's appearance time, in any unit, or NaN if it is not anomalous. Onsets at most
     `tolerance` apart count as simultaneous. With `ignore_later_parents`, which the paper lacks, a parent
-    that crossed after its child does not explain it. Signals in `fixed` count as normal: that is one step
-    of the agent.
+    that crossed after its child does not explain it.
     """
     times = np.array(onsets, float)
     if times.shape != (graph.signals,):
@@ -63,7 +60,6 @@ def find_roots(
         )
     if not tolerance >= 0:
         raise ValueError(f"tolerance must be 0 or more, not {tolerance}.")
-    times[list(fixed)] = np.nan
     anomalous = np.isfinite(times)
     edges = graph.edges[anomalous[graph.edges].all(axis=1)]
     if ignore_later_parents:
