@@ -22,6 +22,8 @@ from plugin.workflows.analyze.report import Report
 from tests.support.observations import names
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+# docs/accuracy.md lists this among the misses.
+WEAK = ("Start given 8 samples late",)
 PLAIN = ("CPU", "Memory", "A crash", "CPU, while callers pile up sockets")
 
 
@@ -29,7 +31,7 @@ PLAIN = ("CPU", "Memory", "A crash", "CPU, while callers pile up sockets")
 def test_simulated_faults_are_mostly_ranked_first_and_plain_ones_always(title):
     incidents = [SCENARIOS[title](np.random.default_rng(seed)) for seed in range(5000, 5006)]
     assert sum(incident.is_found(names(incident.analyze())) for incident in incidents) >= (
-        6 if title in PLAIN else 3
+        6 if title in PLAIN else 4 if title in WEAK else 5
     )
 
 
