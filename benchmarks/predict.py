@@ -9,8 +9,7 @@ import numpy as np
 from benchmarks import common, predict_peers
 from connectors.errors import InputError
 from connectors.files import read_intervals
-from detectors.arrays import Floats
-from detectors.prolego.arrays import Mask, runs
+from detectors.arrays import Flags, Floats, runs
 from detectors.prolego.model import DAY, Forecaster
 from detectors.prolego.training import within
 from plugin.compute.subprocess import ONE_THREAD, in_this_process
@@ -38,7 +37,7 @@ class Replayed:
     """By method. A method that refused the case is missing."""
 
 
-def _intervals(times: Floats, raised: Mask, after: float, shape: Forecaster) -> Intervals:
+def _intervals(times: Floats, raised: Flags, after: float, shape: Forecaster) -> Intervals:
     """A peer's warnings, joined over lulls as long as those that ours are joined over."""
     joined: Intervals = []
     for run in runs(raised & (times > after)):

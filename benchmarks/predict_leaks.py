@@ -10,7 +10,7 @@ from benchmarks import common
 from benchmarks.predict_peers import held, predict_linear
 from benchmarks.predict_scenarios import DAY, HISTORY, LIMIT, SHAPES, STEP, Scenario, simulate
 from connectors.frame import Frame, Signal
-from detectors.prolego.arrays import Mask, runs
+from detectors.arrays import Flags, runs
 from detectors.prolego.training import within
 from plugin.compute.subprocess import ONE_THREAD, in_this_process
 from plugin.config.predict import PredictSettings
@@ -29,7 +29,7 @@ TUNING_SEEDS, TEST_SEEDS = range(50, 70), range(8)
 MOST_FALSE_A_DAY = 0.1
 
 
-def foreshock(scenario: Scenario) -> Mask:
+def foreshock(scenario: Scenario) -> Flags:
     signals = [Signal(name) for name in ("resource", "first", "second", "third")]
     observation, until = (
         Observation(Frame.of(scenario.times, signals, scenario.values)),
@@ -41,12 +41,12 @@ def foreshock(scenario: Scenario) -> Mask:
     )
 
 
-def linear(scenario: Scenario, rule: Rule) -> Mask:
+def linear(scenario: Scenario, rule: Rule) -> Flags:
     window, ahead, pending = (hours * HOUR for hours in rule)
     return held(predict_linear(scenario.values[0], window, ahead) > LIMIT, pending + 1)
 
 
-def judge(scenarios: list[Scenario], raised: list[Mask]) -> tuple[float, float]:
+def judge(scenarios: list[Scenario], raised: list[Flags]) -> tuple[float, float]:
     """False warnings a day, and the mean hours from the first true warning to the threshold alert."""
     false, leads = 0, []
     for scenario, warns in zip(scenarios, raised, strict=True):
@@ -66,7 +66,7 @@ def tune(scenarios: list[Scenario]) -> Rule:
     return max(RULES, key=merit)
 
 
-def _cell(scenarios: list[Scenario], raised: list[Mask]) -> str:
+def _cell(scenarios: list[Scenario], raised: list[Flags]) -> str:
     return "{1:.0f} h, {0:.2f}".format(*judge(scenarios, raised))
 
 

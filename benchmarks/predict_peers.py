@@ -3,27 +3,27 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.arrays import Floats
-from detectors.prolego.arrays import Mask, standardise, window_starts
+from detectors.arrays import Flags, Floats, window_starts
 from detectors.prolego.model import Forecaster
 from detectors.prolego.runtime import run_network
+from detectors.prolego.scaling import standardise
 from detectors.prolego.scoring import sample_scores
 from detectors.prolego.selection import shortlist
 
 
-def held(raised: Mask, steps: int) -> Mask:
+def held(raised: Flags, steps: int) -> Flags:
     """Prometheus's `for`."""
     return np.convolve(raised, np.ones(steps))[: len(raised)] >= steps
 
 
-def z_score_alarm(values: Floats, history: Mask) -> Mask:
+def z_score_alarm(values: Floats, history: Flags) -> Flags:
     """Six deviations plus 1% of the level, for three rows."""
     past = np.ma.masked_invalid(values[:, history])
     mean, deviation = past.mean(axis=1).filled(np.nan)[:, None], past.std(axis=1).filled(np.nan)[:, None]
     return held((np.abs(values - mean) > 6 * deviation + 0.01 * np.abs(mean)).any(axis=0), 3)
 
 
-def paper_forecaster(shape: Forecaster, values: Floats, history: Mask) -> Mask:
+def paper_forecaster(shape: Forecaster, values: Floats, history: Flags) -> Flags:
     """Algorithms 2 and 3 as written: the forecast's own scores against their maximum in training."""
     from detectors.prolego.forecaster import fit_forecaster
 
@@ -40,7 +40,7 @@ def paper_forecaster(shape: Forecaster, values: Floats, history: Mask) -> Mask:
     return (scores > scores[history].max(axis=0)).any(axis=1)
 
 
-def forest_features(values: Floats, history: Mask, window: int) -> Floats:
+def forest_features(values: Floats, history: Flags, window: int) -> Floats:
     """Steps by features that mean the same on any system: the largest shifts, slopes and spreads."""
     past = np.ma.masked_invalid(values[:, history])
     mean = past.mean(axis=1).filled(0)
@@ -53,7 +53,7 @@ def forest_features(values: Floats, history: Mask, window: int) -> Floats:
     return np.concatenate(features).T
 
 
-def random_forest(features: list[Floats], failing: list[Mask], folds: int = 5) -> list[Mask]:
+def random_forest(features: list[Floats], failing: list[Flags], folds: int = 5) -> list[Flags]:
     """Supervised, so each case is judged by a forest that learnt the labels of other cases."""
     from sklearn.ensemble import RandomForestClassifier
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks import common
+from detectors.progress import quietly
 from detectors.prolego import training
-from detectors.prolego.arrays import quietly
 from detectors.prolego.scoring import score_latest
 from plugin.compute.subprocess import Child
 

@@ -1,9 +1,10 @@
-"""Array types, and statistics along the last axis that skip NaN."""
+"""Array types, stretches of flags, and statistics along the last axis that skip NaN."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
@@ -28,3 +29,15 @@ def quantile(values: Floats, share: float) -> Floats:
 
 def median(values: Floats) -> Floats:
     return quantile(values, 0.5)
+
+
+def runs(flags: Flags) -> list[slice]:
+    """The stretches in which `flags` are set."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(int(start), int(stop)) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def window_starts(usable: Flags, length: int) -> Indices:
+    """Where a window of `length` steps can start and hold only usable steps."""
+    count = np.concatenate(([0], np.cumsum(usable)))
+    return np.flatnonzero(count[length:] - count[:-length] == length)

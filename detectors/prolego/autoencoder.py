@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from detectors.prolego.arrays import Progress, Singles
+from detectors.arrays import Singles
+from detectors.progress import Progress
 from detectors.prolego.layers import (
     BATCH,
     KERNEL,

@@ -4,20 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
-from detectors.prolego.arrays import SMALLEST_SCALE, Mask, Singles, runs
+from detectors.arrays import Flags, Floats, Indices, Singles, runs
 from detectors.prolego.episodes import episodes
 from detectors.prolego.forward_chaining import Split
 from detectors.prolego.model import DAY, HOURS, Forecaster, Limits, Validation
 from detectors.prolego.random_walk import roaming
+from detectors.prolego.scaling import SLOW_CHANGE, SMALLEST_SCALE
 from detectors.prolego.scoring import Measures, Scores, judge
 
 # The future is longer than the held-out past, so its worst normal step is worse too.
 MARGIN = 2.0
 # However still a signal was before, it has changed only once it has moved by this share of its level for a
-# horizon, or by the smaller share for the long view. Healthy systems wobble by a few percent and come back.
+# horizon, or by SLOW_CHANGE for the long view.
 REAL_CHANGE = 0.1
-SLOW_CHANGE = 0.02
 # Until history holds a whole day, what follows demand may rise by this many times its level by noon.
 _UNSEEN_SWING = 2.0
 # In the signal's own deviations: the same for a signal that swings widely, and what needs no forecast.
@@ -56,7 +55,7 @@ def calibrate(
     fitted: Measures,
     held_out: Measures,
     roams: Floats,
-    on_demand: Mask,
+    on_demand: Flags,
 ) -> Limits:
     """`scaled` holds the normal steps themselves, by signals. `on_demand` signals follow the time of day."""
     deviation = _deviation(scaled)
@@ -125,15 +124,15 @@ def _around_each_hour(levels: Singles, hours: Indices) -> list[Singles]:
     return [levels[(hours + _HOURS_AROUND - hour) % HOURS <= 2 * _HOURS_AROUND] for hour in range(HOURS)]
 
 
-def untouched(normal: Mask, forecaster: Forecaster) -> Mask:
+def untouched(normal: Flags, forecaster: Forecaster) -> Flags:
     """The steps whose last horizon holds no failure."""
     failures = np.convolve(~normal, np.ones(forecaster.horizon))[: len(normal)]
-    clean: Mask = failures == 0
+    clean: Flags = failures == 0
     return clean
 
 
 def chain_limits(
-    forecaster: Forecaster, scaled: Singles, measures: Measures, split: Split, on_demand: Mask
+    forecaster: Forecaster, scaled: Singles, measures: Measures, split: Split, on_demand: Flags
 ) -> tuple[Limits, Floats]:
     """The limits from all of history, and each fold's scores under the limits from before it (else NaN)."""
     steps = np.arange(len(scaled))
@@ -153,7 +152,7 @@ def chain_limits(
 
 
 def validate(
-    forecaster: Forecaster, grid: Floats, measures: Measures, totals: Floats, failed: Mask
+    forecaster: Forecaster, grid: Floats, measures: Measures, totals: Floats, failed: Flags
 ) -> Validation:
     """Counts the steps at which `totals` is not NaN."""
     counted = untouched(~failed, forecaster) & ~np.isnan(totals) & ~np.isnan(measures.level).all(axis=1)

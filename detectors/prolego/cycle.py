@@ -4,8 +4,7 @@ import warnings
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.prolego.arrays import Mask
+from detectors.arrays import Flags, Floats, median
 from detectors.prolego.model import DAY
 
 # The median of fewer days would carry one day's accidents into the others.
@@ -15,7 +14,7 @@ _SLOTS = 72
 _LEFT_OVER = 0.7
 
 
-def without_daily_cycle(times: Floats, values: Floats, normal: Mask) -> Floats:
+def without_daily_cycle(times: Floats, values: Floats, normal: Flags) -> Floats:
     """The cycle is learnt from the `normal` steps. Each signal keeps its overall level."""
     slots = (times % DAY * _SLOTS // DAY).astype(np.intp)
     members = [normal & (slots == slot) for slot in range(_SLOTS)]
@@ -26,9 +25,9 @@ def without_daily_cycle(times: Floats, values: Floats, normal: Mask) -> Floats:
     result = values.copy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        profiles = np.array([np.nanmedian(values[:, steps], axis=1) for steps in known]).T
+        profiles = np.array([median(values[:, steps]) for steps in known]).T
         for row in np.flatnonzero(np.isfinite(profiles).all(axis=1)):
-            level = np.nanmedian(values[row, normal])
+            level = median(values[row, normal])
             rest = values[row] - np.interp(times, phases, profiles[row], period=DAY)
             if np.nanmean(np.abs(rest[normal])) < _LEFT_OVER * np.nanmean(
                 np.abs(values[row, normal] - level)

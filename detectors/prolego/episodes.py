@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.prolego.arrays import Singles
+from detectors.arrays import Floats, Singles
 from detectors.prolego.model import Forecaster
 from detectors.prolego.scoring import Scores, signals_behind
 

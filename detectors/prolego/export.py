@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from onnx import TensorProto, checker, helper, numpy_helper
 
-from detectors.prolego.arrays import Singles
+from detectors.arrays import Singles
 
 # Both are old enough for every onnxruntime since 1.13, whatever the onnx package would write by itself.
 _OPSET = 17

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from detectors.arrays import Indices
-from detectors.prolego.arrays import Progress, Singles, quietly
+from detectors.arrays import Indices, Singles
+from detectors.progress import Progress, quietly
 from detectors.prolego.export import export_forecaster
 from detectors.prolego.layers import BATCH, KERNEL, Batch, Weights, convolve, dense, descend, initial_weights
 from detectors.prolego.runtime import run_network

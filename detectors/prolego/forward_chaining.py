@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.prolego.arrays import Mask, runs
+from detectors.arrays import Flags, runs
 
 # Two weeks of minutes: the paper retrains on one or two weeks, and leaves older patterns of use behind.
 _ENOUGH_STEPS = 20_160
@@ -15,14 +15,14 @@ _HELD_OUT_PARTS = 4
 
 @dataclass(frozen=True)
 class Split:
-    normal: Mask
+    normal: Flags
     fitted_until: int
     """The forecaster and the scaling see no step from here on."""
     folds: tuple[slice, ...]
     """Each is tested with thresholds from all before it. The first held-out part only calibrates."""
 
 
-def recent_normal(normal: Mask, enough: int = _ENOUGH_STEPS) -> Mask:
+def recent_normal(normal: Flags, enough: int = _ENOUGH_STEPS) -> Flags:
     """The stretch since the last failure, chained to earlier ones until there are `enough` steps."""
     chained = np.zeros_like(normal)
     for run in reversed(runs(normal)):
@@ -32,7 +32,7 @@ def recent_normal(normal: Mask, enough: int = _ENOUGH_STEPS) -> Mask:
     return chained
 
 
-def forward_chain(normal: Mask) -> Split:
+def forward_chain(normal: Flags) -> Split:
     normal = recent_normal(normal)
     steps = np.flatnonzero(normal)
     parts = np.array_split(steps[int(_FITTED_SHARE * len(steps)) :], _HELD_OUT_PARTS)

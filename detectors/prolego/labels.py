@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.arrays import Floats, Indices
-from detectors.prolego.arrays import SMALLEST_SCALE, Mask, Progress, Singles, quietly, runs, standardise
+from detectors.arrays import Flags, Floats, Indices, Singles, runs
+from detectors.progress import Progress, quietly
+from detectors.prolego.scaling import SMALLEST_SCALE, standardise
 
 WINDOW = 16
 PENALTY = 1.7
@@ -54,16 +55,16 @@ class _Sample:
     normal: Singles
 
 
-def normal_steps(values: Floats, coarse: Mask) -> Mask:
+def normal_steps(values: Floats, coarse: Flags) -> Flags:
     """What lies outside the coarse intervals; if that is too little, their first steps too."""
     seen = ~np.isnan(values).all(axis=0)
-    normal: Mask = ~coarse & seen
+    normal: Flags = ~coarse & seen
     if normal.sum() < 2 * WINDOW:
         normal[np.flatnonzero(seen)[: max(2 * WINDOW, int(_ASSUMED_NORMAL * seen.sum()))]] = True
     return normal
 
 
-def _represent(values: Floats, unknown: Mask, normal: Indices, interval: slice) -> _Sample:
+def _represent(values: Floats, unknown: Flags, normal: Indices, interval: slice) -> _Sample:
     """In the paper, operators name the indicators. Here they are the signals that stray most."""
     distance = np.maximum(interval.start - normal, normal - interval.stop)
     count = max(_REFERENCE_STEPS, interval.stop - interval.start)
@@ -115,7 +116,7 @@ def _failed_runs(errors: Singles, threshold: float) -> list[slice]:
     return [run for run in runs(raised) if errors[run].max() > max(_MARGIN * threshold, _CORE_SHARE * worst)]
 
 
-def refine(values: Floats, unknown: Mask, coarse: Mask, progress: Progress = quietly) -> list[Failure]:
+def refine(values: Floats, unknown: Flags, coarse: Flags, progress: Progress = quietly) -> list[Failure]:
     """The failures inside the `coarse` steps. A NaN that is not `unknown` may itself be the failure."""
     normal = np.flatnonzero(normal_steps(values, coarse))
     samples = [_represent(values, unknown, normal, interval) for interval in runs(coarse)]

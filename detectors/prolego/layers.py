@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from detectors.prolego.arrays import Progress, Singles
+from detectors.arrays import Singles
+from detectors.progress import Progress
 
 Weights = list[tuple[Any, Any]]
 """A matrix and a bias for each layer, as NumPy or JAX arrays."""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.prolego.arrays import Singles
+from detectors.arrays import Floats, Singles, median
 from detectors.prolego.model import DAY, Forecaster
 
 # In median moves over the length of the history. Four hold 99% of walks, and the best of many lags makes a
@@ -27,8 +26,8 @@ def roaming(levels: Singles, forecaster: Forecaster) -> Floats:
 
     def squared_move(lag: int) -> Floats:
         stride = max((count - lag) // _PAIRS, 1)
-        moves = levels[lag::stride] - levels[:-lag:stride]
-        return np.square(_median(np.abs(moves - _median(moves))))
+        moves = (levels[lag::stride] - levels[:-lag:stride]).T.astype(np.float64)
+        return np.square(median(np.abs(moves - median(moves)[:, None])))
 
     days = np.arange(day, _LONGEST_IN_DAYS * count, day)
     lags = np.append(np.linspace(_SHORTEST * count, _LONGEST * count, _LAGS), days[:_LAGS]).astype(int)
@@ -37,10 +36,3 @@ def roaming(levels: Singles, forecaster: Forecaster) -> Floats:
     reach = _MEDIAN_MOVES * np.sqrt(np.maximum(np.fmin.reduce(scaled), 0))
     bounded: Floats = np.nan_to_num(np.minimum(reach, np.fmax.reduce(levels) - np.fmin.reduce(levels)))
     return bounded
-
-
-def _median(array: Floats | Singles) -> Floats:
-    """Of each column, skipping NaN, which sorts last."""
-    middle = (~np.isnan(array)).sum(axis=0, keepdims=True) // 2
-    medians: Floats = np.take_along_axis(np.sort(array, axis=0), middle, axis=0)[0].astype(np.float64)
-    return medians

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from detectors.arrays import Floats, median
-from detectors.prolego.arrays import Progress, Singles, quietly, runs
+from detectors.arrays import Floats, Singles, median, runs
+from detectors.progress import Progress, quietly
 from detectors.prolego.calibration import widened
 from detectors.prolego.episodes import RELEASE
 from detectors.prolego.model import DAY, Forecaster, Limits

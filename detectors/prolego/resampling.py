@@ -8,8 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.prolego.arrays import Mask
+from detectors.arrays import Flags, Floats
 
 Density = Literal["dense", "medium", "sparse"]
 
@@ -41,7 +40,7 @@ def grid_through(anchor: float, step: float, first: float, last: float) -> Float
     return grid
 
 
-def thin(times: Floats, anchor: float, spacing: float) -> Mask:
+def thin(times: Floats, anchor: float, spacing: float) -> Flags:
     """The last row of each `spacing`.
 
     Where history was sampled coarsely, finer readings must be sampled too. Their mean would be steadier, and
@@ -49,7 +48,7 @@ def thin(times: Floats, anchor: float, spacing: float) -> Mask:
     """
     cells = np.ceil((times - anchor) / spacing - _ROUNDING)
     close = np.diff(times, append=np.inf) * _JITTER < spacing
-    kept: Mask = ~(close & (np.diff(cells, append=np.inf) == 0))
+    kept: Flags = ~(close & (np.diff(cells, append=np.inf) == 0))
     return kept
 
 

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
-from detectors.prolego.arrays import Singles
+from detectors.arrays import Singles
 
 
 # The model in use and the one that challenges it.

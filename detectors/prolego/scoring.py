@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.arrays import Floats, Indices
-from detectors.prolego.arrays import Mask, Singles, standardise
+from detectors.arrays import Flags, Floats, Indices, Singles
 from detectors.prolego.model import DAY, HOURS, LONG_VIEW, Forecaster, Limits, Predictor
 from detectors.prolego.runtime import run_network
+from detectors.prolego.scaling import standardise
 
 # Inputs are cut off at this many deviations, so that one wild signal cannot bend the forecast of the others.
 INPUT_LIMIT = 4.0
@@ -50,7 +50,7 @@ class Measures:
     naive_miss: Singles
     """The last step's absolute error, of the forecast and of repeating the value of a horizon ago."""
 
-    def at(self, steps: Mask | slice) -> "Measures":
+    def at(self, steps: Flags | slice) -> "Measures":
         return Measures(*(array[steps] for array in vars(self).values()))
 
 

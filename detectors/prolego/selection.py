@@ -9,10 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices, runs
 from detectors.jit import kernel
 from detectors.parallel import Mapper
-from detectors.prolego.arrays import Mask, runs
 
 # COV explodes near a zero mean. With the mean floored at this share of the deviation, it ends at 10.
 _MEAN_FLOOR = 0.1
@@ -65,7 +64,7 @@ def split_periods(duration: slice) -> list[slice]:
     return [slice(int(start), int(stop)) for start, stop in pairwise(edges)]
 
 
-def above_plateau(scores: Floats) -> Mask:
+def above_plateau(scores: Floats) -> Flags:
     """The signals that rank before the scores level off.
 
     The paper derives its limits θ and α "from the spread of the scores". Here the limit is the mean drop
@@ -75,23 +74,23 @@ def above_plateau(scores: Floats) -> Mask:
     drops = -np.diff(ranked)
     if len(drops) < 2 or not drops.any():
         return scores > 0
-    chosen: Mask = scores >= ranked[np.argmax(np.cumsum(drops - drops.mean()))]
+    chosen: Flags = scores >= ranked[np.argmax(np.cumsum(drops - drops.mean()))]
     return chosen
 
 
-def _merge(chosen: Mask, scores: Floats) -> tuple[Mask, Floats]:
+def _merge(chosen: Flags, scores: Floats) -> tuple[Flags, Floats]:
     """What every row chose, and of what only some chose, those that stand out."""
     joint = chosen.all(axis=0)
     typical = scores.mean(axis=0)
     return joint | above_plateau(np.where(chosen.any(axis=0) & ~joint, typical, 0.0)), typical
 
 
-def _select_in(scores: Floats) -> tuple[Mask, Floats]:
+def _select_in(scores: Floats) -> tuple[Flags, Floats]:
     denoised = np.where(scores > NOISY_COV, 0.0, scores)
     return _merge(np.array([above_plateau(period) for period in denoised]), denoised)
 
 
-def shortlist(values: Floats, normal: Mask, mapper: Mapper = map) -> tuple[Mask, Floats]:
+def shortlist(values: Floats, normal: Flags, mapper: Mapper = map) -> tuple[Flags, Floats]:
     """The paper's choice over every stretch of normal steps, and each signal's typical COV."""
     stretches = [split_periods(run) for run in runs(normal)]
     if not stretches or not len(values):
@@ -105,7 +104,7 @@ def shortlist(values: Floats, normal: Mask, mapper: Mapper = map) -> tuple[Mask,
 
 
 def select_signals(
-    values: Floats, normal: Mask, limit: int, priority: Floats, mapper: Mapper = map
+    values: Floats, normal: Flags, limit: int, priority: Floats, mapper: Mapper = map
 ) -> Indices:
     """At most `limit` rows, in order. `normal` may end before the values; a negative priority bars a row.
 

@@ -1,17 +1,17 @@
 """Algorithm 3's training: plain functions of arrays, which another process can run."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.prolego.arrays import SMALLEST_SCALE, Mask, Progress, quietly, standardise, window_starts
-from detectors.prolego.calibration import SLOW_CHANGE, chain_limits, validate
+from detectors.arrays import Flags, Floats, window_starts
+from detectors.progress import Progress, quietly
+from detectors.prolego.calibration import chain_limits, validate
 from detectors.prolego.forward_chaining import forward_chain
 from detectors.prolego.model import DAY, Forecaster, Predictor
 from detectors.prolego.resampling import grid_through, hold_times, resample, thin, usual_step
+from detectors.prolego.scaling import fit_scaling, standardise
 from detectors.prolego.scoring import INPUT_LIMIT, judge, measure, network_inputs
 
 FEWEST_STEPS = 60
@@ -42,19 +42,19 @@ class History:
     horizon: int
     values: Floats
     holds: Floats
-    failed: Mask
+    failed: Flags
     """Steps to keep out of training, and to test the predictor on."""
     worse: Floats
-    on_demand: Mask
+    on_demand: Flags
     """Signals that follow the time of day, where history is too short to have shown how."""
 
     @property
-    def normal(self) -> Mask:
-        normal: Mask = ~self.failed & ~np.isnan(self.values).all(axis=0)
+    def normal(self) -> Flags:
+        normal: Flags = ~self.failed & ~np.isnan(self.values).all(axis=0)
         return normal
 
 
-def within(times: Floats, intervals: Iterable[tuple[float, float]], step: float = 0.0) -> Mask:
+def within(times: Floats, intervals: Iterable[tuple[float, float]], step: float = 0.0) -> Flags:
     """Which of the steps that end at `times` touch one of the (start, end) `intervals`."""
     inside = np.zeros(len(times), dtype=np.bool_)
     for start, end in intervals:
@@ -85,22 +85,6 @@ def prepare(times: Floats, values: Floats, lead: float | None = None) -> History
     resampled = resample(times, values, grid, step, holds)
     failed, on_demand = np.zeros(len(grid), np.bool_), np.zeros(len(values), np.bool_)
     return History(grid, step, native, horizon, resampled, holds, failed, np.zeros(len(values)), on_demand)
-
-
-def fit_scaling(fitted: Floats, everything: Floats) -> tuple[Floats, Floats]:
-    """Centre and scale from the `fitted` steps. A signal that appeared after them is scaled by its own."""
-
-    def scaling(values: Floats) -> Floats:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            centre = np.nanmedian(values, axis=1)
-            return np.array([centre, np.fmax(np.nanstd(values, axis=1), SLOW_CHANGE * np.abs(centre))])
-
-    found = scaling(fitted)
-    late = ~(found[1] > 0)
-    found[:, late] = scaling(everything[late])
-    centre, scale = np.nan_to_num(found)
-    return centre, np.maximum(scale, SMALLEST_SCALE)
 
 
 def train(history: History, progress: Progress = quietly) -> tuple[Predictor, Floats]:

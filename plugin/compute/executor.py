@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from connectors.errors import UnavailableError
 from detectors.parallel import Mapper
-from detectors.prolego.arrays import Progress
+from detectors.progress import Progress
 from plugin.compute.subprocess import Child, Result, Runner
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any, Protocol, TypeVar, cast
 
 from connectors.errors import ServerError
-from detectors.prolego.arrays import Progress
+from detectors.progress import Progress
 
 Result = TypeVar("Result")
 

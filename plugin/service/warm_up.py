@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from connectors.frame import Frame, Signal
-from detectors.prolego.arrays import Progress
+from detectors.progress import Progress
 from plugin.catalog import with_meanings
 from plugin.compute.subprocess import Child, TrainingError
 from plugin.config.analysis import AnalysisSettings

@@ -9,7 +9,7 @@ from connectors.errors import ServerError
 from connectors.frame import Frame
 from connectors.prometheus import OverBudgetError, Prometheus
 from connectors.times import format_duration
-from detectors.prolego.arrays import runs
+from detectors.arrays import runs
 from detectors.prolego.resampling import usual_step
 from plugin.config.signals import BudgetSettings
 from plugin.incidents.repository import IncidentRepository

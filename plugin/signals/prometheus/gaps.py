@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from connectors.frame import Frame
 from connectors.times import format_time
-from detectors.prolego.arrays import runs
+from detectors.arrays import runs
 
 _PROCESS_LABELS = ("instance", "pod", "container")
 _RATED = ("rate", "quantile", "mean")

@@ -9,8 +9,8 @@ from pydantic import Field
 from connectors.errors import InputError
 from connectors.frame import Frame
 from connectors.times import format_time
+from detectors.arrays import runs
 from detectors.prolego import labels
-from detectors.prolego.arrays import runs
 from detectors.prolego.cycle import without_daily_cycle
 from detectors.prolego.resampling import hold_times, resample, usual_step
 from detectors.prolego.training import FEWEST_STEPS, within

@@ -9,11 +9,10 @@ from connectors.errors import InputError
 from connectors.frame import Frame, Signal
 from connectors.meaning import Meaning
 from connectors.times import format_duration, format_time
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices, runs
 from detectors.exstream.strength import centre, standardised
 from detectors.parallel import Mapper
 from detectors.prolego import labels, training
-from detectors.prolego.arrays import Mask, runs
 from detectors.prolego.calibration import validate
 from detectors.prolego.cycle import without_daily_cycle
 from detectors.prolego.model import DAY, Validation
@@ -191,7 +190,7 @@ def _exceptional(coarse: Sequence[Interval], times: Floats) -> tuple[list[Interv
 
 
 def _choose(
-    observation: Observation, candidates: Indices, normal: Mask, limit: int, mapper: Mapper
+    observation: Observation, candidates: Indices, normal: Flags, limit: int, mapper: Mapper
 ) -> Indices:
     """What can run out and what someone alerts on come first; Algorithm 2 orders them and picks the rest."""
     from detectors.prolego.selection import select_signals
@@ -219,18 +218,18 @@ def _can_run_out(meaning: Meaning) -> bool:
     return meaning.kind == "saturation" and meaning.topic not in ("cpu", "disk_io", "scans")
 
 
-def _on_demand(signals: Sequence[Signal], values: Floats) -> Mask:
+def _on_demand(signals: Sequence[Signal], values: Floats) -> Flags:
     traffic = np.array([meaning_of(signal).kind == "traffic" for signal in signals], dtype=np.bool_)
     cpu = np.array([meaning_of(s).topic in ("cpu", "disk_io", "scans") for s in signals], dtype=np.bool_)
     with np.errstate(all="ignore"):
         shapes = standardised(values - centre(values)[:, None])
-    follows: Mask = traffic | (cpu & (shapes @ shapes[traffic].T > _FOLLOWS).any(axis=1))
+    follows: Flags = traffic | (cpu & (shapes @ shapes[traffic].T > _FOLLOWS).any(axis=1))
     return follows
 
 
 def _fine_labels(
     history: History, coarse: Sequence[Interval], run: Runner, progress: Callable[[str], None]
-) -> Mask:
+) -> Flags:
     inside = within(history.grid, coarse, history.step)
     failures = run(
         labels.refine,
