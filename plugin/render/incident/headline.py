@@ -23,8 +23,7 @@ def cause_line(report: Report) -> str:
     if _is_blind(report):
         return "No clear cause. No signal could be seen since the alert began"
     if report.verdict == "none" or not suspects:
-        besides = "else " if report.recovered or (report.symptom and report.symptom.onset is not None) else ""
-        line = f"No clear cause. Nothing {besides}changed among {_seen(report)}"
+        line = f"No clear cause. {_what_else_changed(report)}"
         if report.diagnosis and report.symptom and report.verdict == "none":
             return f"{line}; for {short(report.symptom.component)}, {report.diagnosis.text}"
         return line
@@ -43,6 +42,14 @@ def cause_line(report: Report) -> str:
     return f"No clear cause. Look first at {name}{changed}{then}"
 
 
+def _what_else_changed(report: Report) -> str:
+    besides = report.recovered or (report.symptom and report.symptom.onset is not None)
+    if not report.changed_count:
+        return f"Nothing {'else ' if besides else ''}changed among {_seen(report)}"
+    changed = f"{report.changed_count:,} {'more ' if besides else ''}changed"
+    return f"Among {_seen(report)}, {changed}, but too little to name a cause"
+
+
 def _seen(report: Report) -> str:
     if report.seen_count is None or report.seen_count > MOSTLY_SEEN * report.signal_count:
         return counted(report.seen_count or report.signal_count, "signal")
@@ -59,7 +66,7 @@ def evidence_text(report: Report) -> str:
         for place, suspect in enumerate((*filter(has_changed, first), *filter(_worth_a_look, others)), 1)
     ]
     if not lines and not _is_blind(report):
-        lines.append("No signal left its usual range.")
+        lines.append("No change stands out." if report.changed_count else "No signal left its usual range.")
     lines += context_lines(report)
     if report.notes:
         more = f" (and {len(report.notes) - 1} more)" if len(report.notes) > 1 else ""

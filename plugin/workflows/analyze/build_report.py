@@ -64,6 +64,7 @@ class ReportBuilder:
             notes=list(dict.fromkeys(notes_on(self.observation, measured, self.rounds[-1]))),
             signal_count=len(self.observation.frame.signals),
             seen_count=self._seen_count(end),
+            changed_count=self._changed_count,
             step=anomalies.step,
             symptom=None if anomalies.symptom is None else self._series.evidence(anomalies.symptom),
             recovered=[measured.components[component] for component in self._recovered],
@@ -154,6 +155,15 @@ class ReportBuilder:
         anomalies = self.measured.anomalies
         during = self.observation.frame.between(anomalies.times[anomalies.first], end).values
         return int(np.count_nonzero(~np.isnan(during).all(axis=1)))
+
+    @property
+    def _changed_count(self) -> int:
+        anomalies = self.measured.anomalies
+        changed = anomalies.anomalous & ~anomalies.echoes_alert
+        changed &= ~self._ranking.without[anomalies.traits.component]
+        if anomalies.symptom is not None:
+            changed[anomalies.symptom] = False
+        return int(np.count_nonzero(changed))
 
     def _series_of(self, component: int) -> list[int]:
         """What the diagnosis rests on, then the strongest of each role, so that quantiles hide nothing."""

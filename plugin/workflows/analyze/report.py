@@ -125,6 +125,8 @@ class Report(Record):
     signal_count: int = 0
     seen_count: int | None = None
     """How many of the signals had a point during the incident."""
+    changed_count: int = 0
+    """How many of them left their usual range, besides the alert's own and those of recovered components."""
     step: float = 0.0
     symptom: SeriesEvidence | None = None
     """The signal that the alert is about."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks import trca
 from benchmarks.trca_systems import ThresholdSystem
+from detectors.ranking.model import fitted_weights
 from plugin.render.incident.headline import cause_line, evidence_text
 from plugin.system.model import Change
 from tests.support.observations import CHAIN, CPU, LATENCY, MEMORY, Shop, names, system
@@ -115,6 +116,15 @@ def test_nothing_changed_is_said_only_of_what_was_seen():
     assert line() == "No clear cause. Nothing changed among the 2 of 9 signals that could be seen"
     unknown[:, shop.history :] = True
     assert line() == "No clear cause. No signal could be seen since the alert began"
+
+
+def test_changes_too_slight_to_name_a_cause_are_not_called_nothing():
+    shop = Shop().shift("db", CPU, 0.7, 3, 5)
+    report = shop.analyze(
+        observation=shop.observation(alert=None), weights={**fitted_weights(), "no_fault": 99}
+    )
+    assert (report.verdict, report.changed_count) == ("none", 1)
+    assert cause_line(report) == "No clear cause. Among 9 signals, 1 changed, but too little to name a cause"
 
 
 def test_an_ambiguous_line_says_what_changed():
