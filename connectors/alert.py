@@ -52,6 +52,12 @@ class Alert:
         return None if self.state in ("pending", "firing") else self.ends_at
 
     @cached_property
+    def size(self) -> int:
+        """The characters in its labels, annotations and link."""
+        entries = (*self.labels.items(), *self.annotations.items())
+        return len(self.generator_url) + sum(len(name) + len(value) for name, value in entries)
+
+    @cached_property
     def key(self) -> str:
         """Identifies the label set, the same way whichever server reported it."""
         text = json.dumps(sorted(self.labels.items()))

@@ -13,6 +13,8 @@ from connectors.promql import parse_matchers
 OWN_LABEL = "foreshock"
 """Alerts that carry it are ours, or about us, and are never analysed."""
 MAX_PUSHED = 20_000
+MAX_PUSHED_CHARACTERS = 32 * 2**20
+"""In the labels, annotations and links of all pushed alerts together: one webhook of the largest size."""
 # As long as Alertmanager keeps an alert that Prometheus has stopped sending.
 _STALE_AFTER = 240.0
 # A change reaches Alertmanager within this time. A resolved alert that is there later was sent by the other
@@ -104,7 +106,9 @@ class ActiveAlerts:
     def from_webhook(self, alerts: Sequence[Alert], now: float) -> bool:
         """False when there is no room for them."""
         with self._lock:
-            if len(self._pushed.keys() | {alert.key for alert in alerts if alert.firing}) > MAX_PUSHED:
+            held = {key: alert for key, (_, alert) in self._pushed.items()}
+            held |= {alert.key: alert for alert in alerts if alert.firing}
+            if len(held) > MAX_PUSHED or sum(alert.size for alert in held.values()) > MAX_PUSHED_CHARACTERS:
                 return False
             for alert in alerts:
                 if alert.firing:

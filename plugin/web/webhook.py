@@ -9,7 +9,7 @@ from pydantic.alias_generators import to_camel
 
 from connectors.alertmanager import parse_alert
 from connectors.errors import UnavailableError
-from plugin.incidents.active_alerts import MAX_PUSHED
+from plugin.incidents.active_alerts import MAX_PUSHED, MAX_PUSHED_CHARACTERS
 from plugin.service.runtime import Runtime
 from plugin.web.body_limits import MAX_BODY_BYTES
 from plugin.web.guard import WEBHOOK_PATH
@@ -66,7 +66,10 @@ def webhook_routes(runtime: Runtime) -> APIRouter:
         now = runtime.prometheus.now()
         alerts = [parse_alert(one.model_dump(mode="json", by_alias=True), now) for one in notification.alerts]
         if not runtime.receive(alerts):
-            raise UnavailableError(f"More than {MAX_PUSHED} pushed alerts are firing; try again later.")
+            raise UnavailableError(
+                f"More than {MAX_PUSHED} pushed alerts, or {MAX_PUSHED_CHARACTERS >> 20} MB of their text, "
+                "would be firing; try again later."
+            )
         if notification.truncated_alerts:
             log.warning(
                 "A webhook left out %d alerts (max_alerts); only polling can find them.",

@@ -4,7 +4,7 @@ import pytest
 
 from connectors.external_labels import REPLICA_LABELS
 from plugin.config.incidents import AlertSettings
-from plugin.incidents.active_alerts import MAX_PUSHED, ActiveAlerts
+from plugin.incidents.active_alerts import MAX_PUSHED, MAX_PUSHED_CHARACTERS, ActiveAlerts
 from tests.support.incidents import T0, alert
 
 EXTERNAL = {"cluster": "eu", "prometheus_replica": "p-0"}
@@ -94,6 +94,13 @@ def test_a_full_queue_refuses_new_alerts_but_takes_resolutions(active):
     assert active.from_webhook([alert(n=str(n)) for n in range(MAX_PUSHED)], T0)
     assert not active.from_webhook([alert(n="one more")], T0)
     assert active.from_webhook([alert(n="0", state="resolved")], T0)
+
+
+def test_few_huge_alerts_fill_the_queue_too_until_one_resolves(active):
+    huge = [replace(alert(n=n), annotations={"text": "x" * (MAX_PUSHED_CHARACTERS // 3)}) for n in "abc"]
+    assert [active.from_webhook([one], T0) for one in (*huge, huge[0])] == [True, True, False, True]
+    assert active.from_webhook([replace(huge[0], state="resolved")], T0)
+    assert active.from_webhook([huge[2]], T0)
 
 
 def test_an_alert_listed_before_prometheus_was_heard_is_not_counted_twice(active):
