@@ -57,7 +57,7 @@ def analyze(
 
     settings = common.settings_from(config, {"group_by": group_by, "rules": rules, "timezone": timezone})
     bounds = _bounds(sources, start, end, alert)
-    given = bounds and common.interval(*bounds, settings)
+    given = bounds and common.interval(*bounds, settings, sources)
     if save == Path("-"):
         raise InputError("--save needs the name of a file, since the report takes standard output.")
     with common.showing_progress() as progress:

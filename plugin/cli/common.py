@@ -11,7 +11,7 @@ import re
 import sys
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -88,12 +88,24 @@ def service_flags(
     }
 
 
-def moment(flag: str, text: str, settings: Settings, now: float | None = None) -> float:
-    """Takes any spelling that a file's time column may have, since people copy times from there."""
+def current_time(sources: Sequence[str], settings: Settings) -> float:
+    """The time by the server's clock if the source is a server, because its samples carry that time."""
+    if len(sources) != 1 or not is_server(sources[0]):
+        return time.time()
+    from plugin.signals.prometheus.connect import connect_prometheus
+
+    with closing(connect_prometheus(settings, sources[0])) as prometheus:
+        prometheus.probe(prometheus.endpoint.timeout, retry=True)
+        return prometheus.now()
+
+
+def moment(flag: str, text: str, settings: Settings, sources: Sequence[str] = ()) -> float:
+    """A flag's time in Unix seconds. Any spelling of a file's time column works: people copy from there."""
+    now = current_time(sources if "now" in text.lower() else (), settings)
     problem = ""
     if not _COMPACT_DATE.fullmatch(text.strip()):
         try:
-            return parse_time(text, time.time() if now is None else now, settings.zone)
+            return parse_time(text, now, settings.zone)
         except InputError as error:
             problem = f"{flag}: {error}"
     from connectors.files.times.cells import parse_cell
@@ -105,9 +117,9 @@ def moment(flag: str, text: str, settings: Settings, now: float | None = None) -
     return float(parse_times([text], "", read_options(settings), lambda _: flag).early[0])
 
 
-def interval(start: str, end: str, settings: Settings) -> tuple[float, float]:
-    now = time.time()
-    first, last = moment("--start", start, settings, now), moment("--end", end, settings, now)
+def interval(start: str, end: str, settings: Settings, sources: Sequence[str]) -> tuple[float, float]:
+    first = moment("--start", start, settings, sources)
+    last = first if end == start else moment("--end", end, settings, sources)
     if last < first:
         raise InputError(f"--end ({format_time(last)}) lies before --start ({format_time(first)}).")
     return first, last

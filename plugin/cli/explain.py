@@ -60,8 +60,8 @@ def explain(
     from plugin.workflows.explain.origin import analysed
 
     settings = common.settings_from(config, {"group_by": group_by, "rules": rules, "timezone": timezone})
-    first, last = common.interval(start, end, settings)
-    normal = _reference(reference, settings) if reference else None
+    first, last = common.interval(start, end, settings, sources)
+    normal = _reference(reference, settings, sources) if reference else None
     with common.showing_progress() as progress:
         observation = common.observe(
             sources,
@@ -110,8 +110,8 @@ def _archive(source: str, settings: Settings) -> Iterator[tuple[Archive | None, 
         yield Archive(read, settings.signals.history, prometheus.now()), rules.users_names
 
 
-def _reference(texts: tuple[str, str], settings: Settings) -> tuple[float, float]:
-    first, last = (common.moment("--reference", text, settings) for text in texts)
+def _reference(texts: tuple[str, str], settings: Settings, sources: list[str]) -> tuple[float, float]:
+    first, last = (common.moment("--reference", text, settings, sources) for text in texts)
     if last < first:
         raise InputError("--reference ends before it begins; give the earlier time first.")
     return first, last

@@ -1,6 +1,5 @@
 """`foreshock predict`."""
 
-import time
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -57,12 +56,16 @@ def predict(
         raise InputError("--lead and --coarse shape training, which --model skips; give one or the other.")
     kept = models.load_model(model) if model else None
     if train_until is not None:
-        first = common.moment("--train-until", train_until, settings)
+        first = common.moment("--train-until", train_until, settings, sources)
     elif kept:
         first = kept.predictor.trained_until
     else:
         raise InputError("Give --train-until, the end of the history to learn from, or a kept --model.")
-    last = common.moment("--end", end, settings) if end else max(first, time.time())
+    last = (
+        common.moment("--end", end, settings, sources)
+        if end
+        else max(first, common.current_time(sources, settings))
+    )
     if last < first:
         raise InputError(f"--end ({format_time(last)}) lies before the history's end ({format_time(first)}).")
     failures = read_intervals(coarse, read_options(settings)) if coarse else []

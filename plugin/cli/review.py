@@ -51,8 +51,8 @@ def review(
     from plugin.incidents.review import review as run_review
 
     settings = common.settings_from(config, {"group_by": group_by, "rules": rules, "timezone": timezone})
-    first = None if start is None else common.moment("--start", start, settings)
-    last = None if end is None else common.moment("--end", end, settings)
+    first = None if start is None else common.moment("--start", start, settings, sources)
+    last = None if end is None else common.moment("--end", end, settings, sources)
     with common.showing_progress() as progress:
         heading = ""
 

@@ -1,6 +1,5 @@
 """`foreshock signals`."""
 
-import time
 from enum import StrEnum
 from typing import Annotated
 
@@ -42,7 +41,7 @@ def signals(
         matchers = exclusion(match) if match else ()
     except ValueError as error:
         raise InputError(f"--match: {error}.") from None
-    end = common.moment("--at", at, settings) if at else time.time()
+    end = common.moment("--at", at or "now", settings, sources)
     start = end - _LOOKED_AT
     with common.showing_progress() as progress:
         observation = common.observe(sources, settings, start=start, end=end, since=start, progress=progress)

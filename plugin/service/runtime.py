@@ -73,7 +73,9 @@ class Runtime:
         self._join_alerts()
         self._export_state()
         self._saving = self.tasks.every("store", 5, self.incidents.flush, paced=True)
-        schedule_retention(self.tasks, settings.incidents.retention, self.incidents, self.changes)
+        schedule_retention(
+            self.tasks, settings.incidents.retention, self.incidents, self.changes, self.prometheus.now
+        )
         self.grafana = GrafanaFeed(
             settings, self.incidents, self.store, self.metrics, self.tasks, self.prometheus.now
         )

@@ -1,6 +1,5 @@
 """/api/v1/changes: deploys, flags and other changes, posted by pipelines."""
 
-import time
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -45,7 +44,7 @@ def change_routes(runtime: Runtime) -> APIRouter:
     @router.post("", status_code=201)
     def post_change(posted: PostedChange) -> Change:
         """Analyses take it as evidence. The same component, kind and time again replace the earlier post."""
-        now, retention = time.time(), settings.incidents.retention
+        now, retention = runtime.prometheus.now(), settings.incidents.retention
         at = parse_time(str(posted.at), now, settings.zone)
         if at > now + _MOST_AHEAD:
             raise InputError(f"`at` ({format_time(at)}) lies in the future; check its time zone.")
@@ -63,7 +62,7 @@ def change_routes(runtime: Runtime) -> APIRouter:
         until: Annotated[Time, Query(alias="to")] = "now+5m",
     ) -> ChangeList:
         """The newest 1,000 that were posted for that time, newest first."""
-        start, end = (parse_time(at, time.time(), settings.zone) for at in (since, until))
+        start, end = (parse_time(at, runtime.prometheus.now(), settings.zone) for at in (since, until))
         return ChangeList(changes=runtime.changes.between(start, end)[::-1][:_MOST_LISTED])
 
     return router

@@ -1,7 +1,5 @@
 """/api/v1/explanations and /api/v1/rules"""
 
-import time
-
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, StrictFloat
@@ -30,7 +28,7 @@ def explanation_routes(runtime: Runtime) -> APIRouter:
     @router.post("/explanations", responses=problems(502))
     def explain_interval(interval: MarkedInterval) -> Explanation:
         """What sets any interval apart, as a back-tested rule. The rule is listed, and never installed."""
-        now = time.time()
+        now = runtime.prometheus.now()
         written = (interval.start, interval.end, *(interval.reference or ()))
         start, end, *normal = (parse_time(str(at), now, runtime.settings.zone) for at in written)
         return explainer.explain_interval(

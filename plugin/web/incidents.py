@@ -1,6 +1,5 @@
 """/api/v1/incidents"""
 
-import time
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Query
@@ -88,7 +87,7 @@ def incident_routes(runtime: Runtime) -> APIRouter:
         Each word of `q` must occur in an alert's labels, a suspect, the feedback, the id or the date.
         `from` and `to` keep the incidents that were open at some time between them.
         """
-        now = time.time()
+        now = runtime.prometheus.now()
         first, last = (parse_time(at, now, runtime.settings.zone) if at else None for at in (since, until))
         if first is not None and last is not None and last < first:
             raise InputError("`to` lies before `from`.")
@@ -101,7 +100,7 @@ def incident_routes(runtime: Runtime) -> APIRouter:
     @router.post("", status_code=201, responses=problems(502))
     def analyze_interval(interval: Interval) -> Incident:
         """Analyses any interval that Prometheus still holds, and keeps the result as an incident."""
-        now = time.time()
+        now = runtime.prometheus.now()
         start, end = (
             parse_time(str(at), now, runtime.settings.zone) for at in (interval.start, interval.end)
         )
@@ -125,7 +124,10 @@ def incident_routes(runtime: Runtime) -> APIRouter:
         """Records "right" or "wrong, it was X". A later judgement replaces an earlier one."""
         before = found(incidents.get(incident_id))
         incident = change(
-            before.id, lambda now: now.judged(judgement.right, time.time(), judgement.cause, judgement.note)
+            before.id,
+            lambda now: now.judged(
+                judgement.right, runtime.prometheus.now(), judgement.cause, judgement.note
+            ),
         )
         if incident.confirmed_cause != (before.confirmed_cause if before.feedback else before.first_suspect):
             runtime.explainer.renew(incident.id)

@@ -1,6 +1,5 @@
 """The pages that people open, and their downloads. Links are relative, so they work under any sub-path."""
 
-import time
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -54,7 +53,7 @@ def page_routes(runtime: Runtime) -> APIRouter:
             outlook=runtime.outlook(),
             describe_drift=describe_drift,
             track_record=track_record,
-            now=time.time(),
+            now=runtime.prometheus.now(),
         )
 
     # Under /incidents, because an Ingress passes on only that, /api and the root.

@@ -1,6 +1,6 @@
 """Deletes the incidents and posted changes that are older than `incidents.retention`."""
 
-import time
+from collections.abc import Callable
 
 from plugin.incidents.posted_changes import LOOK_BACK, PostedChanges
 from plugin.incidents.repository import IncidentRepository
@@ -8,10 +8,14 @@ from plugin.service.scheduler import Tasks
 
 
 def schedule_retention(
-    tasks: Tasks, retention: float, incidents: IncidentRepository, changes: PostedChanges
+    tasks: Tasks,
+    retention: float,
+    incidents: IncidentRepository,
+    changes: PostedChanges,
+    now: Callable[[], float],
 ) -> None:
     def prune() -> None:
-        oldest = time.time() - retention
+        oldest = now() - retention
         incidents.prune(oldest)
         changes.prune(oldest - LOOK_BACK)
 

@@ -20,6 +20,15 @@ def test_a_change_that_is_posted_twice_is_one_and_survives_a_restart(serving):
     assert PostedChanges(runtime.store).between(0, time.time()) == [Change(**listed)]
 
 
+def test_with_a_wrong_clock_a_change_is_dated_by_prometheus(serving):
+    client, runtime = serving()
+    clock, servers_time = runtime.prometheus.clock, time.time() - 3600
+    clock.told(servers_time, clock.asking())
+    posted = client.post(CHANGES, json={"component": "shop/pay", "kind": "deploy"}).json()
+    assert posted["at"] == pytest.approx(servers_time, abs=60)
+    assert client.get(CHANGES).json()["changes"] == [posted]
+
+
 @pytest.mark.parametrize(
     ("fields", "status", "words"),
     [

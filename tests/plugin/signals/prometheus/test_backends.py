@@ -8,6 +8,7 @@ import pytest
 from connectors.errors import UnavailableError
 from connectors.prometheus import clock, request
 from connectors.prometheus.backend import Feature
+from plugin.cli.common import interval
 from plugin.config import Settings
 from plugin.service.checks import run_checks
 from plugin.signals.prometheus.connect import connect_prometheus
@@ -248,6 +249,12 @@ def test_with_our_clock_ahead_nothing_of_the_servers_future_is_asked_for(server)
         assert [f for f in run_checks(settings_for(backend), print) if "ahead of Prometheus's" in f.text]
         assert "ahead of Prometheus's" in observe(backend, T - 60)[0].notes[-1]
     assert watching(server)[1].problems() == {}
+
+
+def test_on_the_command_line_now_is_the_servers_time(server):
+    with OwnClock(server.url) as backend:
+        first, last = interval("now-15m", "now", settings_for(backend), [backend.url])
+    assert (first, last) == pytest.approx((T - 900, T), abs=30)
 
 
 @pytest.mark.parametrize("restart", [False, True])
