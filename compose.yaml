@@ -1,5 +1,6 @@
 # A demo on this machine's loopback: docker compose up --build
-# The shop breaks after five minutes and then every twenty; its log shows each page.
+# The simulated shop breaks after five minutes, and then every twenty.
+# `docker compose logs -f shop` shows each page. See docs/install.md.
 name: foreshock
 
 x-hardened: &hardened

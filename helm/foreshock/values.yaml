@@ -18,8 +18,8 @@ grafana:
 # Where people reach Foreshock. Without it, pages link to Grafana or carry no link.
 externalUrl: ""
 
-# The token that guards the pages and the API. With neither of the first two, one is generated, and kept by
-# `helm upgrade`. Where manifests come from `helm template`, as in Argo CD, name an existing Secret.
+# The token for the web pages and the API. If you set neither token nor existingSecret, one is generated,
+# and `helm upgrade` keeps it. With Argo CD or `helm template`, set existingSecret.
 api:
   token: ""
   existingSecret: ""
@@ -33,7 +33,7 @@ database:
   existingSecret: ""
   existingSecretKey: uri
 
-# With several replicas, a drain takes one at a time.
+# With several replicas, a node drain evicts only one at a time.
 podDisruptionBudget:
   enabled: true
 # By default several replicas prefer different nodes and zones. The chart adds a missing labelSelector.
@@ -60,7 +60,7 @@ image:
   repository: foreshock
   # By default the chart's version.
   tag: ""
-  # Wins over the tag.
+  # Overrides the tag.
   digest: ""
   pullPolicy: IfNotPresent
 imagePullSecrets: []
@@ -75,11 +75,11 @@ resources:
     memory: 2Gi
 
 persistence:
-  # Off, incidents and models end with the pod. With a database, no volume is used.
+  # If false, incidents and models are lost with the pod. With a database, no volume is used.
   enabled: true
   existingClaim: ""
   size: 2Gi
-  # By default the cluster's. SQLite needs a block device, not NFS.
+  # By default the cluster's default class. SQLite needs a block device, not NFS.
   storageClass: ""
   accessMode: ReadWriteOnce
   # `helm.sh/resource-policy: keep` saves the volume from `helm uninstall`.
@@ -93,18 +93,18 @@ service:
 # ConfigMaps for Grafana's dashboard sidecar.
 dashboards:
   enabled: true
-  # By default the release's.
+  # By default the release's namespace.
   namespace: ""
   labels:
     grafana_dashboard: "1"
   annotations: {}
 
 serviceMonitor:
-  # true, false, or auto: where the cluster has its CRD, or prometheusRule is enabled.
+  # true, false or auto. auto creates it if the cluster has its CRD, or prometheusRule is enabled.
   enabled: auto
   # kube-prometheus-stack selects only what is labelled `release: ITS-RELEASE-NAME`.
   labels: {}
-  # By default Prometheus's.
+  # By default Prometheus's scrape interval.
   interval: ""
 
 # Alerts about Foreshock itself.
@@ -166,7 +166,7 @@ securityContext:
 
 nameOverride: ""
 fullnameOverride: ""
-# On every object and pod.
+# Labels for every object and pod.
 commonLabels: {}
 podLabels: {}
 podAnnotations: {}
@@ -175,7 +175,7 @@ tolerations: []
 affinity: {}
 priorityClassName: ""
 
-# For the service and its test, not for Dask.
+# These three apply to Foreshock's pod and to that of `helm test`, but not to Dask's.
 extraEnv: []
 extraVolumes: []
 extraVolumeMounts: []

@@ -22,8 +22,8 @@ INTRODUCTION = """\
 
 <!-- Generated from the settings: UPDATE_GOLDEN=1 make test ARGS=tests/docs -->
 
-No setting but the source is required. Each can come from a YAML file (`--config FILE` or
-`FORESHOCK_CONFIG`), a variable or a flag; the later wins. An unknown key in the file is refused.
+Only the address of Prometheus is required. Put settings in a YAML file, and name it with `--config FILE`
+or `FORESHOCK_CONFIG`. Every command takes the same file, and refuses an unknown key in it.
 
 ```yaml
 prometheus:
@@ -34,9 +34,12 @@ alertmanager:
 external_url: https://foreshock.example
 ```
 
-A setting's variable is its name in capitals: `prometheus.ca_file` is `FORESHOCK_PROMETHEUS_CA_FILE`.
-In a variable, write a list with commas or as JSON, and a mapping as JSON. Durations are seconds, or text
-such as `90s`, `5m` and `14d`.
+Each setting is also an environment variable: `prometheus.ca_file` is `FORESHOCK_PROMETHEUS_CA_FILE`.
+There, write a list with commas or as JSON, and a mapping as JSON. A flag overrides a variable, and a
+variable overrides the file. Restart the service after a change.
+
+Durations are seconds, or text such as `90s`, `5m` and `14d`. With Helm, settings go under the value
+[`config`](install.md#the-chart).
 """
 
 
@@ -116,3 +119,11 @@ def test_links_lead_to_files_and_headings(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_page_of_commands_lists_every_command():
+    listed = re.findall(
+        r"(?m)^\| `([a-z]+)[ `].* \| [A-Z\[]", (ROOT / "docs/commands.md").read_text().split("##")[0]
+    )
+    commands = typer.main.get_command(app).commands
+    assert sorted(listed) == sorted(name for name, command in commands.items() if not command.hidden)

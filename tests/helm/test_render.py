@@ -73,7 +73,7 @@ def test_a_catalogue_in_the_values_is_mounted_and_joins_the_configured_ones(tmp_
 def test_the_values_that_the_manual_shows_are_accepted(tmp_path):
     blocks = re.findall(
         r"(?s)```yaml values\n(.*?)```",
-        (ROOT / "docs/install.md").read_text() + (ROOT / "docs/high-availability.md").read_text(),
+        "".join(page.read_text() for page in sorted((ROOT / "docs").glob("*.md"))),
     )
     assert blocks
     for block in blocks:

@@ -62,7 +62,7 @@ class VictoriaStack(VictoriaMetrics):
             f"-httpListenAddr={self._vmalert.address}",
             f"-external.url={self._vmalert.url}",
             "-disableAlertgroupLabel",
-            # As docs/service.md asks.
+            # As docs/troubleshooting.md asks.
             "-rule.resendDelay=1m",
             f"-datasource.url={self.url}",
             f"-evaluationInterval={interval}",

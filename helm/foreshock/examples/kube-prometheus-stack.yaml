@@ -17,7 +17,7 @@ prometheusRule:
 
 # The dashboards need nothing more. For annotations, store the token of a Grafana service account with the
 # Editor role in a Secret, under the key `token`. Set grafana.persistence.enabled in kube-prometheus-stack:
-# by default, a new Grafana pod has lost the token and the annotations. Then add:
+# by default, Grafana loses the token and the annotations when its pod is replaced. Then add:
 # grafana:
 #   url: http://kube-prometheus-stack-grafana
 #   existingSecret: foreshock-grafana

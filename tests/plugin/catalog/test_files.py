@@ -148,7 +148,8 @@ def test_the_manual_lists_todays_keys_kinds_and_exporters(books):
     parts = (
         "## Kinds and topics",
         "\n".join(("| Kind | Topics |", "|---|---|", *kinds)),
-        "`in_flight` is what waiting requests occupy, such as threads. Limits and settings are changes.",
+        "`in_flight` is what waiting requests occupy, such as threads. A limit or a setting has the kind "
+        "`change`. `bookkeeping` is for metrics that say nothing about health.",
         "## The keys of a file",
         keys_table(schema.File),
         "## The keys of an entry",
@@ -159,7 +160,7 @@ def test_the_manual_lists_todays_keys_kinds_and_exporters(books):
         "## Known exporters",
         "\n".join(
             (
-                "| File | Describes | Tells of | Checked against |",
+                "| File | Describes | Covers | Checked against |",
                 "|---|---|---|---|",
                 *(exporter_row(*pair) for pair in books.items()),
             )
