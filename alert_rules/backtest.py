@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 
 from detectors.arrays import Flags, Floats
-from detectors.exstream.cnf import Clause, Predicate
-from detectors.exstream.features import Feature, Series
+from detectors.exstream.cnf import Clause, FeaturePredicate
+from detectors.exstream.features import Feature, SeriesMatrix
 
 # The `for` durations that people write, in seconds.
 _WAITS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
@@ -24,7 +24,7 @@ Replicas = Mapping[int, Sequence[int]]
 
 
 @dataclass(frozen=True)
-class Firing:
+class FiringSpan:
     start: float
     end: float
     """The last evaluation at which it was still firing."""
@@ -33,14 +33,18 @@ class Firing:
         return self.start <= end and self.end >= start
 
 
-def feature_values(series: Series, rows: Sequence[int], feature: Feature) -> Floats:
+def feature_values(series: SeriesMatrix, rows: Sequence[int], feature: Feature) -> Floats:
     """What the feature's twin returns over all times: a line for each series that it yields."""
     values = series.feature(feature, np.array(rows, dtype=np.intp), np.arange(len(series.times)))
     return np.fmax.reduce(values, axis=0, keepdims=True) if feature.aggregate == "count" else values
 
 
 def holds(
-    series: Series, clauses: Sequence[Clause], replicas: Replicas | None = None, *, per_series: bool = False
+    series: SeriesMatrix,
+    clauses: Sequence[Clause],
+    replicas: Replicas | None = None,
+    *,
+    per_series: bool = False,
 ) -> Flags:
     """Where the expression has a result, with a line for each alert that it gives.
 
@@ -48,7 +52,7 @@ def holds(
     first predicate is an alert of its own, which must meet the predicates on it by itself.
     """
 
-    def met(predicate: Predicate) -> Flags:
+    def met(predicate: FeaturePredicate) -> Flags:
         rows = (replicas or {}).get(predicate.row, [predicate.row])
         values = feature_values(series, rows, predicate.feature)
         lines: Flags = (np.greater if predicate.op == ">" else np.less)(values, predicate.value)
@@ -58,19 +62,19 @@ def holds(
     return reduce(np.logical_and, (reduce(np.logical_or, map(met, clause)) for clause in clauses))
 
 
-def blind(series: Series, clauses: Sequence[Clause], replicas: Replicas) -> Flags:
+def blind(series: SeriesMatrix, clauses: Sequence[Clause], replicas: Replicas) -> Flags:
     """Where the data cannot tell what Prometheus would have computed."""
     unknown = [series.blind(one.feature, replicas[one.row][0]) for clause in clauses for one in clause]
     return np.asarray(np.any(unknown, axis=0))
 
 
-def firings(times: Floats, active: Flags, wait: float) -> list[Firing]:
+def firings(times: Floats, active: Flags, wait: float) -> list[FiringSpan]:
     """When any alert of a rule fires: once it has been active at every evaluation for `wait` seconds.
 
     `active` has one line, or one for each alert.
     """
     found = (one for line in np.atleast_2d(active) if line.any() for one in _firings(times, line, wait))
-    return [Firing(*span) for span in joined((one.start, one.end) for one in found)]
+    return [FiringSpan(*span) for span in joined((one.start, one.end) for one in found)]
 
 
 def joined(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
@@ -84,7 +88,7 @@ def joined(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
     return result
 
 
-def _firings(times: Floats, active: Flags, wait: float) -> list[Firing]:
+def _firings(times: Floats, active: Flags, wait: float) -> list[FiringSpan]:
     spacing = np.diff(times)
     around = (
         np.maximum(np.append(spacing[1:], 0), np.insert(spacing[:-1], 0, 0)) if len(times) > 2 else spacing
@@ -96,7 +100,7 @@ def _firings(times: Floats, active: Flags, wait: float) -> list[Firing]:
     slack = float(spacing.min()) / 4 if len(spacing) else 0.0
     due = np.maximum(np.searchsorted(times, times[firsts] + wait - slack), firsts)
     return [
-        Firing(float(times[first]), float(times[last]))
+        FiringSpan(float(times[first]), float(times[last]))
         for first, last in zip(due, lasts, strict=True)
         if first <= last
     ]
@@ -108,7 +112,11 @@ def shortest_wait(step: float, window: float) -> float:
 
 
 def choose_wait(
-    series: Series, active: Flags, incident: Span, shortest: float, is_false: Callable[[Firing], bool]
+    series: SeriesMatrix,
+    active: Flags,
+    incident: Span,
+    shortest: float,
+    is_false: Callable[[FiringSpan], bool],
 ) -> float:
     """The shortest `for` from `shortest` on with the fewest false firings; less for a brief incident."""
     runs = (run for line in active for run in firings(series.times, line, 0.0) if run.overlaps(*incident))

@@ -8,7 +8,15 @@ from typing import Literal, cast
 from connectors import promql
 from connectors.promql import tree
 from connectors.promql.reading import reading_of
-from connectors.promql.tree import Aggregation, Binary, Call, Grouping, Node, constant_of, is_clock
+from connectors.promql.tree import (
+    Aggregation,
+    Binary,
+    FunctionCall,
+    LabelGrouping,
+    Node,
+    constant_of,
+    is_clock,
+)
 
 Operator = Literal[">", ">=", "<", "<=", "==", "!=", "absent"]
 
@@ -32,9 +40,9 @@ class Condition:
     """The other side's PromQL, where that is no number."""
     guard: bool = False
     """Whether, by its form, it only says when to look (`and traffic > 1`). The data may say otherwise."""
-    matching: Grouping = field(default=Grouping(), compare=False)
+    matching: LabelGrouping = field(default=LabelGrouping(), compare=False)
     """The labels that pair a series of `left` with one of `right`."""
-    provided: tuple[tuple["Condition", Grouping], ...] = field(default=(), compare=False, repr=False)
+    provided: tuple[tuple["Condition", LabelGrouping], ...] = field(default=(), compare=False, repr=False)
     """What must hold with it for the rule to fire, and the labels that pair their series."""
 
     def mirrored(self) -> "Condition":
@@ -75,7 +83,7 @@ def _part(node: Node) -> _Part:
             return _both(_part(left), _negated(_part(right)), node.matching)
         case Binary(op) if op in tree.COMPARISONS:
             return _comparison(node)
-        case Call(function, (inner,)) if function in _ABSENT:
+        case FunctionCall(function, (inner,)) if function in _ABSENT:
             return _absence(inner)
     inside = _within(node)
     return inside if inside.compares else _Part([Condition(node.text)])
@@ -105,7 +113,7 @@ def _absence(inner: Node) -> _Part:
     return _Part([*_negated(present).conditions, gone], all_needed=False)
 
 
-def _both(first: _Part, second: _Part, matching: Grouping) -> _Part:
+def _both(first: _Part, second: _Part, matching: LabelGrouping) -> _Part:
     """Of two parts that must both hold, one is the symptom and the other its guard."""
 
     def given(part: _Part, other: _Part, guard: bool) -> list[Condition]:
@@ -156,7 +164,7 @@ def _comparison(node: Binary) -> _Part:
     if isinstance(left, Binary) and left.operator in tree.COMPARISONS and not left.as_number:
         # `x > 0.9 < 1` compares x twice.
         first = _comparison(left)
-        return _both(first, _Part([replace(own, left=first.conditions[0].left)]), Grouping())
+        return _both(first, _Part([replace(own, left=first.conditions[0].left)]), LabelGrouping())
     is_set, counted = (op, limit) in _IS_SET, _counted(left)
     if is_set and (counted or _is_filtered(left)):
         return counted or _part(left)
@@ -177,11 +185,11 @@ def _counted(node: Node) -> _Part | None:
     match node:
         case Binary(op, _, _, True) if op in tree.COMPARISONS:
             return _comparison(node)
-        case Call(function, _) if function in _ABSENT:
+        case FunctionCall(function, _) if function in _ABSENT:
             return _part(node)
-        case Aggregation("count" | "group", inner) | Call("count_over_time", (tree.Subquery(inner),)):
+        case Aggregation("count" | "group", inner) | FunctionCall("count_over_time", (tree.Subquery(inner),)):
             return part if (part := _part(inner)).compares else None
-        case Aggregation(_, inner) | tree.Subquery(inner) | Call(_, (inner,)):
+        case Aggregation(_, inner) | tree.Subquery(inner) | FunctionCall(_, (inner,)):
             return _counted(inner)
         case Binary("/" | "or", left):
             return _counted(left)

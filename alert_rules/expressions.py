@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from connectors.promql import Expression, number, tree
 from connectors.times import format_duration
-from detectors.exstream.cnf import Clause, Predicate
+from detectors.exstream.cnf import Clause, FeaturePredicate
 from detectors.exstream.features import AGGREGATES, Feature
 
 PRESENCE = Feature("count", 1)
 """1 while a series is there, else 0. Its twin is the series itself, and its predicate is `absent`."""
-_SELF_CONTAINED = (tree.Selector, tree.Call, tree.Aggregation)
+_SELF_CONTAINED = (tree.Selector, tree.FunctionCall, tree.Aggregation)
 
 
 def feature_promql(query: str, feature: Feature, step: float, *, may_be_nan: bool = False) -> str:
@@ -43,7 +43,7 @@ def cnf_promql(clauses: Sequence[Clause], twins: Mapping[tuple[int, Feature], st
     are joined without labels, since their series have different ones.
     """
 
-    def compared(predicate: Predicate) -> str:
+    def compared(predicate: FeaturePredicate) -> str:
         twin = twins[predicate.row, predicate.feature]
         if predicate.feature == PRESENCE:
             return f"absent({twin})"

@@ -29,7 +29,7 @@ _POD_ENDINGS = ("", "7d9f8c6b5-x2x4z", "x2x4z", "0")
 _CONSTANTS = (1.0, 1000.0)
 
 
-class UnsupportedError(Exception):
+class NoKnownInputError(Exception):
     """No input is known that gives the query a chosen value."""
 
 
@@ -91,29 +91,29 @@ def _evaluate(
             return inner(child, name == "sum")
         case tree.Binary():
             return _combine(node, inner, exact)
-        case tree.Call(name) if name in (*_PER_SECOND, *_PER_RANGE, "histogram_quantile"):
+        case tree.FunctionCall(name) if name in (*_PER_SECOND, *_PER_RANGE, "histogram_quantile"):
             return term(_Term(node, summed))
-        case tree.Call(name):
+        case tree.FunctionCall(name):
             return times if name == "time" else _apply(node, inner, exact)
-    raise UnsupportedError
+    raise NoKnownInputError
 
 
-def _apply(node: tree.Call, inner: Callable[[Node], Floats], exact: bool) -> Floats:
+def _apply(node: tree.FunctionCall, inner: Callable[[Node], Floats], exact: bool) -> Floats:
     if node.function in _CLAMPS and exact:
         return np.asarray(_CLAMPS[node.function](*map(inner, node.args)))
     if node.function in (*_UNCHANGED_BY, *_CLAMPS):
         return inner(node.args[0])
-    raise UnsupportedError
+    raise NoKnownInputError
 
 
 def _combine(node: tree.Binary, inner: Callable[[Node], Floats], exact: bool) -> Floats:
     operator, left, right = node.operator, inner(node.left), inner(node.right)
     if operator in _ARITHMETIC:
         return np.asarray(_ARITHMETIC[operator](left, right))
-    if operator == "or" and isinstance(node.right, tree.Call) and node.right.function == "vector":
+    if operator == "or" and isinstance(node.right, tree.FunctionCall) and node.right.function == "vector":
         return left
     if node.as_number or operator not in (*COMPARISONS, "and") or isinstance(node.left, tree.Number):
-        raise UnsupportedError
+        raise NoKnownInputError
     passes = ~np.isnan(right) if operator == "and" else COMPARISONS[operator](left, right)
     return np.where(passes | (not exact), left, np.nan)
 
@@ -154,10 +154,10 @@ def _solve(
             values[free] = wanted if np.allclose((y1, y2, y3), [[x1], [x2], [x3]]) else solved.round(12)
             reached = np.allclose(result(values, exact=True), wanted, rtol=1e-4, atol=1e-12)
         node = new[free].node
-        may_be_negative = not isinstance(node, tree.Call) or node.function in _MAY_FALL
+        may_be_negative = not isinstance(node, tree.FunctionCall) or node.function in _MAY_FALL
         if reached and (may_be_negative or values[free].min() >= 0):
             return values
-    raise UnsupportedError
+    raise NoKnownInputError
 
 
 def _raw(term: _Term, values: Floats, times: Floats, le: str = "") -> Iterator[_Raw]:
@@ -166,25 +166,25 @@ def _raw(term: _Term, values: Floats, times: Floats, le: str = "") -> Iterator[_
         matchers = _matchers(node)
         labels = _matching(matchers, {"le": le} if le else {})
         if node.at or not labels.get("__name__") or (le and not labels["__name__"].endswith("bucket")):
-            raise UnsupportedError
+            raise NoKnownInputError
         yield _Raw((*matchers, Matcher("le", "=", le)) if le else matchers, labels, values, term.summed)
-    elif isinstance(node, tree.Call) and isinstance(first := node.args[0], tree.Selector):
+    elif isinstance(node, tree.FunctionCall) and isinstance(first := node.args[0], tree.Selector):
         name = node.function
         per_second = values if name in _PER_SECOND else values / first.range
         total = np.insert(np.cumsum(per_second[1:] * np.diff(times)), 0, 0.0)
         total = np.floor(total * 1.5) if name == "changes" else total
         yield from _raw(_Term(first, term.summed), total, times, le)
-    elif isinstance(node, tree.Call) and isinstance(first := node.args[0], tree.Number):
+    elif isinstance(node, tree.FunctionCall) and isinstance(first := node.args[0], tree.Number):
         # Prometheus interpolates within (0, bound], so the share of observations at 0 sets the quantile.
         bound = 10.0 ** math.ceil(math.log10(max(float(values.max()), 1e-9) / first.value))
         at_zero = (first.value * bound - values) / (bound - values)
         buckets, *others = _terms(node.args[1], times).values()
         if others:
-            raise UnsupportedError
+            raise NoKnownInputError
         for edge, share in (("0", at_zero), (f"{bound:g}", 1.0), ("+Inf", 1.0)):
             yield from _raw(replace(buckets, summed=False), np.full(len(times), share), times, edge)
     else:
-        raise UnsupportedError
+        raise NoKnownInputError
 
 
 def _with_shared_labels(raw: Sequence[_Raw]) -> list[_Raw]:
@@ -211,7 +211,7 @@ def _without_overlap(raw: Sequence[_Raw]) -> list[_Raw]:
         falls = (np.diff(rest, prepend=0) < 0).any()
         nested = any(one.selects(other.labels) for one in inside for other in parted if other is not one)
         if inside and (falls or nested or not total.summed):
-            raise UnsupportedError
+            raise NoKnownInputError
         result.append(replace(total, values=rest))
     return result
 
@@ -230,7 +230,7 @@ def _matching(matchers: Sequence[Matcher], preferred: Mapping[str, str]) -> dict
         try:
             chosen[label] = next(g for g in guesses if all(matcher.matches({label: g}) for matcher in own))
         except (StopIteration, re.error):
-            raise UnsupportedError from None
+            raise NoKnownInputError from None
     return chosen
 
 

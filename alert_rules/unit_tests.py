@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from alert_rules.raw_series import UnsupportedError, raw_series
+from alert_rules.raw_series import NoKnownInputError, raw_series
 from alert_rules.writers import file_name, to_yaml
 from connectors.promql import Expression, selector, tree
 from connectors.rules import AlertingRule
@@ -62,7 +62,7 @@ def promtool_test(rule: AlertingRule, examples: Sequence[Example], step: float) 
 
     try:
         cases = [case("quiet at normal values", False), case("fires at the incident's values", True)]
-    except UnsupportedError:
+    except NoKnownInputError:
         return None
     document = {
         "rule_files": [file_name(rule)],

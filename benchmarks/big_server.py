@@ -98,7 +98,7 @@ def generated(generator: Path, workloads: int) -> Iterator[tuple[str, list[Fault
         arguments = [str(out), "--workloads", str(workloads), "--future-minutes", str(FUTURE_MINUTES)]
         set_back = _SET_BACK.format(60 * (FUTURE_MINUTES + 1))
         subprocess.run([sys.executable, "-c", set_back, str(generator), *arguments], check=True)
-        server = servers.Prometheus(Path(scratch), rule_files=[str(out / "rules.yml")], interval="30s")
+        server = servers.PrometheusServer(Path(scratch), rule_files=[str(out / "rules.yml")], interval="30s")
         (out / "tsdb").rename(server.folder / "data")
         try:
             wait_for(server.start(wait=False).is_ready, "Prometheus to load the cluster", _LOAD_SECONDS)

@@ -14,7 +14,7 @@ from connectors.frame import Frame, Signal
 from plugin.config import Settings
 from plugin.signals.files.source import observe_files
 from plugin.signals.observation import Observation
-from plugin.workflows.explain.backtest import Replay, parts_in
+from plugin.workflows.explain.backtest import RuleReplay, parts_in
 from plugin.workflows.explain.explain_interval import explain
 from plugin.workflows.explain.report import Explanation
 
@@ -84,7 +84,7 @@ def firing_rows(explanation: Explanation, frame: Frame) -> Mask:
     """Where the rule fires, `for` included."""
     fires = np.zeros(len(frame.times), dtype=np.bool_)
     if explanation.rule and (parts := parts_in(frame, explanation.conditions)):
-        replay = Replay.of(
+        replay = RuleReplay.of(
             parts, explanation.step, explanation.conditions, explanation.clauses, per_series=True
         )
         for firing in firings(frame.times, replay.active, explanation.rule.wait):

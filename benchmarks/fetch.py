@@ -31,7 +31,7 @@ METRICS = 20
 IDLE_SECONDS = 3_600
 
 
-def histories() -> Iterator[servers.History]:
+def histories() -> Iterator[servers.BackfillSeries]:
     """A hundred services of twenty metrics, half of them counters."""
     random, times = np.random.default_rng(0), np.arange(START, END + 1.0, STEP).tolist()
     for at in range(SERIES):
@@ -40,14 +40,14 @@ def histories() -> Iterator[servers.History]:
         name, values = (
             (f"m{metric}_total", values.cumsum().round(4)) if metric % 2 else (f"m{metric}", values)
         )
-        yield servers.History(name, {"job": "load", "service": f"s{service}"}, times, values.tolist())
+        yield servers.BackfillSeries(name, {"job": "load", "service": f"s{service}"}, times, values.tolist())
 
 
 @contextmanager
 def loaded_server() -> Iterator[str]:
     with (
         tempfile.TemporaryDirectory() as folder,
-        servers.Prometheus(Path(folder)).backfill(histories()) as server,
+        servers.PrometheusServer(Path(folder)).backfill(histories()) as server,
     ):
         yield server.url
 

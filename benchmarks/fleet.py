@@ -13,7 +13,13 @@ import numpy as np
 
 from benchmarks.common import ANOMALOUS_SHARE
 from plugin.demo.harness.loopback import Pager, TextServer
-from plugin.demo.harness.servers import Alertmanager, History, Prometheus, exposed_name, paging
+from plugin.demo.harness.servers import (
+    AlertmanagerServer,
+    BackfillSeries,
+    PrometheusServer,
+    exposed_name,
+    paging,
+)
 from plugin.demo.stage import Foreshock
 
 GAUGES = ("latency_seconds", *(f"queue_{number}_depth" for number in range(9)))
@@ -31,11 +37,11 @@ class Fleet:
         self.faulty = False
         self._random = np.random.default_rng(0)
 
-    def history(self, times: np.ndarray) -> Iterator[History]:
+    def history(self, times: np.ndarray) -> Iterator[BackfillSeries]:
         listed = times.tolist()
-        yield History("up", _TARGET, listed, [1.0] * len(times))
+        yield BackfillSeries("up", _TARGET, listed, [1.0] * len(times))
         for row, (name, labels) in enumerate(self.series):
-            yield History(name, _TARGET | labels, listed, self._values(row, times).tolist())
+            yield BackfillSeries(name, _TARGET | labels, listed, self._values(row, times).tolist())
 
     def expose(self, _path: str, _body: bytes) -> str:
         values = self._values(np.arange(len(self.series)), time.time())
@@ -52,8 +58,8 @@ class Site:
     folder: Path
     fleet: Fleet
     pager: Pager
-    prometheus: Prometheus
-    alertmanager: Alertmanager
+    prometheus: PrometheusServer
+    alertmanager: AlertmanagerServer
 
     def service(self, name: str, **config: Any) -> Foreshock:
         urls = ("--prometheus", self.prometheus.url, "--alertmanager", self.alertmanager.url)
@@ -68,10 +74,10 @@ def running_site(signals: int, past: np.ndarray, scrape: int, pending: int = 0) 
         tempfile.TemporaryDirectory() as name,
         TextServer(fleet.expose) as exporter,
         Pager() as pager,
-        Alertmanager((folder := Path(name)) / "am", paging(pager.url, "30s")) as alertmanager,
+        AlertmanagerServer((folder := Path(name)) / "am", paging(pager.url, "30s")) as alertmanager,
     ):
         targets = [{"targets": [exporter.address], "labels": _TARGET}]
-        prometheus = Prometheus(
+        prometheus = PrometheusServer(
             folder / "prometheus",
             scrape_configs=[
                 {"job_name": "fleet", "scrape_interval": f"{scrape}s", "static_configs": targets}

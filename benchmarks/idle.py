@@ -18,7 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from benchmarks.common import SpeedRow, parser, print_speed
 from plugin.demo.harness.loopback import Pager, TextServer, wait_for
 from plugin.demo.harness.programs import MissingProgramError
-from plugin.demo.harness.servers import Alertmanager, Prometheus, paging
+from plugin.demo.harness.servers import AlertmanagerServer, PrometheusServer, paging
 from plugin.demo.stage import Foreshock
 
 ALERTS, RULES = 5_000, 2_000
@@ -32,7 +32,7 @@ _ANNOTATIONS = {
 }
 
 
-def _sent_bytes(session: requests.Session, prometheus: Prometheus) -> float:
+def _sent_bytes(session: requests.Session, prometheus: PrometheusServer) -> float:
     families = text_string_to_metric_families(session.get(f"{prometheus.url}/metrics", timeout=60).text)
     return sum(
         sample.value
@@ -51,8 +51,8 @@ def _measure(
         session = stack.enter_context(requests.Session())
         session.trust_env = False
         exporter, pager = stack.enter_context(TextServer(lambda *_: text)), stack.enter_context(Pager())
-        alertmanager = stack.enter_context(Alertmanager(folder / "am", paging(pager.url, "30s")))
-        prometheus = Prometheus(
+        alertmanager = stack.enter_context(AlertmanagerServer(folder / "am", paging(pager.url, "30s")))
+        prometheus = PrometheusServer(
             folder / "prometheus",
             scrape_configs=[{"job_name": "queues", "static_configs": [{"targets": [exporter.address]}]}],
             rules=rules,

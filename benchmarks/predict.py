@@ -15,7 +15,7 @@ from detectors.prolego.training import within
 from plugin.compute.subprocess import ONE_THREAD, in_this_process
 from plugin.config import Settings
 from plugin.signals.files.source import observe_files
-from plugin.store.models import Model
+from plugin.store.models import StoredPredictor
 from plugin.workflows.predict.scoring import replay, steps_for
 from plugin.workflows.predict.training import train_model
 
@@ -48,7 +48,7 @@ def _intervals(times: Floats, raised: Flags, after: float, shape: Forecaster) ->
     return joined
 
 
-def _without_forecaster(model: Model) -> Model:
+def _without_forecaster(model: StoredPredictor) -> StoredPredictor:
     predictor = model.predictor
     limits = replace(predictor.limits, error=predictor.limits.error + np.inf)
     forecaster = replace(predictor.forecaster, network=b"")

@@ -14,7 +14,7 @@ from benchmarks.ranking.peers import baro, n_sigma
 from plugin.config import Settings
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.harness.programs import MissingProgramError, find_program
-from plugin.demo.harness.servers import Prometheus, Server
+from plugin.demo.harness.servers import PrometheusServer, Server
 from plugin.signals.prometheus.source import observe_server
 
 QUIET, FAULT, REST = 13, 5, 2
@@ -39,7 +39,7 @@ def start_worker(stack: ExitStack, folder: Path) -> Exporter:
 
 
 def record(
-    folder: Path, node_exporter: Path, make_prometheus: Callable[..., Prometheus] = Prometheus
+    folder: Path, node_exporter: Path, make_prometheus: Callable[..., PrometheusServer] = PrometheusServer
 ) -> dict[str, Labelled]:
     """Causes each fault in turn."""
     node = Exporter(folder / "node")

@@ -19,7 +19,7 @@ import urllib3
 from pydantic import TypeAdapter
 
 from plugin.demo.harness.loopback import HOST
-from plugin.demo.harness.servers import Prometheus
+from plugin.demo.harness.servers import PrometheusServer
 
 OWN = Path(__file__).resolve().parents[1] / "recordings"
 
@@ -61,7 +61,7 @@ def served(folder: Path) -> Iterator[str]:
     metadata = (folder / "metadata.json").read_bytes()
     with tempfile.TemporaryDirectory() as scratch:
         rules = Path(shutil.copyfile(folder / "rules.yml", Path(scratch, "recorded.yml")))
-        prometheus = Prometheus(Path(scratch), rule_files=[str(rules)], interval="1m")
+        prometheus = PrometheusServer(Path(scratch), rule_files=[str(rules)], interval="1m")
         _copy_blocks(folder / "tsdb", prometheus.folder / "data")
         with prometheus, _Front(prometheus.url, metadata) as front:
             threading.Thread(target=front.serve_forever, args=(0.05,), daemon=True).start()

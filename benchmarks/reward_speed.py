@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from benchmarks import common
 from detectors.exstream.explain import explain
-from detectors.exstream.features import Series
+from detectors.exstream.features import SeriesMatrix
 from detectors.exstream.reward import rewards
 
 FEATURES, ABNORMAL, REFERENCE = 10_000, 60, 540
@@ -51,7 +51,9 @@ def _cost(count: int, history: int) -> tuple[float, float]:
     """CPU seconds and peak bytes beyond the input, with 5% of the series anomalous for 30 points."""
     values = np.random.default_rng(0).normal(size=(count, history + 30))
     values[: count // 20, history:] += 20
-    series = Series(60.0 * np.arange(history + 30), values, np.zeros(values.shape, dtype=np.bool_), 60.0)
+    series = SeriesMatrix(
+        60.0 * np.arange(history + 30), values, np.zeros(values.shape, dtype=np.bool_), 60.0
+    )
 
     def work() -> None:
         assert set(explain(series, series.times[history], series.times[-1]).rows) >= set(range(count // 20))

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from alert_rules.backtest import Firing, Span, firings, joined
+from alert_rules.backtest import FiringSpan, Span, firings, joined
 from benchmarks import common, recordings
 from benchmarks.recordings import Incident
 from connectors.prometheus import Prometheus
@@ -61,7 +61,7 @@ class Recording:
         frame = self.prometheus.query_range(query, first // _STEP * _STEP, last, _STEP)
         return frame.times, ~np.isnan(frame.values)
 
-    def fired(self, query: str, wait: float = 0.0) -> list[Firing]:
+    def fired(self, query: str, wait: float = 0.0) -> list[FiringSpan]:
         """While the recording ran: beyond its ends every series is absent."""
         times, present = self.series(query)
         running = self.series("group(up)")[1].any(axis=0)
@@ -120,7 +120,7 @@ def judged(
         for one in fired
     )
 
-    def newly(other: Incident) -> list[Firing]:
+    def newly(other: Incident) -> list[FiringSpan]:
         first, last = troubles[other]
         return [one for one in fired if first <= one.start <= last + _AFTERMATH]
 

@@ -35,7 +35,7 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Status:
+class AlertmanagerStatus:
     version: str
     peers: int
     """The members of its cluster, itself included; 0 without one."""
@@ -64,10 +64,10 @@ class Alertmanager:
         self._last_listing: tuple[bytes | None, list[Alert]] = (None, [])
         self._parsed: dict[tuple[object, ...], Alert] = {}
 
-    def status(self) -> Status:
+    def status(self) -> AlertmanagerStatus:
         status = self._session.json("GET", "/api/v2/status")
         try:
-            return Status(
+            return AlertmanagerStatus(
                 version=str(status["versionInfo"]["version"]),
                 peers=len(status["cluster"].get("peers") or ()),
                 routes=_routes_in(status["config"]["original"]),

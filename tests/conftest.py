@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from plugin.demo.harness.programs import MissingProgramError, find_program
-from plugin.demo.harness.servers import Alertmanager, Prometheus
+from plugin.demo.harness.servers import AlertmanagerServer, PrometheusServer
 from tests.support.grafana_data import GrafanaData
 
 # Tests run in several processes; a thread pool in each would only fight for the same cores.
@@ -69,13 +69,13 @@ def promtool(program):
 def make_prometheus(program, suite, promtool):
     """`with make_prometheus(folder, ...).backfill(histories) as server:`"""
     program("prometheus")
-    return functools.partial(Prometheus, suite=suite)
+    return functools.partial(PrometheusServer, suite=suite)
 
 
 @pytest.fixture(scope="session")
 def make_alertmanager(program, suite):
     program("alertmanager")
-    return functools.partial(Alertmanager, suite=suite)
+    return functools.partial(AlertmanagerServer, suite=suite)
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ import yaml
 
 from benchmarks.lab.stacks.stack import Config, Stack, job
 from plugin.demo.harness.loopback import HOST, Pager, free_port
-from plugin.demo.harness.servers import Alertmanager, Prometheus, paging
+from plugin.demo.harness.servers import AlertmanagerServer, PrometheusServer, paging
 
 SCRAPE_INTERVAL = "3s"
 
@@ -32,9 +32,9 @@ class Monitoring:
         self._added: list[Config] = []
         self.pager = running.enter_context(Pager())
         route = paging(self.pager.url, group_wait, "10s")
-        self.alertmanager = running.enter_context(Alertmanager(stack.folder / "alertmanager", route))
+        self.alertmanager = running.enter_context(AlertmanagerServer(stack.folder / "alertmanager", route))
         port = free_port()
-        prometheus = Prometheus(
+        prometheus = PrometheusServer(
             stack.folder / "prometheus",
             scrape_configs=[job("prometheus", f"{HOST}:{port}"), *stack.scrape_configs()],
             rules=self._rules,

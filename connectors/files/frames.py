@@ -25,7 +25,7 @@ _PANEL = re.compile(r"(.+?)-data(-as-\w+)?-\d.*")
 
 
 @dataclass(frozen=True)
-class Reading:
+class FileContents:
     frame: Frame
     types: Mapping[str, str]
     """What `# TYPE` lines declare, by family."""
@@ -39,7 +39,7 @@ class Reading:
 @np.errstate(all="ignore")
 def read_documents(
     documents: Sequence[Document], options: ReadOptions, accumulates: Accumulates = lambda *_: False
-) -> Reading:
+) -> FileContents:
     files = [_contents(document, options) for document in documents]
     name = files[0].name if len(files) == 1 else "The set of files"
     empty = [file for file in files if all(np.isnan(one.values).all() for one in file.series)]
@@ -76,7 +76,7 @@ def read_documents(
     panels = {
         one.id: title[1] for one, own in zip(signals, sources, strict=True) if (title := titles[own[0]])
     }
-    return Reading(frame, types, [file.name for file in files if file.zoneless], panels)
+    return FileContents(frame, types, [file.name for file in files if file.zoneless], panels)
 
 
 def _contents(document: Document, options: ReadOptions) -> Contents:

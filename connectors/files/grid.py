@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.files import limits
-from connectors.files.series import Floats, Series
+from connectors.files.series import FileSeries, Floats
 
 LOOKBACK = 300.0
 """Prometheus lets a sample stand this long, so a series that skips longer is absent between its samples."""
@@ -33,7 +33,7 @@ class Grid:
 
 
 def on_one_grid(
-    name: str, series: Sequence[Series], accumulates: Callable[[Series], bool], lookback: float
+    name: str, series: Sequence[FileSeries], accumulates: Callable[[FileSeries], bool], lookback: float
 ) -> Grid:
     """What `accumulates` is interpolated instead of held, since a counter in steps has a false rate."""
     arrays = {id(one.times): one.times for one in series}
@@ -54,7 +54,7 @@ def on_one_grid(
     return grid
 
 
-def _staggered(union: Floats, series: Sequence[Series], rows: dict[int, NDArray[np.intp]]) -> bool:
+def _staggered(union: Floats, series: Sequence[FileSeries], rows: dict[int, NDArray[np.intp]]) -> bool:
     """Whether neighbouring rows often share no series, and are not evenly spaced either."""
     steps = np.diff(union)
     if len(steps) < _FEWEST_FOR_RHYTHM:
@@ -86,7 +86,7 @@ def _is_slow(union: Floats, present: NDArray[np.intp], lookback: float) -> bool:
     return bool(often and usual <= lookback and regular.mean() >= _REGULAR_SHARE)
 
 
-def _resampled(name: str, series: Sequence[Series], accumulates: Callable[[Series], bool]) -> Grid:
+def _resampled(name: str, series: Sequence[FileSeries], accumulates: Callable[[FileSeries], bool]) -> Grid:
     own = [one.times[~np.isnan(one.values)] for one in series]
     intervals = [np.median(np.diff(times)) for times in own if len(times) > 1]
     # Nearly the fastest, without letting one odd series multiply everybody's rows.

@@ -12,10 +12,10 @@ import numpy as np
 from connectors import promql
 from connectors.files import limits
 from connectors.files.headers import headed, labelled
-from connectors.files.series import Contents, Series
+from connectors.files.series import Contents, FileSeries
 from connectors.frame import Signal
 
-_Part = tuple[int, Series]
+_Part = tuple[int, FileSeries]
 """A series and the number of its file."""
 _PARTS_COMPARED = 8
 _MOST_RIVALS = 100
@@ -56,7 +56,7 @@ def join(files: Sequence[Contents], joined: Contents) -> list[list[int]]:
             if order:
                 signal = replace(signal, id=f"{signal.id} #{order + 1}", query="")
             if len(group) == 1:
-                joined.series.append(Series(signal, group[0][1].times, group[0][1].values))
+                joined.series.append(FileSeries(signal, group[0][1].times, group[0][1].values))
             else:
                 times = np.concatenate([one.times for _, one in group])
                 joined.add([signal], times, np.concatenate([one.values for _, one in group])[np.newaxis])
@@ -93,13 +93,13 @@ def _without_rivals(same: list[_Part]) -> list[list[_Part]]:
     return groups
 
 
-def _overlap(first: Series, second: Series) -> bool:
+def _overlap(first: FileSeries, second: FileSeries) -> bool:
     """For more than half of the shorter one. Otherwise one is the other's sequel."""
     shared = min(first.times[-1], second.times[-1]) - max(first.times[0], second.times[0])
     return bool(shared > 0 and shared > min(np.ptp(first.times), np.ptp(second.times)) / 2)
 
 
-def _are_rivals(first: Series, second: Series) -> bool:
+def _are_rivals(first: FileSeries, second: FileSeries) -> bool:
     """Two panels with the legend `{{service}}` give such series."""
     if not _overlap(first, second):
         return False

@@ -15,7 +15,7 @@ LAST_SECOND = 1e10
 
 
 @dataclass(frozen=True)
-class Series:
+class FileSeries:
     signal: Signal
     times: Floats
     """Rising strictly. The columns of one table share this array."""
@@ -29,7 +29,7 @@ class Contents:
     """Of one file."""
 
     name: str
-    series: list[Series] = field(default_factory=list)
+    series: list[FileSeries] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     types: dict[str, str] = field(default_factory=dict)
     """What `# TYPE` lines declare, by family."""
@@ -49,7 +49,7 @@ class Contents:
             total = np.add.reduceat(np.where(present, values, 0.0), starts, axis=1)
             values = np.where(differ, total / np.add.reduceat(present, starts, axis=1, dtype=np.intp), low)
             self.disputed += int(differ.sum())
-        self.series += (Series(one, times, row, title) for one, row in zip(signals, values, strict=True))
+        self.series += (FileSeries(one, times, row, title) for one, row in zip(signals, values, strict=True))
 
 
 def disagree(first: Floats, second: Floats) -> NDArray[np.bool_]:

@@ -15,7 +15,7 @@ _MANAGED = {
 }
 
 
-class Feature(Enum):
+class BackendFeature(Enum):
     """What a backend may lack. Each value says so, and what is done in its place."""
 
     RULES = (

@@ -22,7 +22,7 @@ from connectors.errors import ForbiddenError, RefusedError, RejectedError, Serve
 from connectors.frame import Frame
 from connectors.prometheus import query_shape, responses
 from connectors.prometheus.alerts import AlertPoll
-from connectors.prometheus.backend import PROMETHEUS, Backend, Feature, identify
+from connectors.prometheus.backend import PROMETHEUS, Backend, BackendFeature, identify
 from connectors.prometheus.budget import MINUTE, Account, Budget, Cost
 from connectors.prometheus.clock import ServerClock
 from connectors.prometheus.exact_names import name_by_name, restore_name
@@ -59,7 +59,7 @@ class Prometheus:
         self.endpoint = endpoint
         self.budget = budget or Budget()
         self.clock = ServerClock()
-        self.lacks: set[Feature] = set()
+        self.lacks: set[BackendFeature] = set()
         """What the server has been seen to lack."""
         self._session = PrometheusSession(endpoint)
         # The library's own retries would bypass the budget.
@@ -113,7 +113,7 @@ class Prometheus:
             self._backend = identify(self.endpoint, build)
         return self._backend
 
-    def missing_features(self) -> list[Feature]:
+    def missing_features(self) -> list[BackendFeature]:
         """Tries each with a request that reads next to nothing."""
         account, now = self.budget.account(), self.now()
         nothing = promql.Matcher("__name__", "=~", promql.any_of(["foreshock_none", "foreshock_nothing"]))
@@ -121,11 +121,13 @@ class Prometheus:
         self.label_values("job", now, now, "up", account=account)
         self.label_values("__name__", now, now, '{job="foreshock_none"}', account=account)
         found = {
-            Feature.RULES: self._optional(account, lambda: self._get("rules", type="alert")),
-            Feature.METADATA: self.metric_types(account=account),
-            Feature.HEAD_STATUS: self.head_status(account=account),
+            BackendFeature.RULES: self._optional(account, lambda: self._get("rules", type="alert")),
+            BackendFeature.METADATA: self.metric_types(account=account),
+            BackendFeature.HEAD_STATUS: self.head_status(account=account),
         }
-        return [feature for feature in Feature if feature in self.lacks or not found.get(feature, True)]
+        return [
+            feature for feature in BackendFeature if feature in self.lacks or not found.get(feature, True)
+        ]
 
     def query(
         self, query: str, at: float | None = None, *, account: Account | None = None, estimate: int = 1
@@ -229,7 +231,7 @@ class Prometheus:
         answer = self._send(account, estimate, call)
         found, samples = answer.value, answer.samples
         if samples is None:
-            self.lacks.add(Feature.STATISTICS)
+            self.lacks.add(BackendFeature.STATISTICS)
             if sized:
                 # Before a series begins, nothing is read. But a filter reads what it does not return.
                 with_points = np.isfinite(found.values).any(axis=0).mean()
@@ -259,7 +261,7 @@ class Prometheus:
 
     def _by_exact_names(self, query: str, ask: Callable[[str, float], T]) -> list[T]:
         """`ask(query, 1)`, or `ask(part, its share)` for each part where names are matched only exactly."""
-        if Feature.NAME_PATTERNS not in self.lacks or not name_by_name(query):
+        if BackendFeature.NAME_PATTERNS not in self.lacks or not name_by_name(query):
             try:
                 return [ask(query, 1.0)]
             except RejectedError:
@@ -267,7 +269,7 @@ class Prometheus:
                     raise
         parts = name_by_name(query)
         answers = [ask(part, 1 / len(parts)) for part in parts]
-        self.lacks.add(Feature.NAME_PATTERNS)
+        self.lacks.add(BackendFeature.NAME_PATTERNS)
         return answers
 
     def label_names(
@@ -287,7 +289,7 @@ class Prometheus:
         Where the index cannot be filtered, metrics are picked by their names alone. Where it lists no other
         label, the values are those at `end` of the series that `match` selects, by default of `up`.
         """
-        feature = Feature.INDEX_FILTERS if label == "__name__" else Feature.LABEL_VALUES
+        feature = BackendFeature.INDEX_FILTERS if label == "__name__" else BackendFeature.LABEL_VALUES
         if label == "__name__" and not match:
             return self._listed(label, start, end, "", account)
         if feature not in self.lacks:

@@ -12,7 +12,7 @@ def combines_series(query: str) -> bool:
     return any(
         isinstance(node, tree.Aggregation | tree.Foreign)
         or (isinstance(node, tree.Binary) and node.operator in ("or", "unless"))
-        or (isinstance(node, tree.Call) and node.function.startswith(_COMBINING))
+        or (isinstance(node, tree.FunctionCall) and node.function.startswith(_COMBINING))
         for node in Expression(query).tree.walk()
     )
 
@@ -22,7 +22,7 @@ def filters_series(query: str) -> bool:
     return any(
         isinstance(node, tree.Foreign)
         or (isinstance(node, tree.Binary) and node.operator in (*tree.COMPARISONS, "and", "unless"))
-        or (isinstance(node, tree.Call) and node.function.startswith("absent"))
+        or (isinstance(node, tree.FunctionCall) and node.function.startswith("absent"))
         for node in Expression(query).tree.walk()
     )
 
@@ -30,9 +30,11 @@ def filters_series(query: str) -> bool:
 def counts_its_samples(node: tree.Node) -> bool:
     """Whether the values of the result add up to the samples that were read."""
     match node:
-        case tree.Aggregation("count", tree.Selector()) | tree.Call("count_over_time", (tree.Selector(),)):
+        case tree.Aggregation("count", tree.Selector()) | tree.FunctionCall(
+            "count_over_time", (tree.Selector(),)
+        ):
             return True
-        case tree.Aggregation("sum", inner) | tree.Call("label_replace", (inner, *_)):
+        case tree.Aggregation("sum", inner) | tree.FunctionCall("label_replace", (inner, *_)):
             return counts_its_samples(inner)
         case tree.Binary("or", left, right):
             return counts_its_samples(left) and counts_its_samples(right)

@@ -2,7 +2,7 @@
 
 from connectors.promql.expression import Expression, Read
 from connectors.promql.parser import is_valid, parse, parse_leniently
-from connectors.promql.reading import Reading, read
+from connectors.promql.reading import MetricReading, read
 from connectors.promql.text import (
     Matcher,
     any_of,
@@ -20,8 +20,8 @@ from connectors.promql.text import (
 __all__ = [
     "Expression",
     "Matcher",
+    "MetricReading",
     "Read",
-    "Reading",
     "any_of",
     "escape_regex",
     "is_valid",

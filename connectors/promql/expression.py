@@ -71,7 +71,9 @@ class Expression:
     def narrowed(self, matchers: Sequence[Matcher]) -> str | None:
         """The text with these matchers in every selector; None where that would change the values."""
         wanted = [m for m in matchers if m.operator != "=" or self.pinned.get(m.label) != m.value]
-        joins = [n for n in self.tree.walk() if isinstance(n, tree.Binary) and n.matching != tree.Grouping()]
+        joins = [
+            n for n in self.tree.walk() if isinstance(n, tree.Binary) and n.matching != tree.LabelGrouping()
+        ]
         given = {matcher.label for matcher in matchers}
         if all(join.matching.listed and join.matching.labels <= given for join in joins):
             # The labels of a join settle those that it borrows.
@@ -150,7 +152,7 @@ def _reads(node: tree.Node, repeats: float) -> Iterator[Read]:
 
 def _mixes(node: tree.Node) -> bool:
     match node:
-        case tree.Call(name) | tree.Aggregation(name):
+        case tree.FunctionCall(name) | tree.Aggregation(name):
             return name.startswith(_MIXING)
         case tree.Foreign(source, parts):
             # Without parts, it may be a selector that could not be read.

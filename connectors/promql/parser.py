@@ -17,7 +17,7 @@ import promql_parser as library
 from connectors.promql import tree
 from connectors.promql.text import parse_selector, quote, unquote
 from connectors.promql.tokens import QUOTES, Token, Tokens, arguments_of, text_of, tokens_of
-from connectors.promql.tree import Grouping, Node
+from connectors.promql.tree import LabelGrouping, Node
 from connectors.times import parse_duration
 
 # From the loosest to the tightest.
@@ -129,7 +129,7 @@ def _operand(parsed: Any, tokens: Tokens) -> Node:
         return tree.String(parsed.val)
     if isinstance(parsed, library.Call):
         pairs = zip(parsed.args, arguments_of(tokens[1]), strict=True)
-        return tree.Call(parsed.func.name, tuple(_node(arg, own) for arg, own in pairs))
+        return tree.FunctionCall(parsed.func.name, tuple(_node(arg, own) for arg, own in pairs))
     if isinstance(parsed, library.AggregateExpr):
         *before, last = arguments_of(tokens[-1] if tokens[1].word in _LABEL_LISTS else tokens[1])
         parameter = _node(parsed.param, before[0]) if before else None
@@ -157,18 +157,18 @@ def _seconds(duration: timedelta | None) -> float:
     return duration.total_seconds() if duration else 0.0
 
 
-def _grouping(parsed: Any) -> Grouping:
+def _grouping(parsed: Any) -> LabelGrouping:
     if not (modifier := parsed.modifier):
-        return Grouping(listed=True)
-    return Grouping(frozenset(modifier.labels), modifier.type == library.AggModifierType.By)
+        return LabelGrouping(listed=True)
+    return LabelGrouping(frozenset(modifier.labels), modifier.type == library.AggModifierType.By)
 
 
 def _binary(parsed: Any, left: Node, right: Node) -> tree.Binary:
     if not (modifier := parsed.modifier):
         return tree.Binary(str(parsed.op), left, right)
-    matching, sides = Grouping(), library.VectorMatchCardinality
+    matching, sides = LabelGrouping(), library.VectorMatchCardinality
     if listed := modifier.matching:
-        matching = Grouping(frozenset(listed.labels), listed.type == library.LabelModifierType.Include)
+        matching = LabelGrouping(frozenset(listed.labels), listed.type == library.LabelModifierType.Include)
     many: Literal["", "left", "right"] = (
         "left" if modifier.card == sides.ManyToOne else "right" if modifier.card == sides.OneToMany else ""
     )
@@ -212,7 +212,7 @@ def _lenient(tokens: Tokens) -> Node:
             grouping = _grouping(_library_tree(tokens_of(f"sum {text_of(clause)} (a)")))
             return _placed(tree.Aggregation(tokens[0].word, parts[0], grouping), tokens)
     if len(tokens) == 2 and tokens[1].bracket == "(" and _NAME.fullmatch(tokens[0].text):
-        return _placed(tree.Call(tokens[0].text, parts), tokens)
+        return _placed(tree.FunctionCall(tokens[0].text, parts), tokens)
     return _placed(tree.Foreign(text_of(tokens), parts), tokens)
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 from connectors.promql import tree
 from connectors.promql.expression import Expression
 from connectors.promql.text import Matcher
-from connectors.promql.tree import Aggregation, Binary, Call, Node, constant_of, is_clock
+from connectors.promql.tree import Aggregation, Binary, FunctionCall, Node, constant_of, is_clock
 from connectors.rules import RecordingRule
 
 Form = Literal[
@@ -56,7 +56,7 @@ _OF_TWO: dict[str, Form] = {"/": "ratio", "-": "difference", "+": "sum", "*": "p
 
 
 @dataclass(frozen=True)
-class Reading:
+class MetricReading:
     """The expression's value is `scale * x`, or `scale * (1 - x)` for a complement.
 
     x is `form` applied to the metric: `100 - 100 * avg(rate(cpu{mode="idle"}[5m]))` is the complement of a
@@ -73,23 +73,23 @@ class Reading:
     quantile: float | None = None
     window: float = 0.0
     """Seconds of the range that it is computed over."""
-    left: "Reading | None" = None
-    right: "Reading | None" = None
+    left: "MetricReading | None" = None
+    right: "MetricReading | None" = None
     """The operands of a ratio, difference, sum or product. A ratio's scales have moved to `scale`."""
     where: tuple[str, float] | None = None
     """A comparison that its series must pass: `("==", 0)` in `count(up == 0)`."""
 
 
-def read(text: str, records: Sequence[RecordingRule] = ()) -> Reading | None:
+def read(text: str, records: Sequence[RecordingRule] = ()) -> MetricReading | None:
     """What the PromQL computes, followed through the recording rules. None when it selects no series."""
     expression = Expression(text)
     return reading_of(Expression(expression.expanded(records)).tree if records else expression.tree)
 
 
-def reading_of(node: Node) -> Reading | None:
+def reading_of(node: Node) -> MetricReading | None:
     match node:
         case tree.Selector(name, matchers):
-            return Reading(name, matchers, window=node.range)
+            return MetricReading(name, matchers, window=node.range)
         case tree.Subquery(inner):
             return reading_of(inner)
         case tree.Negation(inner):
@@ -98,29 +98,31 @@ def reading_of(node: Node) -> Reading | None:
             return _as("count", reading_of(inner))
         case Aggregation(_, inner):
             return reading_of(inner)
-        case Call():
+        case FunctionCall():
             return _of_call(node)
         case Binary():
             return _of_binary(node)
     return _first(node.children)
 
 
-def _first(nodes: Sequence[Node]) -> Reading | None:
+def _first(nodes: Sequence[Node]) -> MetricReading | None:
     return next(filter(None, map(reading_of, nodes)), None)
 
 
-def _scaled(reading: Reading | None, factor: float) -> Reading | None:
+def _scaled(reading: MetricReading | None, factor: float) -> MetricReading | None:
     return reading and replace(reading, scale=reading.scale * factor)
 
 
-def _as(form: Form, reading: Reading | None) -> Reading | None:
+def _as(form: Form, reading: MetricReading | None) -> MetricReading | None:
     """Counts and absences have no unit, whatever they are of."""
     if reading and form in ("count", "absence", "changes", "other"):
-        return Reading(reading.metric, reading.matchers, form, window=reading.window, where=reading.where)
+        return MetricReading(
+            reading.metric, reading.matchers, form, window=reading.window, where=reading.where
+        )
     return reading and replace(reading, form=form)
 
 
-def _of_call(call: Call) -> Reading | None:
+def _of_call(call: FunctionCall) -> MetricReading | None:
     function, inner = call.function, _first(call.args)
     if inner is None:
         return None
@@ -135,7 +137,7 @@ def _of_call(call: Call) -> Reading | None:
     return inner if function.startswith(_UNIT_KEEPING) or function.endswith("_time") else _as("other", inner)
 
 
-def _of_binary(node: Binary) -> Reading | None:
+def _of_binary(node: Binary) -> MetricReading | None:
     op, left, right = node.operator, reading_of(node.left), reading_of(node.right)
     if op in tree.SET_OPERATORS:
         return left or right
@@ -148,11 +150,13 @@ def _of_binary(node: Binary) -> Reading | None:
     if op == "-" and (is_clock(node.left) or is_clock(node.right)):
         # A timestamp in milliseconds was divided to meet `time()`, so the result is in seconds.
         stamp = left or right
-        return stamp and Reading(stamp.metric, stamp.matchers, "age", -1.0 if left else 1.0)
+        return stamp and MetricReading(stamp.metric, stamp.matchers, "age", -1.0 if left else 1.0)
     return _with_number(op, left or right, constant_of(node.right if left else node.left), bool(left))
 
 
-def _with_number(op: str, reading: Reading | None, number: float | None, is_left: bool) -> Reading | None:
+def _with_number(
+    op: str, reading: MetricReading | None, number: float | None, is_left: bool
+) -> MetricReading | None:
     if reading is None or number is None or not math.isfinite(number):
         return _as("other", reading)
     if op == "*" or (op == "/" and is_left and number):
@@ -165,7 +169,7 @@ def _with_number(op: str, reading: Reading | None, number: float | None, is_left
     return reading if op in ("+", "-") else _as("other", reading)
 
 
-def _of_two(node: Binary, left: Reading, right: Reading) -> Reading:
+def _of_two(node: Binary, left: MetricReading, right: MetricReading) -> MetricReading:
     if node.operator in ("*", "+") and (node.many or _is_info(left) or _is_info(right)):
         # A join that only borrows labels.
         return right if _is_info(left) or (node.many == "right" and not _is_info(right)) else left
@@ -175,7 +179,7 @@ def _of_two(node: Binary, left: Reading, right: Reading) -> Reading:
         return replace(left, form="delta") if left.form == "value" else left
     if node.operator in ("+", "-") and left.form == right.form == "ratio":
         return left
-    return Reading(
+    return MetricReading(
         left.metric,
         left.matchers,
         _OF_TWO.get(node.operator, "other"),
@@ -185,7 +189,7 @@ def _of_two(node: Binary, left: Reading, right: Reading) -> Reading:
     )
 
 
-def _ratio(part: Reading, whole: Reading) -> Reading:
+def _ratio(part: MetricReading, whole: MetricReading) -> MetricReading:
     scale = part.scale / whole.scale if whole.scale else 1.0
     part, whole = replace(part, scale=1.0), replace(whole, scale=1.0)
     family = part.metric.removesuffix("_sum")
@@ -198,12 +202,14 @@ def _ratio(part: Reading, whole: Reading) -> Reading:
     complement = False
     if part.form == "difference" and part.left and part.right and _same(part.left, whole):
         part, complement = part.right, True
-    return Reading(part.metric, part.matchers, "ratio", scale, complement, None, part.window, part, whole)
+    return MetricReading(
+        part.metric, part.matchers, "ratio", scale, complement, None, part.window, part, whole
+    )
 
 
-def _same(one: Reading, other: Reading) -> bool:
+def _same(one: MetricReading, other: MetricReading) -> bool:
     return one.metric == other.metric and set(one.matchers) == set(other.matchers)
 
 
-def _is_info(reading: Reading) -> bool:
+def _is_info(reading: MetricReading) -> bool:
     return reading.metric.rstrip(":").endswith(("_info", "_labels", "_owner", "_owner:relabel", "_metadata"))

@@ -100,7 +100,7 @@ class Negation(Node):
 
 
 @dataclass(frozen=True)
-class Call(Node):
+class FunctionCall(Node):
     function: str
     args: tuple[Node, ...]
 
@@ -110,7 +110,7 @@ class Call(Node):
 
 
 @dataclass(frozen=True)
-class Grouping:
+class LabelGrouping:
     """The labels that count: those listed (`by`, `on`), or all but those (`without`, `ignoring`)."""
 
     labels: frozenset[str] = frozenset()
@@ -127,7 +127,7 @@ class Grouping:
 class Aggregation(Node):
     operator: str
     inner: Node
-    grouping: Grouping
+    grouping: LabelGrouping
     parameter: Node | None = None
 
     @property
@@ -142,7 +142,7 @@ class Binary(Node):
     right: Node
     as_number: bool = False
     """Whether a comparison has `bool`."""
-    matching: Grouping = Grouping()
+    matching: LabelGrouping = LabelGrouping()
     many: Literal["", "left", "right"] = ""
     """The side that `group_left` or `group_right` names."""
     borrowed: frozenset[str] = frozenset()
@@ -172,7 +172,7 @@ def constant_of(node: Node) -> float | None:
             return value
         case Negation(inner):
             return None if (positive := constant_of(inner)) is None else -positive
-        case Call("vector" | "scalar", (inner,)):
+        case FunctionCall("vector" | "scalar", (inner,)):
             return constant_of(inner)
         case Binary(op, left, right) if op in _ARITHMETIC:
             # The right side first: in a long chain it is the shallow one.
@@ -188,6 +188,6 @@ def constant_of(node: Node) -> float | None:
 def is_clock(node: Node) -> bool:
     """Whether it is `time()`."""
     match node:
-        case Call("vector" | "scalar", (inner,)):
+        case FunctionCall("vector" | "scalar", (inner,)):
             return is_clock(inner)
-    return node == Call("time", ())
+    return node == FunctionCall("time", ())

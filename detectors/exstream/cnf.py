@@ -26,14 +26,14 @@ _MINOR_RANGE = 0.15
 
 
 @dataclass(frozen=True)
-class Predicate:
+class FeaturePredicate:
     row: int
     feature: Feature
     op: Operator
     value: float
 
 
-Clause = tuple[Predicate, ...]
+Clause = tuple[FeaturePredicate, ...]
 
 
 @dataclass(frozen=True, order=True)
@@ -52,13 +52,13 @@ def clauses_of(row: int, feature: Feature, ranges: Sequence[Range]) -> list[Clau
     """A union of ranges is: above the first, below the last, and in none of the holes between them."""
     ordered = sorted(ranges)
     clauses: list[Clause] = [
-        (Predicate(row, feature, "<", left.high), Predicate(row, feature, ">", right.low))
+        (FeaturePredicate(row, feature, "<", left.high), FeaturePredicate(row, feature, ">", right.low))
         for left, right in pairwise(ordered)
     ]
     if math.isfinite(ordered[0].low):
-        clauses.insert(0, (Predicate(row, feature, ">", ordered[0].low),))
+        clauses.insert(0, (FeaturePredicate(row, feature, ">", ordered[0].low),))
     if math.isfinite(ordered[-1].high):
-        clauses.append((Predicate(row, feature, "<", ordered[-1].high),))
+        clauses.append((FeaturePredicate(row, feature, "<", ordered[-1].high),))
     return clauses
 
 

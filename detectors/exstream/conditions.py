@@ -8,9 +8,9 @@ import numpy as np
 
 from detectors.arrays import Floats, Indices
 from detectors.exstream.cnf import Clause, Range, abnormal_ranges, clauses_of, within
-from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series
+from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, SeriesMatrix
 from detectors.exstream.intervals import Intervals
-from detectors.exstream.partitions import Candidate
+from detectors.exstream.partitions import ScoredFeature
 from detectors.exstream.reward import leap, rewards
 from detectors.exstream.strength import centre, standardised
 
@@ -46,7 +46,7 @@ _SUFFICIENT_SCORE = 0.5
 
 
 @dataclass(frozen=True)
-class Finding:
+class FeatureFinding:
     """One feature of one series lies in one of its abnormal ranges."""
 
     row: int
@@ -70,14 +70,14 @@ class Finding:
 class Option:
     """A conjunction that could be the rule, its leading condition first."""
 
-    findings: tuple[Finding, ...]
+    findings: tuple[FeatureFinding, ...]
     merit: float
     score: float
 
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    finding: Finding
+    finding: FeatureFinding
     merit: float
     score: float
     covered: Mask
@@ -85,10 +85,10 @@ class _Trial:
 
 
 def options_among(
-    series: Series,
+    series: SeriesMatrix,
     intervals: Intervals,
     normal: Indices,
-    candidates: Sequence[Candidate],
+    candidates: Sequence[ScoredFeature],
     favour: Callable[[int], float],
     worse: Mapping[int, int],
 ) -> list[Option]:
@@ -133,7 +133,7 @@ def options_among(
 
 
 def _try(
-    candidate: Candidate, during: Floats, usual: Floats, level: float, favour: float, worse: int | None
+    candidate: ScoredFeature, during: Floats, usual: Floats, level: float, favour: float, worse: int | None
 ) -> _Trial | None:
     row, feature = candidate.row, candidate.feature
     ranges = abnormal_ranges(during, _with_its_future(usual))
@@ -154,7 +154,7 @@ def _try(
     if not covered.any() or not reward:
         return None
     before, typical = _middle(usual[~np.isnan(usual)]), _middle(during[covered])
-    finding = Finding(row, feature, tuple(ranges), reward, before, typical)
+    finding = FeatureFinding(row, feature, tuple(ranges), reward, before, typical)
     merit = (
         min(covered.mean() / _ENOUGH, 1.0)
         - _COST_OF_FALSE_POINTS * false.mean()
@@ -211,7 +211,7 @@ def _middle(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def _correlated(series: Series, intervals: Intervals, ranked: Sequence[int]) -> dict[int, list[int]]:
+def _correlated(series: SeriesMatrix, intervals: Intervals, ranked: Sequence[int]) -> dict[int, list[int]]:
     """For each row, those of its connected component in the graph of correlations, in the order given."""
     rows = np.array(ranked)
     # Any two series that shift together correlate, so each interval's own level is taken out first.
@@ -223,7 +223,7 @@ def _correlated(series: Series, intervals: Intervals, ranked: Sequence[int]) -> 
     return {row: rows[links].tolist() for row, links in zip(ranked, linked, strict=True)}
 
 
-def _quietening(first: _Trial, others: Sequence[_Trial]) -> list[Finding]:
+def _quietening(first: _Trial, others: Sequence[_Trial]) -> list[FeatureFinding]:
     """The further conditions that remove false points. Any other would only make the rule miss a repeat."""
     chosen, covered, false = [first.finding], first.covered, first.false
 

@@ -9,13 +9,13 @@ import numpy as np
 from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
 from detectors.exstream.cnf import Clause
-from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, Finding, Option, options_among
-from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series, feature_space
+from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, FeatureFinding, Option, options_among
+from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, SeriesMatrix, feature_space
 from detectors.exstream.intervals import Intervals, annotated, earlier_periods
 from detectors.exstream.lead_in import without_lead_in
 from detectors.exstream.partitions import (
-    Candidate,
     Kinship,
+    ScoredFeature,
     label_history,
     on_a_schedule,
     shared_with_healthy_siblings,
@@ -52,7 +52,7 @@ _BLOCK_ROWS = 500
 
 
 @dataclass(frozen=True)
-class Explanation:
+class FeatureExplanation:
     rows: tuple[int, ...] = ()
     """The series that set the interval apart, strongest first, before correlated ones are folded."""
     options: tuple[Option, ...] = ()
@@ -68,7 +68,7 @@ class Explanation:
     reference: tuple[float, float] | None = None
 
     @property
-    def findings(self) -> tuple[Finding, ...]:
+    def findings(self) -> tuple[FeatureFinding, ...]:
         return self.options[0].findings if self.options else ()
 
     @property
@@ -92,7 +92,7 @@ class _Screened:
 
 
 def explain(
-    series: Series,
+    series: SeriesMatrix,
     start: float,
     end: float,
     *,
@@ -105,7 +105,7 @@ def explain(
     related: bool = False,
     window_sizes: Sequence[int] = WINDOW_SIZES,
     mapper: Mapper = map,
-) -> Explanation:
+) -> FeatureExplanation:
     """What sets `start` to `end` apart from the reference, and from everything before it.
 
     `symptom` is the row that was being watched. `favour`, from 0 to 1, decides among rows that would make
@@ -119,7 +119,7 @@ def explain(
         or not len(intervals.abnormal)
         or len(intervals.reference) < FEWEST_REFERENCE_POINTS
     ):
-        return Explanation()
+        return FeatureExplanation()
     lead_in: tuple[tuple[float, float], ...] = ()
     if reference is None:
         with np.errstate(all="ignore"):
@@ -138,7 +138,7 @@ def explain(
         cut = _CONVINCING * chance if related else leap(scores, chance, _CERTAIN * chance)
         found = [best for best in strongest if best.score >= cut]
         if not found or found[0].score < _CONVINCING * chance:
-            return Explanation()
+            return FeatureExplanation()
 
         watched = next((best for best in found if best.row == symptom), None)
         shared: set[int] = set()
@@ -157,7 +157,7 @@ def explain(
             candidates = [one for one in ranked if one.row in first and one.score > chance]
             options = options or _earliest(series, intervals, usual, candidates, favour, worse or {})
 
-    return Explanation(
+    return FeatureExplanation(
         rows=(*rows, *(row for row in companions if row not in shared)),
         options=tuple(options),
         recurrences=_spans(series.times[intervals.history], recurring) + lead_in,
@@ -169,7 +169,7 @@ def explain(
 
 
 def _companions(
-    series: Series, intervals: Intervals, strongest: Sequence[Candidate], named: Sequence[int]
+    series: SeriesMatrix, intervals: Intervals, strongest: Sequence[ScoredFeature], named: Sequence[int]
 ) -> list[int]:
     """Where even the best score is modest, the cut runs through a group of series that made the same move.
     Chance could give any one of them its score, but hardly the shape of a named series as well."""
@@ -185,10 +185,10 @@ def _companions(
 
 
 def _earliest(
-    series: Series,
+    series: SeriesMatrix,
     intervals: Intervals,
     usual: Indices,
-    candidates: Sequence[Candidate],
+    candidates: Sequence[ScoredFeature],
     favour: Callable[[int], float],
     worse: Mapping[int, int],
 ) -> list[Option]:
@@ -209,7 +209,7 @@ def _earliest(
 
 
 def _screen(
-    series: Series, intervals: Intervals, features: Sequence[Feature], chance: float, mapper: Mapper
+    series: SeriesMatrix, intervals: Intervals, features: Sequence[Feature], chance: float, mapper: Mapper
 ) -> _Screened:
     parts = (series.take(block) for block in _blocks(len(series.values)))
     measured = list(mapper(partial(_contrasts, intervals, features), parts))
@@ -221,7 +221,9 @@ def _screen(
     return _Screened(features, differs, floors, notable)
 
 
-def _contrasts(intervals: Intervals, features: Sequence[Feature], series: Series) -> tuple[Floats, Floats]:
+def _contrasts(
+    intervals: Intervals, features: Sequence[Feature], series: SeriesMatrix
+) -> tuple[Floats, Floats]:
     """Features by series: the noise floor, and the gap from the reference in units of the noise."""
     rows = np.arange(len(series.values))
     contrast = np.zeros((len(features), len(rows)))
@@ -238,13 +240,13 @@ def _contrasts(intervals: Intervals, features: Sequence[Feature], series: Series
 
 
 def _rank(
-    series: Series,
+    series: SeriesMatrix,
     intervals: Intervals,
     screened: _Screened,
     symptom: int | None,
     chance: float,
     mapper: Mapper,
-) -> tuple[list[Candidate], Mask, Mask]:
+) -> tuple[list[ScoredFeature], Mask, Mask]:
     """Validates against all history, labels its periods by what stood out, and validates again."""
     periods = earlier_periods(series.times, intervals, series.step)
     everything = np.ones(len(intervals.history), dtype=np.bool_)
@@ -275,7 +277,9 @@ def _rank(
     return ranked, everything, ~everything
 
 
-def _lasting(series: Series, intervals: Intervals, screened: _Screened, chance: float) -> list[Candidate]:
+def _lasting(
+    series: SeriesMatrix, intervals: Intervals, screened: _Screened, chance: float
+) -> list[ScoredFeature]:
     """What stayed furthest from the reference for most of the interval. A fault that keeps returning spoils
     its own history, and scores less than noise until its returns are known."""
     found = []
@@ -287,7 +291,7 @@ def _lasting(series: Series, intervals: Intervals, screened: _Screened, chance: 
         moves = np.abs(np.median(np.nan_to_num(abnormal - strength.centre(reference)[:, None]), axis=1))
         contrasts = moves / (strength.deviation(reference) + screened.floors[index, rows])
         found += [
-            Candidate(int(row), feature, far)
+            ScoredFeature(int(row), feature, far)
             for row, far in zip(rows, contrasts, strict=True)
             if far > chance
         ]
@@ -295,8 +299,13 @@ def _lasting(series: Series, intervals: Intervals, screened: _Screened, chance: 
 
 
 def _validate(
-    series: Series, intervals: Intervals, periods: Indices, screened: _Screened, normal: Mask, mapper: Mapper
-) -> list[Candidate]:
+    series: SeriesMatrix,
+    intervals: Intervals,
+    periods: Indices,
+    screened: _Screened,
+    normal: Mask,
+    mapper: Mapper,
+) -> list[ScoredFeature]:
     """Every screened feature with its score, the best first."""
     rows = np.flatnonzero(screened.differs.any(axis=0))
     blocks = [rows[block] for block in _blocks(len(rows))]
@@ -306,13 +315,15 @@ def _validate(
     for some, part in zip(blocks, scored, strict=True):
         scores[:, some] = part
     candidates = (
-        Candidate(row, screened.features[index], float(scores[index, row]))
+        ScoredFeature(row, screened.features[index], float(scores[index, row]))
         for index, row in np.argwhere(screened.differs).tolist()
     )
     return sorted(candidates, key=lambda candidate: -candidate.score)
 
 
-def _scores(intervals: Intervals, periods: Indices, normal: Mask, part: tuple[Series, _Screened]) -> Floats:
+def _scores(
+    intervals: Intervals, periods: Indices, normal: Mask, part: tuple[SeriesMatrix, _Screened]
+) -> Floats:
     """Features by series, where they differ."""
     series, screened = part
     scores = np.zeros(screened.differs.shape)
@@ -336,7 +347,7 @@ def _scores(intervals: Intervals, periods: Indices, normal: Mask, part: tuple[Se
 
 
 def _annotated_values(
-    series: Series, intervals: Intervals, feature: Feature, rows: Indices
+    series: SeriesMatrix, intervals: Intervals, feature: Feature, rows: Indices
 ) -> tuple[Floats, Floats]:
     values = series.feature(feature, rows, np.concatenate((intervals.abnormal, intervals.reference)))
     abnormal, reference = np.hsplit(values, [len(intervals.abnormal)])
@@ -345,8 +356,8 @@ def _annotated_values(
     return abnormal, np.where((since > 0) & (since <= feature.size), np.nan, reference)
 
 
-def _best_of_each(ranked: Iterable[Candidate]) -> list[Candidate]:
-    best: dict[int, Candidate] = {}
+def _best_of_each(ranked: Iterable[ScoredFeature]) -> list[ScoredFeature]:
+    best: dict[int, ScoredFeature] = {}
     for candidate in ranked:
         best.setdefault(candidate.row, candidate)
     return list(best.values())

@@ -80,7 +80,7 @@ def feature_space(abnormal_points: int, sizes: Sequence[int] = WINDOW_SIZES) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class SeriesMatrix:
     """`values[i, t]` at `times[t]`. NaN is absent, or unknown where `unknown` is set."""
 
     times: Floats
@@ -89,8 +89,8 @@ class Series:
     step: float
     """The spacing that windows are counted in. Parts of the grid may be coarser."""
 
-    def take(self, rows: Indices | slice) -> "Series":
-        return Series(self.times, self.values[rows], self.unknown[rows], self.step)
+    def take(self, rows: Indices | slice) -> "SeriesMatrix":
+        return SeriesMatrix(self.times, self.values[rows], self.unknown[rows], self.step)
 
     def feature(self, feature: Feature, rows: Indices, at: Indices) -> Floats:
         """One line for each of `rows`, one column for each point of `at`; NaN where it has no value."""

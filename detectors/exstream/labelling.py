@@ -23,7 +23,7 @@ class Label(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Interval:
+class IntervalProfile:
     """What the monitored features did in one interval."""
 
     progress: Floats
@@ -32,7 +32,9 @@ class Interval:
     """The share of its points that are present."""
 
 
-def label(abnormal: Interval, reference: Interval, related: Sequence[Interval]) -> NDArray[np.int_]:
+def label(
+    abnormal: IntervalProfile, reference: IntervalProfile, related: Sequence[IntervalProfile]
+) -> NDArray[np.int_]:
     """Abnormal in the anomaly's cluster; normal in a cluster far from it and nearer to the reference;
     else uncertain. An interval in which the features have no values at all shows nothing, and is normal.
     """
@@ -58,7 +60,7 @@ def label(abnormal: Interval, reference: Interval, related: Sequence[Interval]) 
     return np.where(blank, Label.NORMAL, labels[kinds])
 
 
-def _describe(interval: Interval, peaks: int) -> Floats:
+def _describe(interval: IntervalProfile, peaks: int) -> Floats:
     """Its frequency, then a sample of each feature on three levels.
 
     On exact values any two smooth stretches separate perfectly, and every distance would be 1.

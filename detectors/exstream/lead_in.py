@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from detectors.arrays import Floats
-from detectors.exstream.features import Feature, Mask, Series
+from detectors.exstream.features import Feature, Mask, SeriesMatrix
 from detectors.exstream.intervals import REFERENCE_POINTS, Intervals
 from detectors.exstream.strength import highest, lowest, noise_floor
 
@@ -21,7 +21,7 @@ _UNDER_WAY = 0.2
 _BLOCK_ROWS = 2000
 
 
-def without_lead_in(series: Series, intervals: Intervals) -> Intervals:
+def without_lead_in(series: SeriesMatrix, intervals: Intervals) -> Intervals:
     recent = intervals.reference[-(len(intervals.history) // 2) :]
     baseline = intervals.history[intervals.history < recent[0]][-_BASELINE_POINTS:]
     if len(baseline) < len(recent):

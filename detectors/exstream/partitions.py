@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Floats, Indices
-from detectors.exstream.features import Feature, Mask, Series
+from detectors.exstream.features import Feature, Mask, SeriesMatrix
 from detectors.exstream.intervals import Intervals
-from detectors.exstream.labelling import Interval, Label, label
+from detectors.exstream.labelling import IntervalProfile, Label, label
 from detectors.exstream.strength import centre
 
 # What fills more of the history than this is routine, however much it resembles the anomaly.
@@ -23,7 +23,7 @@ _DAY = 86_400.0
 
 
 @dataclass(frozen=True)
-class Candidate:
+class ScoredFeature:
     """One feature of one series."""
 
     row: int
@@ -40,7 +40,7 @@ class Kinship:
 
 
 def label_history(
-    series: Series, intervals: Intervals, periods: Indices, monitored: Sequence[Candidate]
+    series: SeriesMatrix, intervals: Intervals, periods: Indices, monitored: Sequence[ScoredFeature]
 ) -> tuple[Mask, Mask]:
     """Which points of the history are normal, and which repeat the anomaly. The rest are uncertain."""
     normal = np.ones(len(intervals.history), dtype=np.bool_)
@@ -53,9 +53,12 @@ def label_history(
     rows = [key.row for key in monitored]
     seen = _presence(series, rows, intervals.history)
     labels = label(
-        Interval(abnormal, float(_presence(series, rows, intervals.abnormal).mean())),
-        Interval(reference, float(_presence(series, rows, intervals.reference).mean())),
-        [Interval(history[:, first:last], float(seen[first:last].mean())) for _, first, last in periods],
+        IntervalProfile(abnormal, float(_presence(series, rows, intervals.abnormal).mean())),
+        IntervalProfile(reference, float(_presence(series, rows, intervals.reference).mean())),
+        [
+            IntervalProfile(history[:, first:last], float(seen[first:last].mean()))
+            for _, first, last in periods
+        ],
     )
     recurring = ~normal
     for (_, first, last), verdict in zip(periods, labels, strict=True):
@@ -82,7 +85,11 @@ def on_a_schedule(times: Floats, intervals: Intervals, recurring: Mask) -> bool:
 
 
 def shared_with_healthy_siblings(
-    series: Series, intervals: Intervals, kinship: Kinship, monitored: Candidate, found: Sequence[Candidate]
+    series: SeriesMatrix,
+    intervals: Intervals,
+    kinship: Kinship,
+    monitored: ScoredFeature,
+    found: Sequence[ScoredFeature],
 ) -> set[int]:
     """The series that moved alike in the monitored series' owner and in owners that stayed healthy."""
     rows_of = defaultdict(list)
@@ -93,9 +100,9 @@ def shared_with_healthy_siblings(
     if not siblings:
         return set()
 
-    def interval(row: int, part: Indices) -> Interval:
+    def interval(row: int, part: Indices) -> IntervalProfile:
         progress = _progress(series, intervals, monitored, row, part)
-        return Interval(progress, float(_presence(series, [row], part).mean()))
+        return IntervalProfile(progress, float(_presence(series, [row], part).mean()))
 
     labels = label(
         interval(monitored.row, intervals.abnormal),
@@ -117,13 +124,15 @@ def shared_with_healthy_siblings(
     return shared
 
 
-def _moves(series: Series, intervals: Intervals, feature: Feature, rows: Sequence[int]) -> Floats:
+def _moves(series: SeriesMatrix, intervals: Intervals, feature: Feature, rows: Sequence[int]) -> Floats:
     index = np.array(rows, dtype=np.intp)
     during, before = (series.feature(feature, index, at) for at in (intervals.abnormal, intervals.reference))
     return centre(during) - centre(before)
 
 
-def _progress(series: Series, intervals: Intervals, key: Candidate, row: int, at: Indices) -> Floats:
+def _progress(
+    series: SeriesMatrix, intervals: Intervals, key: ScoredFeature, row: int, at: Indices
+) -> Floats:
     """How far `row` stands from its own reference, in units of the way that the key's series went."""
     rows = np.array([key.row, row])
     levels = centre(series.feature(key.feature, rows, intervals.reference))
@@ -134,6 +143,6 @@ def _progress(series: Series, intervals: Intervals, key: Candidate, row: int, at
     return np.asarray((series.feature(key.feature, rows[1:], at) - levels[1]) / way)
 
 
-def _presence(series: Series, rows: Sequence[int], at: Indices) -> Floats:
+def _presence(series: SeriesMatrix, rows: Sequence[int], at: Indices) -> Floats:
     cells = np.ix_(np.array(rows, dtype=np.intp), at)
     return np.asarray((~np.isnan(series.values[cells]) | series.unknown[cells]).mean(axis=0))

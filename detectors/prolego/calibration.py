@@ -7,7 +7,7 @@ import numpy as np
 from detectors.arrays import Flags, Floats, Indices, Singles, runs
 from detectors.prolego.episodes import episodes
 from detectors.prolego.forward_chaining import Split
-from detectors.prolego.model import DAY, HOURS, Forecaster, Limits, Validation
+from detectors.prolego.model import DAY, HOURS, Forecaster, NormalLimits, Validation
 from detectors.prolego.random_walk import roaming
 from detectors.prolego.scaling import SLOW_CHANGE, SMALLEST_SCALE
 from detectors.prolego.scoring import Measures, Scores, judge
@@ -56,7 +56,7 @@ def calibrate(
     held_out: Measures,
     roams: Floats,
     on_demand: Flags,
-) -> Limits:
+) -> NormalLimits:
     """`scaled` holds the normal steps themselves, by signals. `on_demand` signals follow the time of day."""
     deviation = _deviation(scaled)
     level = np.abs(forecaster.centre / forecaster.scale + _mean(scaled))
@@ -84,7 +84,7 @@ def calibrate(
     around = [levels] * HOURS
     if len(levels) * forecaster.step >= _SECONDS_FOR_HOURS:
         around = _around_each_hour(levels, np.concatenate((fitted.hour, held_out.hour)))
-    return Limits(
+    return NormalLimits(
         lowest_by_hour=np.where(may_fall, -np.inf, [-_largest(-part, np.inf) for part in around]),
         highest_by_hour=np.where(may_rise, np.inf, [_largest(part, np.inf) for part in around]),
         lowest=np.where(may_fall, -np.inf, -_largest(-levels, np.inf)),
@@ -100,7 +100,7 @@ def calibrate(
     )
 
 
-def widened(limits: Limits, row: int, seen: Measures) -> Limits:
+def widened(limits: NormalLimits, row: int, seen: Measures) -> NormalLimits:
     """With one signal's ranges taking in what it was `seen` to do."""
     own = np.arange(len(limits.highest)) == row
     around = _around_each_hour(seen.level, seen.hour)
@@ -133,13 +133,13 @@ def untouched(normal: Flags, forecaster: Forecaster) -> Flags:
 
 def chain_limits(
     forecaster: Forecaster, scaled: Singles, measures: Measures, split: Split, on_demand: Flags
-) -> tuple[Limits, Floats]:
+) -> tuple[NormalLimits, Floats]:
     """The limits from all of history, and each fold's scores under the limits from before it (else NaN)."""
     steps = np.arange(len(scaled))
     clean = untouched(split.normal, forecaster)
     fitted = measures.at(clean & (steps < split.fitted_until))
 
-    def limits_before(stop: int) -> Limits:
+    def limits_before(stop: int) -> NormalLimits:
         held_out = measures.at(clean & (steps >= split.fitted_until) & (steps < stop))
         levels = np.where(clean[:, None], measures.level, np.float32(np.nan))[np.argmax(split.normal) : stop]
         normal = scaled[split.normal & (steps < stop)]

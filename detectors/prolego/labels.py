@@ -39,7 +39,7 @@ _LULL_SHARE, _LULL_STEPS = 0.02, 2
 
 
 @dataclass(frozen=True)
-class Failure:
+class FailureSpan:
     steps: slice
     rows: tuple[int, ...]
     """The signals that showed it."""
@@ -116,7 +116,7 @@ def _failed_runs(errors: Singles, threshold: float) -> list[slice]:
     return [run for run in runs(raised) if errors[run].max() > max(_MARGIN * threshold, _CORE_SHARE * worst)]
 
 
-def refine(values: Floats, unknown: Flags, coarse: Flags, progress: Progress = quietly) -> list[Failure]:
+def refine(values: Floats, unknown: Flags, coarse: Flags, progress: Progress = quietly) -> list[FailureSpan]:
     """The failures inside the `coarse` steps. A NaN that is not `unknown` may itself be the failure."""
     normal = np.flatnonzero(normal_steps(values, coarse))
     samples = [_represent(values, unknown, normal, interval) for interval in runs(coarse)]
@@ -139,5 +139,7 @@ def refine(values: Floats, unknown: Flags, coarse: Flags, progress: Progress = q
         # An error under one deviation is no failure, however well the normal steps were learnt.
         threshold = max(1.0, float(np.quantile(errors(sample.normal, highest), _NORMAL_QUANTILE)))
         for run in _failed_runs(errors(sample.inside, highest), threshold):
-            failures.append(Failure(slice(first + run.start, first + run.stop), tuple(sample.rows.tolist())))
+            failures.append(
+                FailureSpan(slice(first + run.start, first + run.stop), tuple(sample.rows.tolist()))
+            )
     return failures

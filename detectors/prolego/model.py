@@ -48,7 +48,7 @@ class Forecaster:
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class NormalLimits:
     """What counts as normal, in scaled units. A score of 1 is a limit reached."""
 
     lowest: Floats
@@ -96,7 +96,7 @@ class Validation:
 @dataclass(frozen=True, eq=False)
 class Predictor:
     forecaster: Forecaster
-    limits: Limits
+    limits: NormalLimits
     validation: Validation
     trained_from: float
     trained_until: float

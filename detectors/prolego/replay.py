@@ -13,7 +13,7 @@ from detectors.arrays import Floats, Singles, median, runs
 from detectors.progress import Progress, quietly
 from detectors.prolego.calibration import widened
 from detectors.prolego.episodes import RELEASE
-from detectors.prolego.model import DAY, Forecaster, Limits
+from detectors.prolego.model import DAY, Forecaster, NormalLimits
 from detectors.prolego.scoring import Scores, judge, measure_in_pieces, measure_one
 
 # From one day or bout to the next, this share of a slow change is a change for the worse.
@@ -23,9 +23,9 @@ _BY_CHANCE = 1.5
 
 
 @dataclass
-class Replay:
+class ScoringReplay:
     forecaster: Forecaster
-    limits: Limits
+    limits: NormalLimits
     start: float
     settled: dict[int, float] = field(default_factory=dict)
     """The rows whose change has become normal, and when that first was."""

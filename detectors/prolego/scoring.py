@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.arrays import Flags, Floats, Indices, Singles
-from detectors.prolego.model import DAY, HOURS, LONG_VIEW, Forecaster, Limits, Predictor
+from detectors.prolego.model import DAY, HOURS, LONG_VIEW, Forecaster, NormalLimits, Predictor
 from detectors.prolego.runtime import run_network
 from detectors.prolego.scaling import standardise
 
@@ -152,12 +152,12 @@ def measure_one(forecaster: Forecaster, grid: Floats, values: Floats, row: int, 
     return measure(alone, grid[read], values[[row], read]).at(slice(steps.start - read.start, None))
 
 
-def _beyond(above: Singles, below: Singles, limits: Limits) -> Floats:
+def _beyond(above: Singles, below: Singles, limits: NormalLimits) -> Floats:
     beyond: Floats = np.fmax(np.fmax(above - limits.highest, limits.lowest - below), 0)
     return beyond
 
 
-def judge(measures: Measures, limits: Limits) -> Scores:
+def judge(measures: Measures, limits: NormalLimits) -> Scores:
     beyond = _beyond(measures.above, measures.below, limits)
     for_long = np.minimum(beyond, _beyond(measures.long_above, measures.long_below, limits))
     changed = np.maximum(beyond / limits.change, for_long / limits.slow_change)

@@ -33,7 +33,7 @@ _DAYS_FOR_CLOCK = 2
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class TrainingHistory:
     """Resampled history: all that training needs."""
 
     grid: Floats
@@ -70,7 +70,7 @@ def count_steps(times: Floats, values: Floats) -> int:
     return round(float(np.minimum(np.diff(times, prepend=-np.inf), native)[usable].sum()) / native)
 
 
-def prepare(times: Floats, values: Floats, lead: float | None = None) -> History:
+def prepare(times: Floats, values: Floats, lead: float | None = None) -> TrainingHistory:
     """The paper's ProcessData. The lead time sets the step; both shrink to fit a short history."""
     native, available = usual_step(times), count_steps(times, values)
     wanted = max(_DEFAULT_LEAD, _HORIZON * native) if lead is None else lead
@@ -84,10 +84,12 @@ def prepare(times: Floats, values: Floats, lead: float | None = None) -> History
     holds = hold_times(times, values, step)
     resampled = resample(times, values, grid, step, holds)
     failed, on_demand = np.zeros(len(grid), np.bool_), np.zeros(len(values), np.bool_)
-    return History(grid, step, native, horizon, resampled, holds, failed, np.zeros(len(values)), on_demand)
+    return TrainingHistory(
+        grid, step, native, horizon, resampled, holds, failed, np.zeros(len(values)), on_demand
+    )
 
 
-def train(history: History, progress: Progress = quietly) -> tuple[Predictor, Floats]:
+def train(history: TrainingHistory, progress: Progress = quietly) -> tuple[Predictor, Floats]:
     """The predictor, and its score at each step that it was tested on (NaN at the others)."""
     split = forward_chain(history.normal)
     fitted = split.normal & (np.arange(len(history.grid)) < split.fitted_until)

@@ -19,7 +19,7 @@ LARGEST = 1e50
 
 
 @dataclass(frozen=True)
-class Limits:
+class ThresholdPair:
     """A threshold on each side. NaN leaves that side open; a value equal to a limit does not cross it."""
 
     below: Floats
@@ -28,18 +28,18 @@ class Limits:
     def crossed(self, values: Floats) -> Flags:
         return (values > self.above[:, None]) | (values < self.below[:, None])
 
-    def take(self, rows: Indices | slice) -> "Limits":
-        return Limits(self.below[rows], self.above[rows])
+    def take(self, rows: Indices | slice) -> "ThresholdPair":
+        return ThresholdPair(self.below[rows], self.above[rows])
 
-    def otherwise(self, fallback: "Limits") -> "Limits":
-        return Limits(
+    def otherwise(self, fallback: "ThresholdPair") -> "ThresholdPair":
+        return ThresholdPair(
             np.where(np.isnan(self.below), fallback.below, self.below),
             np.where(np.isnan(self.above), fallback.above, self.above),
         )
 
-    def unless_usual(self, level: Floats) -> "Limits":
+    def unless_usual(self, level: Floats) -> "ThresholdPair":
         """Opens the sides that a signal is beyond in normal times: those tell nothing about an incident."""
-        return Limits(
+        return ThresholdPair(
             np.where(level < self.below, np.nan, self.below), np.where(level > self.above, np.nan, self.above)
         )
 
@@ -72,19 +72,19 @@ def thinned(history: Floats) -> Floats:
     return history[:, :: history.shape[1] // _ENOUGH_POINTS + 1]
 
 
-def robust_limits(history: Floats, floor: Floats, relative: Floats | float = RELATIVE_FLOOR) -> Limits:
+def robust_limits(history: Floats, floor: Floats, relative: Floats | float = RELATIVE_FLOOR) -> ThresholdPair:
     """The median, give or take SIGMAS scales. `floor` is the least scale, in each signal's own unit."""
     sample = thinned(history)
     level = median(sample)
     points = np.count_nonzero(sample == sample, axis=1)
     scale = np.maximum(floored(spread(sample - level[:, None]), level, points, relative), floor)
-    return Limits(level - SIGMAS * scale, level + SIGMAS * scale)
+    return ThresholdPair(level - SIGMAS * scale, level + SIGMAS * scale)
 
 
-def quantile_limits(values: Floats, share: float, falls: Flags) -> Limits:
+def quantile_limits(values: Floats, share: float, falls: Flags) -> ThresholdPair:
     """T-RCA's thresholds: a value crosses at or above the `share` quantile; mirrored in `falls`."""
     sign = np.where(falls, -1.0, 1.0)
     least, limit = quantiles(values * sign[:, None], 0.0, share)
     # A signal that rests at its quantile would otherwise cross for ever.
     limit = sign * np.where(limit > least, np.nextafter(limit, -np.inf), limit)
-    return Limits(np.where(falls, limit, np.nan), np.where(falls, np.nan, limit))
+    return ThresholdPair(np.where(falls, limit, np.nan), np.where(falls, np.nan, limit))

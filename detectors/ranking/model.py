@@ -13,7 +13,7 @@ from detectors.ranking.anomalies import Anomalies
 from detectors.ranking.constants import MODERATE, STRONG
 from detectors.ranking.evidence import TERMS, explained
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation
+from detectors.ranking.situation import Situation, TermValues
 
 Weights = Mapping[str, float]
 """By the name of a term."""
@@ -37,7 +37,7 @@ def fitted_weights() -> Weights:
 @dataclass(frozen=True, eq=False)
 class Ranking:
     situation: Situation
-    findings: Mapping[str, Finding]
+    findings: Mapping[str, TermValues]
     """By the name of a term, in the order of PRIORS."""
     weights: Weights
     without: Flags

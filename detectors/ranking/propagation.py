@@ -14,7 +14,7 @@ from detectors.ranking.constants import COMPARABLE, MINOR
 from detectors.ranking.signals import EVENTS, NOBODY, RESOURCES, SYMPTOMS, Role, Traits
 from detectors.ranking.situation import Situation
 from detectors.ranking.topology import Topology
-from detectors.sac_dtw.clusters import Cluster
+from detectors.sac_dtw.clusters import SignalCluster
 
 
 def map_edges(anomalies: Anomalies, topology: Topology, rows: Indices) -> Indices:
@@ -122,7 +122,11 @@ def _waits(traits: Traits) -> Flags:
 
 
 def lag_edges(
-    anomalies: Anomalies, topology: Topology, clusters: Sequence[Cluster], rows: Indices, learnt: trca.Graph
+    anomalies: Anomalies,
+    topology: Topology,
+    clusters: Sequence[SignalCluster],
+    rows: Indices,
+    learnt: trca.Graph,
 ) -> Indices:
     """(leader, follower) pairs of SAC-DTW's clusters, unless history or the map knows better."""
     place = {row: index for index, row in enumerate(rows.tolist())}

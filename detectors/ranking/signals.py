@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from detectors.arrays import Flags, Floats, Indices
-from detectors.ranking.baselines import Limits
+from detectors.ranking.baselines import ThresholdPair
 from detectors.ranking.constants import FINE_FLOOR, RELATIVE_FLOOR
 
 NOBODY = -1
@@ -103,8 +103,8 @@ class Traits:
         return flags
 
     @property
-    def limits(self) -> Limits:
-        return Limits(self.below, self.above)
+    def limits(self) -> ThresholdPair:
+        return ThresholdPair(self.below, self.above)
 
     @property
     def is_success(self) -> Flags:

@@ -15,7 +15,7 @@ from detectors.ranking.topology import Topology
 
 
 @dataclass(frozen=True)
-class Finding:
+class TermValues:
     """One entry per component."""
 
     value: Floats
@@ -37,12 +37,12 @@ class Situation:
     def components(self) -> int:
         return self.topology.components
 
-    def strongest(self, amounts: Floats | Flags, owner: Indices | None = None) -> Finding:
+    def strongest(self, amounts: Floats | Flags, owner: Indices | None = None) -> TermValues:
         """Each component's largest amount among its signals, or among those that `owner` gives it."""
         owner = self.anomalies.traits.component if owner is None else owner
         rows = np.flatnonzero((amounts > 0) & (owner != NOBODY))
         rows = rows[np.lexsort((self.anomalies.growth[rows], amounts[rows]))]
-        finding = Finding(np.zeros(self.components), np.full(self.components, NOBODY))
+        finding = TermValues(np.zeros(self.components), np.full(self.components, NOBODY))
         # Of several assignments to one place, the last stays.
         finding.value[owner[rows]], finding.row[owner[rows]] = amounts[rows], rows
         return finding
@@ -141,7 +141,7 @@ class Situation:
 
 
 @dataclass(frozen=True)
-class Term:
+class EvidenceTerm:
     """One kind of evidence. A component's score is the weighted sum of all terms."""
 
     name: str
@@ -149,7 +149,7 @@ class Term:
     """Why it counts, in words that follow a suspect's name."""
     prior: float
     """The weight that an SRE would give it. The fitted weight keeps this sign."""
-    find: Callable[[Situation], Finding]
+    find: Callable[[Situation], TermValues]
 
 
 def shares(amounts: Floats, whole: Floats | float) -> Floats:

@@ -27,7 +27,7 @@ _SHARE_BEHIND = 0.25
 
 
 @dataclass(frozen=True)
-class Cluster:
+class SignalCluster:
     """Signals that moved together. Members are rows of the input; steps count from the incident's first."""
 
     members: tuple[int, ...]
@@ -48,7 +48,7 @@ class Cluster:
 
 @dataclass(frozen=True)
 class Clustering:
-    clusters: tuple[Cluster, ...] = ()
+    clusters: tuple[SignalCluster, ...] = ()
     """The earliest first. A signal that never leaves the normal state is in none."""
     left_out: tuple[int, ...] = ()
     """Anomalous rows beyond `Options.max_signals`. Tell the user when there are any."""
@@ -157,7 +157,7 @@ def _shown_lags(alignment: Alignment, spans: _Spans, reach: int) -> Indices:
 
 def _describe(
     group: Indices, rows: Indices, index: Floats, lags: Indices, spans: _Spans, min_lag: int
-) -> Cluster:
+) -> SignalCluster:
     index, lags = index[np.ix_(group, group)], lags[np.ix_(group, group)]
     standing = (lags > 0).sum(axis=1) - (lags > 0).sum(axis=0)
     leader = int(np.lexsort((spans.first[group], -standing))[0])
@@ -170,7 +170,7 @@ def _describe(
     ordered = bool(shown and index[leader, others].mean() < LAGGED_BELOW)
     behind = lags[leader] * ordered
     order = [leader, *others[np.argsort(behind[others], kind="stable")]]
-    return Cluster(
+    return SignalCluster(
         members=tuple(rows[group[order]].tolist()),
         lags=tuple(behind[order].tolist()),
         ordered=ordered,

@@ -25,7 +25,7 @@ _LONGEST_MEMORY = 0.999
 _FEWEST_TO_FIT = 10
 
 
-class Model(NamedTuple):
+class KalmanModel(NamedTuple):
     """C, Q and R of each signal."""
 
     transition: Floats
@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
     variance: Floats
 
 
-def _forward(series: Floats, model: Model) -> Iterator[tuple[Estimate, Estimate]]:
+def _forward(series: Floats, model: KalmanModel) -> Iterator[tuple[Estimate, Estimate]]:
     """Each step's predicted and corrected state, starting from the stationary one."""
     transition, process_variance, noise_variance = model
     mean = np.zeros(len(series))
@@ -53,7 +53,7 @@ def _forward(series: Floats, model: Model) -> Iterator[tuple[Estimate, Estimate]
         variance = transition**2 * corrected.variance + process_variance
 
 
-def kalman_filter(series: Floats, model: Model) -> Estimate:
+def kalman_filter(series: Floats, model: KalmanModel) -> Estimate:
     """The state at each step, given the samples up to and including it."""
     estimate = Estimate(np.empty(series.shape), np.empty(series.shape))
     for step, (_, corrected) in enumerate(_forward(series, model)):
@@ -61,7 +61,7 @@ def kalman_filter(series: Floats, model: Model) -> Estimate:
     return estimate
 
 
-def kalman_smoother(series: Floats, model: Model) -> Estimate:
+def kalman_smoother(series: Floats, model: KalmanModel) -> Estimate:
     """The state at each step, given every sample."""
     mean, variance = kalman_filter(series, model)
     for step in range(series.shape[1] - 2, -1, -1):
@@ -72,7 +72,7 @@ def kalman_smoother(series: Floats, model: Model) -> Estimate:
     return Estimate(mean, variance)
 
 
-def log_likelihood(series: Floats, model: Model) -> Floats:
+def log_likelihood(series: Floats, model: KalmanModel) -> Floats:
     """Of each signal. Parameters shaped (models, 1) give a result shaped (models, signals)."""
     total = np.zeros(len(series))
     for sample, (predicted, _) in zip(series.T, _forward(series, model), strict=True):
@@ -82,13 +82,13 @@ def log_likelihood(series: Floats, model: Model) -> Floats:
     return total
 
 
-def _unit_model(transition: Floats, state_share: Floats) -> Model:
+def _unit_model(transition: Floats, state_share: Floats) -> KalmanModel:
     """A model whose samples have variance 1, so that a long forecast is as wide as the baseline."""
     state_share = np.clip(state_share, _LEAST_VARIANCE, 1 - _LEAST_VARIANCE)
-    return Model(transition, state_share * (1 - transition**2), 1 - state_share)
+    return KalmanModel(transition, state_share * (1 - transition**2), 1 - state_share)
 
 
-def fit_on_grid(series: Floats) -> Model:
+def fit_on_grid(series: Floats) -> KalmanModel:
     """The likeliest of a fixed set of models, for all signals in one pass."""
     grid = np.array([(0.0, 0.0)] + [(c, share) for c in _TRANSITIONS for share in _STATE_SHARES])
     scores = log_likelihood(series, _unit_model(grid[:, :1], grid[:, 1:]))
@@ -96,7 +96,7 @@ def fit_on_grid(series: Floats) -> Model:
     return _unit_model(grid[best, 0], grid[best, 1])
 
 
-def fit_with_statsmodels(series: Floats) -> Model:
+def fit_with_statsmodels(series: Floats) -> KalmanModel:
     """Maximum likelihood, one signal at a time. What cannot be fitted is taken as white noise."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 

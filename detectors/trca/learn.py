@@ -14,7 +14,7 @@ from detectors.parallel import Mapper
 from detectors.trca import pcmci, tigramite_engine
 from detectors.trca.crossings import Bits, Crossings, blocks, count, delay, pack, to_bits
 from detectors.trca.graph import Graph
-from detectors.trca.pcmci import Links, Problem
+from detectors.trca.pcmci import Links, PcmciProblem
 
 Engine = Literal["pruned", "full", "tigramite"]
 
@@ -70,7 +70,7 @@ def learn_graph(
     distinct = crossings.take(np.array([group[0] for group in groups]))
     if pc_alpha is None:
         pc_alpha = alpha / len(groups) if pruned else alpha
-    problem = Problem(distinct, usable, max_lag, alpha, pc_alpha, pruned)
+    problem = PcmciProblem(distinct, usable, max_lag, alpha, pc_alpha, pruned)
     links = (
         tigramite_engine.find_links(problem) if engine == "tigramite" else pcmci.find_links(problem, mapper)
     )
@@ -140,7 +140,7 @@ def _narrow(
     return groups, replace(graph, left_out=left_out, notes=tuple(notes))
 
 
-def _summarise(graph: Graph, problem: Problem, links: Links, groups: list[list[int]]) -> Graph:
+def _summarise(graph: Graph, problem: PcmciProblem, links: Links, groups: list[list[int]]) -> Graph:
     """One edge for each pair of linked signals, with the figures of its most significant lag."""
     strengths = _strengths(problem, links)
     order = np.lexsort((links.lags, -links.g, links.p_values))
@@ -176,7 +176,7 @@ def _summarise(graph: Graph, problem: Problem, links: Links, groups: list[list[i
     ).tidy()
 
 
-def _strengths(problem: Problem, links: Links) -> Floats:
+def _strengths(problem: PcmciProblem, links: Links) -> Floats:
     """How much likelier a normal target is to begin crossing after its source crossed than otherwise."""
     crossed, normal = problem.crossings.crossed, problem.crossings.normal
     strengths = np.zeros(len(links.lags))

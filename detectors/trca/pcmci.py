@@ -36,7 +36,7 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PcmciProblem:
     """What an engine needs. There is at least one signal, and one usable step."""
 
     crossings: Crossings
@@ -48,7 +48,7 @@ class Problem:
     pruned: bool
 
 
-def find_links(problem: Problem, mapper: Mapper = map) -> Links:
+def find_links(problem: PcmciProblem, mapper: Mapper = map) -> Links:
     """Select each target's parents, then test links given the parents of both ends."""
     signals = len(problem.crossings)
     parts = np.array_split(np.arange(signals), min(MAX_PARTS, -(-signals // SCREEN_BLOCK)))
@@ -72,13 +72,13 @@ def discovery_level(p_values: Floats, hypotheses: int, alpha: float) -> float:
     return float(ordered[ordered <= alpha * np.arange(1, len(ordered) + 1) / hypotheses].max(initial=0.0))
 
 
-def _select_parents(problem: Problem, targets: Indices) -> list[tuple[Indices, bool]]:
+def _select_parents(problem: PcmciProblem, targets: Indices) -> list[tuple[Indices, bool]]:
     """Each target's parents, strongest first, and whether candidates were left untested."""
     blocks = (targets[start : start + SCREEN_BLOCK] for start in range(0, len(targets), SCREEN_BLOCK))
     return [selected for block in blocks for selected in _select_for_block(problem, block)]
 
 
-def _select_for_block(problem: Problem, targets: Indices) -> list[tuple[Indices, bool]]:
+def _select_for_block(problem: PcmciProblem, targets: Indices) -> list[tuple[Indices, bool]]:
     """PC. When pruning, a target with too many candidates takes them in batches.
 
     The first batch is the strongest. It can fill up with the relatives of one cause and miss another, so
@@ -128,7 +128,7 @@ def _strongest(columns: Indices, g: Floats) -> Indices:
     return columns[np.argsort(-np.rint(g[columns] / RANK_RESOLUTION), kind="stable")]
 
 
-def _unexplained(problem: Problem, parents: Indices) -> Bits:
+def _unexplained(problem: PcmciProblem, parents: Indices) -> Bits:
     """The usable steps at which no parent had crossed."""
     steps = problem.usable.copy()
     for parent in parents.tolist():
@@ -138,7 +138,7 @@ def _unexplained(problem: Problem, parents: Indices) -> Bits:
 
 
 def _test_links(
-    problem: Problem, parents: Indices, offsets: Indices, targets: Indices
+    problem: PcmciProblem, parents: Indices, offsets: Indices, targets: Indices
 ) -> tuple[Indices, Floats]:
     """Rows (target, variable) of the links with p at most alpha, and their rows (G, p)."""
     from detectors.trca import kernels

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from detectors.trca.crossings import unpack
-from detectors.trca.pcmci import Links, Problem
+from detectors.trca.pcmci import Links, PcmciProblem
 
 UNKNOWN = 2
 
@@ -28,7 +28,7 @@ def require() -> None:
         )
 
 
-def find_links(problem: Problem) -> Links:
+def find_links(problem: PcmciProblem) -> Links:
     """The links that tigramite's PCMCI finds with its G² test."""
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.gsquared import Gsquared

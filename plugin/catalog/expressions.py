@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from connectors.meaning import Meaning
-from connectors.promql import Reading
+from connectors.promql import MetricReading
 from connectors.units import SPELLINGS, per_second, unit_of
 from plugin.catalog import fallback, statuses
 from plugin.catalog.meanings import Metric, as_errors, with_quantile
@@ -28,7 +28,7 @@ class Reader:
         """`labels` are those of the expression's result."""
         self._metric, self._labels = metric, labels
 
-    def meaning(self, reading: Reading) -> Meaning:
+    def meaning(self, reading: MetricReading) -> Meaning:
         meaning = self._of_form(reading)
         if reading.complement:
             meaning = _opposite(meaning)
@@ -37,7 +37,7 @@ class Reader:
             meaning = replace(meaning, worse=_turned(meaning).worse)
         return _scaled(meaning, abs(reading.scale))
 
-    def _of_form(self, reading: Reading) -> Meaning:
+    def _of_form(self, reading: MetricReading) -> Meaning:
         if reading.form == "ratio":
             return self._ratio(reading)
         if reading.left and reading.right:
@@ -65,7 +65,7 @@ class Reader:
             return replace(changes if flaps else meaning, unit="")
         return with_quantile(meaning, reading.quantile)
 
-    def _of_metric(self, reading: Reading) -> Meaning:
+    def _of_metric(self, reading: MetricReading) -> Meaning:
         picked = {m.label: m.value for m in reading.matchers if m.operator in ("=", "=~")}
         metric = self._metric(reading.metric, _DERIVATIONS.get(reading.form, "raw"))
         meaning = metric.meaning({**picked, **self._labels})
@@ -78,7 +78,7 @@ class Reader:
             return as_errors(meaning)
         return meaning
 
-    def _ratio(self, reading: Reading) -> Meaning:
+    def _ratio(self, reading: MetricReading) -> Meaning:
         part, whole = reading.left or replace(reading, form="value", scale=1.0), reading.right
         meaning = self.meaning(replace(part, complement=False) if part is not reading.left else part)
         of = self.meaning(whole) if whole else meaning
@@ -101,7 +101,7 @@ class Reader:
             return as_errors(meaning) if not _takes_good(part) else meaning
         return meaning
 
-    def _difference(self, reading: Reading, left: Meaning, right: Meaning) -> Meaning:
+    def _difference(self, reading: MetricReading, left: Meaning, right: Meaning) -> Meaning:
         if reading.right and any(matcher.label == "le" for matcher in reading.right.matchers):
             return replace(left, kind="latency", topic="", name="slow requests", worse=1)
         if left.kind == "traffic" and reading.right and _selects(reading.right, failures=False):
@@ -114,12 +114,12 @@ class Reader:
         return left
 
 
-def _selects(reading: Reading, *, failures: bool) -> bool:
+def _selects(reading: MetricReading, *, failures: bool) -> bool:
     found = [statuses.selects_failures(m.label, m.operator, m.value) for m in reading.matchers]
     return True in found if failures else True not in found and False in found and _takes_good(reading)
 
 
-def _takes_good(reading: Reading) -> bool:
+def _takes_good(reading: MetricReading) -> bool:
     """Whether its matchers on statuses let a successful request through."""
     return all(
         any(matcher.matches({matcher.label: good}) for good in statuses.SUCCESSES)
@@ -159,7 +159,7 @@ def _count(meaning: Meaning, where: tuple[str, float] | None) -> Meaning:
     return _opposite(meaning) if meaning.kind == "outage" else _turned(meaning)
 
 
-def _age(meaning: Meaning, reading: Reading) -> Meaning:
+def _age(meaning: Meaning, reading: MetricReading) -> Meaning:
     if meaning.topic == "restarts":
         return replace(meaning, name="uptime", unit="seconds", worse=-1)
     name = f"time {'since' if reading.scale > 0 else 'until'} {reading.metric}"

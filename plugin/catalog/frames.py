@@ -8,7 +8,7 @@ import numpy as np
 
 from connectors.frame import Frame, Signal
 from connectors.meaning import Meaning
-from plugin.catalog.limits import Limits
+from plugin.catalog.limits import ResourceLimits
 from plugin.catalog.lookup import Catalog, load
 
 _MONITORING = re.compile(
@@ -34,7 +34,7 @@ def with_meanings(frame: Frame, catalog: Catalog | None = None) -> Frame:
         )
     for row in list(_of_exporters(signals, meanings, catalog)):
         meanings[row] = replace(meanings[row], reporter=True)
-    for row, limit in list(Limits(frame, meanings, catalog)):
+    for row, limit in list(ResourceLimits(frame, meanings, catalog)):
         meanings[row] = replace(meanings[row], limit=limit)
     return replace(frame, signals=tuple(map(_with_meaning, signals, meanings)))
 

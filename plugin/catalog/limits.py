@@ -37,7 +37,7 @@ _UNLIMITED = 2.0**60
 """Cgroups and kernels write "no limit" as a number near 2**63, and Redis and cAdvisor as 0."""
 
 
-class Limits:
+class ResourceLimits:
     """Yields the rows of resources with the value at which each runs out."""
 
     def __init__(self, frame: Frame, meanings: Sequence[Meaning], catalog: Catalog) -> None:

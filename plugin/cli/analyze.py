@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import shlex
 from contextlib import closing
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,18 +12,13 @@ import typer
 from connectors.errors import InputError
 from connectors.times import format_time
 from plugin.cli import common
+from plugin.cli.formats import ReportFormat
 from plugin.cli.progress import Progress
 from plugin.cli.review import open_past
 
 if TYPE_CHECKING:
     from plugin.config import Settings
     from plugin.signals.observation import Observation
-
-
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
-    HTML = "html"
 
 
 def analyze(
@@ -44,7 +38,9 @@ def analyze(
     ] = None,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[Format, typer.Option("--format", help="The form of the report.")] = Format.TEXT,
+    output: Annotated[
+        ReportFormat, typer.Option("--format", help="The form of the report.")
+    ] = ReportFormat.TEXT,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the incident's data, to analyse offline.")
     ] = None,
@@ -77,12 +73,12 @@ def analyze(
         compute = Compute(settings.compute.scheduler)
         report = run_analysis(observation, first, last, settings.analysis, mapper=compute.map)
 
-    if output is Format.TEXT:
+    if output is ReportFormat.TEXT:
         from plugin.render.incident.text import render_text
 
         common.result(render_text(report))
         return
-    if output is Format.JSON:
+    if output is ReportFormat.JSON:
         from plugin.render.json_output import render_json
 
         common.result(render_json(report))

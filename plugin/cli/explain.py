@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from plugin.workflows.explain.timeline import Archive
 
 
-class Format(StrEnum):
+class ExplanationFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
     RULES = "rules"
@@ -45,11 +45,11 @@ def explain(
     rules: common.Rules = None,
     group_by: common.GroupBy = None,
     output: Annotated[
-        Format,
+        ExplanationFormat,
         typer.Option(
             "--format", help="A report, a rule file, a PrometheusRule, or the rule's promtool test."
         ),
-    ] = Format.TEXT,
+    ] = ExplanationFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
@@ -117,14 +117,14 @@ def _reference(texts: tuple[str, str], settings: Settings, sources: list[str]) -
     return first, last
 
 
-def _print(explanation: Explanation, output: Format, settings: Settings) -> None:
+def _print(explanation: Explanation, output: ExplanationFormat, settings: Settings) -> None:
     from plugin.render.explanation.rule_files import FileForm, render_file
     from plugin.render.explanation.text import cautions, headline, render_json, render_text
 
-    if output is Format.TEXT:
+    if output is ExplanationFormat.TEXT:
         common.result(render_text(explanation))
         return
-    if output is Format.JSON:
+    if output is ExplanationFormat.JSON:
         common.result(render_json(explanation))
     elif text := render_file(explanation, cast(FileForm, output.value), settings.explain):
         common.result(text)

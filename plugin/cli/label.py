@@ -6,7 +6,7 @@ import typer
 
 from connectors.errors import InputError
 from plugin.cli import common
-from plugin.cli.predict import Format
+from plugin.cli.formats import ListFormat
 
 # From a server, at least this much is read on either side of the intervals, to learn what is normal.
 _LEAST_SURROUNDINGS = 3600.0
@@ -17,7 +17,7 @@ def label(
     coarse: Annotated[
         str, typer.Option(metavar="FILE", help="A CSV of intervals (start,end) that each hold a failure.")
     ],
-    output: Annotated[Format, typer.Option("--format", help="The form of the labels.")] = Format.TEXT,
+    output: Annotated[ListFormat, typer.Option("--format", help="The form of the labels.")] = ListFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
@@ -41,7 +41,7 @@ def label(
         run = Compute(settings.compute.scheduler).runner(Child(settings.predict.memory_megabytes))
         labels = label_failures(observation.frame, intervals, run, progress)
 
-    if output is Format.TEXT:
+    if output is ListFormat.TEXT:
         common.result(render_labels_text(labels))
         return
     common.result(render_labels_json(labels))

@@ -1,6 +1,5 @@
 """`foreshock predict`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +8,7 @@ import typer
 from connectors.errors import InputError
 from connectors.times import format_time
 from plugin.cli import common
-
-
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
+from plugin.cli.formats import ListFormat
 
 
 def predict(
@@ -34,7 +29,7 @@ def predict(
     model: Annotated[Path | None, typer.Option(metavar="FILE", help="Use a kept model; train none.")] = None,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[Format, typer.Option("--format", help="The form of the report.")] = Format.TEXT,
+    output: Annotated[ListFormat, typer.Option("--format", help="The form of the report.")] = ListFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
@@ -86,7 +81,7 @@ def predict(
             models.save_model(kept, save_model)
         prediction = replay(kept, observation, first, notes, progress)
 
-    if output is Format.TEXT:
+    if output is ListFormat.TEXT:
         common.result(render_prediction_text(prediction))
         return
     common.result(render_prediction_json(prediction))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from contextlib import closing
-from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +11,7 @@ import typer
 from connectors.errors import InputError
 from connectors.times import format_time
 from plugin.cli import common
+from plugin.cli.formats import ReportFormat
 from plugin.cli.progress import Progress
 
 if TYPE_CHECKING:
@@ -20,12 +20,6 @@ if TYPE_CHECKING:
     from plugin.workflows.review.sources import Past
 
 _WEEK = 7 * 86_400.0
-
-
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
-    HTML = "html"
 
 
 def review(
@@ -42,7 +36,9 @@ def review(
     ] = 200,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[Format, typer.Option("--format", help="The form of the review.")] = Format.TEXT,
+    output: Annotated[
+        ReportFormat, typer.Option("--format", help="The form of the review.")
+    ] = ReportFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
@@ -71,7 +67,7 @@ def review(
                 past, first, last, settings, limit=limit, on_incident=on_incident, mapper=mapper
             )
     common.result(_rendered(found, output))
-    for line in found.notes if output is not Format.TEXT else ():
+    for line in found.notes if output is not ReportFormat.TEXT else ():
         common.note(line)
 
 
@@ -86,10 +82,10 @@ def open_past(sources: list[str], settings: Settings, progress: Progress) -> Pas
     return ServerPast(sources[0], settings, progress)
 
 
-def _rendered(found: Review, output: Format) -> str:
-    if output is Format.JSON:
+def _rendered(found: Review, output: ReportFormat) -> str:
+    if output is ReportFormat.JSON:
         return json.dumps(found.model_dump(), indent=2, allow_nan=False)
-    if output is Format.HTML:
+    if output is ReportFormat.HTML:
         from plugin.render.review.page import render_page
 
         return render_page(found)

@@ -1,20 +1,15 @@
 """`foreshock signals`."""
 
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from connectors.errors import InputError
 from plugin.cli import common
+from plugin.cli.formats import ListFormat
 
 _LOOKED_AT = 600.0
 """Seconds of a server's samples that are read."""
-
-
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
 
 
 def signals(
@@ -28,7 +23,7 @@ def signals(
     ] = None,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[Format, typer.Option("--format", help="The form of the list.")] = Format.TEXT,
+    output: Annotated[ListFormat, typer.Option("--format", help="The form of the list.")] = ListFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
@@ -46,7 +41,7 @@ def signals(
     with common.showing_progress() as progress:
         observation = common.observe(sources, settings, start=start, end=end, since=start, progress=progress)
     listing = signal_list.listing_of(observation, matchers)
-    render = signal_list.render_json if output is Format.JSON else signal_list.render_text
+    render = signal_list.render_json if output is ListFormat.JSON else signal_list.render_text
     common.result(render(listing))
     for line in observation.frame.notes:
         common.note(line)

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from plugin.demo.harness.servers import History, exposed_name
+from plugin.demo.harness.servers import BackfillSeries, exposed_name
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,13 @@ class Shop:
         self._faults.append(fault)
         return fault
 
-    def history(self, start: float, end: float, step: float = 1.0) -> list[History]:
+    def history(self, start: float, end: float, step: float = 1.0) -> list[BackfillSeries]:
         """What Prometheus would have scraped, with brief hiccups such as any system has."""
         for at in np.arange(start + _HICCUP_EVERY_SECONDS, end - 120, _HICCUP_EVERY_SECONDS):
             service = str(self._random.choice(list(SERVICES)))
             self.inject(Fault(service, "cpu", at, at + self._random.uniform(3, 7), strength=0.07))
         times = np.arange(start, end, step).tolist()
-        histories: list[History] = []
+        histories: list[BackfillSeries] = []
         for service in SERVICES:
             columns: dict[Sample, list[float]] = defaultdict(list)
             for at in times:
@@ -81,7 +81,7 @@ class Shop:
             columns["up", ()] = [1.0] * len(times)
             target = {"job": "shop", **_target_labels(service)}
             histories += (
-                History(name, {**target, **dict(labels)}, times, values)
+                BackfillSeries(name, {**target, **dict(labels)}, times, values)
                 for (name, labels), values in columns.items()
             )
         self._faults = [fault for fault in self._faults if fault.end > end - 60]

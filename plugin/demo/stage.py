@@ -13,7 +13,7 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from plugin.demo.harness.loopback import Pager, TextServer, wait_for
-from plugin.demo.harness.servers import Alertmanager, Prometheus, Server, paging
+from plugin.demo.harness.servers import AlertmanagerServer, PrometheusServer, Server, paging
 from plugin.demo.shop import SERVICES, Shop, latency_rule, scrape_config
 
 ALERT = "CheckoutSlow"
@@ -69,8 +69,8 @@ class Foreshock(Server):
 class Stage:
     shop: Shop
     pager: Pager
-    alertmanager: Alertmanager
-    prometheus: Prometheus
+    alertmanager: AlertmanagerServer
+    prometheus: PrometheusServer
 
     @property
     def urls(self) -> tuple[str, ...]:
@@ -81,8 +81,8 @@ class Stage:
 @contextmanager
 def running_shop(
     folder: Path,
-    make_prometheus: Callable[..., Prometheus] = Prometheus,
-    make_alertmanager: Callable[..., Alertmanager] = Alertmanager,
+    make_prometheus: Callable[..., PrometheusServer] = PrometheusServer,
+    make_alertmanager: Callable[..., AlertmanagerServer] = AlertmanagerServer,
     *,
     history: float = 600,
     group_wait: str = "8s",

@@ -17,7 +17,7 @@ from plugin.incidents.similar import Precedent, precedent_of
 _MOST_ANALYSES = 4
 
 
-class Replay:
+class IncidentReplay:
     """`analyse` gives None for an incident that cannot be analysed, which is then not asked for again."""
 
     def __init__(self, settings: IncidentSettings, places: Places) -> None:

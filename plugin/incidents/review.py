@@ -18,7 +18,7 @@ from plugin.incidents.analysis import analysis_of
 from plugin.incidents.grouping import neighbours_along
 from plugin.incidents.late_alerts import late_part
 from plugin.incidents.model import Incident
-from plugin.incidents.replay import Replay
+from plugin.incidents.replay import IncidentReplay
 from plugin.incidents.revision import Analysis
 from plugin.signals.observation import Observation
 from plugin.system.components import NO_LAYOUT
@@ -91,7 +91,7 @@ class Reviewer:
     ) -> None:
         self._past, self._settings, self._on_incident, self._mapper = past, settings, on_incident, mapper
         self._catalog = catalog.load(settings.signals.catalog)
-        self._replay = Replay(settings.incidents, self._places)
+        self._replay = IncidentReplay(settings.incidents, self._places)
         self._aliases: Mapping[str, str] = {}
         self._firings: dict[str, list[Alert]] = defaultdict(list)
         self._expected: list[float] = []
@@ -101,7 +101,7 @@ class Reviewer:
 
     def group_only(self, alerts: Sequence[Alert], end: float) -> list[Incident]:
         """The incidents as the alerts alone suggest them, before any cause merges or splits them."""
-        return Replay(self._settings.incidents, self._places).run(alerts, end, lambda _: None)
+        return IncidentReplay(self._settings.incidents, self._places).run(alerts, end, lambda _: None)
 
     def run(self, alerts: Sequence[Alert], end: float, expected: Sequence[Incident]) -> list[Incident]:
         self._expected = sorted(one.fired_alerts[0].fired_at or one.started_at for one in expected)

@@ -30,7 +30,7 @@ _LONG_INTERVAL, _OFF_BEAT = 10.0, 5.0
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     subject: str
     state: Literal["ok", "note", "failed"]
     text: str
@@ -38,7 +38,7 @@ class Finding:
     """A failure that lies in the settings, not in a server."""
 
 
-def run_checks(settings: Settings, progress: Callable[[str], None]) -> Iterator[Finding]:
+def run_checks(settings: Settings, progress: Callable[[str], None]) -> Iterator[CheckResult]:
     """Raises InputError for settings that the service would refuse."""
     for subject, check in (
         ("Prometheus", _prometheus),
@@ -51,35 +51,35 @@ def run_checks(settings: Settings, progress: Callable[[str], None]) -> Iterator[
         try:
             yield from check(settings)
         except ServerError as error:
-            yield Finding(subject, "failed", str(error))
+            yield CheckResult(subject, "failed", str(error))
 
 
-def _prometheus(settings: Settings) -> Iterator[Finding]:
+def _prometheus(settings: Settings) -> Iterator[CheckResult]:
     prometheus = connect_prometheus(settings)
     watcher = Watcher(prometheus, settings)
     prometheus.probe()
-    yield Finding(
+    yield CheckResult(
         "Prometheus", "ok", f"{prometheus.endpoint.url} answers queries. It is {prometheus.backend()}."
     )
-    yield from (Finding("Prometheus", "note", feature.value) for feature in prometheus.missing_features())
+    yield from (CheckResult("Prometheus", "note", feature.value) for feature in prometheus.missing_features())
     summary = watcher.summary()
-    yield from (Finding("Prometheus", "note", problem) for problem in prometheus.problems().values())
+    yield from (CheckResult("Prometheus", "note", problem) for problem in prometheus.problems().values())
     yield from _discovery(summary, settings)
 
 
-def _discovery(found: Summary, settings: Settings) -> Iterator[Finding]:
+def _discovery(found: Summary, settings: Settings) -> Iterator[CheckResult]:
     how = "a standing set for each component" if found.mode == "standing" else "all its metrics"
-    yield Finding(
+    yield CheckResult(
         "Signals",
         "ok" if found.signals else "note",
         f"The server holds {found.series:,} series and {counted(found.rules, 'alerting rule')}. "
         f"Watching {how}: {counted(found.signals, 'signal')} of {counted(found.components, 'component')}, "
         f"every {format_duration(found.step)}.",
     )
-    yield from (Finding("Signals", "note", note) for note in found.notes)
+    yield from (CheckResult("Signals", "note", note) for note in found.notes)
     yield from _catalogue(found.coverage)
     budget = settings.budget
-    yield Finding(
+    yield CheckResult(
         "Cost",
         "ok",
         f"At most {found.samples_per_minute:,} samples a minute (budget {budget.background_samples:,}), "
@@ -87,43 +87,45 @@ def _discovery(found: Summary, settings: Settings) -> Iterator[Finding]:
     )
 
 
-def _catalogue(coverage: Coverage) -> Iterator[Finding]:
+def _catalogue(coverage: Coverage) -> Iterator[CheckResult]:
     if coverage.files:
-        yield Finding("Catalogue", "ok", f"It knows the metrics of {', '.join(coverage.files)}.")
+        yield CheckResult("Catalogue", "ok", f"It knows the metrics of {', '.join(coverage.files)}.")
     if coverage.guessed:
         read = counted(len(coverage.guessed), "other metric")
-        yield Finding("Catalogue", "ok", f"It reads {read} by name; `foreshock signals` shows how.")
+        yield CheckResult("Catalogue", "ok", f"It reads {read} by name; `foreshock signals` shows how.")
     if coverage.unknown:
         busiest = ", ".join(name for name, _ in coverage.unknown[:_UNKNOWN_SHOWN])
         text = f"It does not know {counted(len(coverage.unknown), 'metric')}, the busiest first: {busiest}."
-        yield Finding("Catalogue", "note", f"{text} signals.catalog can describe them.")
+        yield CheckResult("Catalogue", "note", f"{text} signals.catalog can describe them.")
 
 
-def _alertmanager(settings: Settings) -> Iterator[Finding]:
+def _alertmanager(settings: Settings) -> Iterator[CheckResult]:
     if not settings.alertmanager.urls:
-        yield Finding("Alertmanager", "note", "None is set, so no page is enriched; give --alertmanager URL.")
+        yield CheckResult(
+            "Alertmanager", "note", "None is set, so no page is enriched; give --alertmanager URL."
+        )
     reached, peers, waits = 0, 0, set()
     for endpoint in (one for url in settings.alertmanager.urls for one in replica_endpoints(settings, url)):
         try:
             replica = Alertmanager(endpoint)
             status, alerts = replica.status(), replica.alerts()
         except ServerError as error:
-            yield Finding("Alertmanager", "failed", str(error))
+            yield CheckResult("Alertmanager", "failed", str(error))
             continue
         finally:
             reached += 1
         peers = max(peers, status.peers)
         text = f"{endpoint.url} is version {status.version} and holds {counted(len(alerts), 'alert')}."
-        yield Finding("Alertmanager", "ok", text)
+        yield CheckResult("Alertmanager", "ok", text)
         waits.add(status.group_waits[0])
     for wait in sorted(waits):
         if text := wait_advice(wait, _evaluation_intervals(settings)):
-            yield Finding("Alertmanager", "note", text)
+            yield CheckResult("Alertmanager", "note", text)
     if peers > reached:
         text = (
             f"The cluster has {peers} replicas and {reached} are set; list each, or use dns+http://NAME:9093."
         )
-        yield Finding("Alertmanager", "note", text)
+        yield CheckResult("Alertmanager", "note", text)
 
 
 def _evaluation_intervals(settings: Settings) -> set[float]:
@@ -148,9 +150,9 @@ def wait_advice(wait: float, intervals: Collection[float]) -> str:
     )
 
 
-def _grafana(settings: Settings) -> Iterator[Finding]:
+def _grafana(settings: Settings) -> Iterator[CheckResult]:
     if not settings.grafana.url:
-        yield Finding("Grafana", "note", "None is set, so nothing is annotated; give --grafana URL.")
+        yield CheckResult("Grafana", "note", "None is set, so nothing is annotated; give --grafana URL.")
         return
     grafana, uid = (
         Grafana(settings.grafana.endpoint(), settings.grafana.org_id),
@@ -158,48 +160,50 @@ def _grafana(settings: Settings) -> Iterator[Finding]:
     )
     version = grafana.site().version
     grafana.find([TAG], time.time(), time.time())
-    yield Finding(
+    yield CheckResult(
         "Grafana", "ok", f"{grafana.endpoint.url} is version {version}, and its annotations can be read."
     )
     if uid and not grafana.has_dashboard(uid):
-        yield Finding("Grafana", "note", missing_dashboard_note(grafana, uid))
+        yield CheckResult("Grafana", "note", missing_dashboard_note(grafana, uid))
         uid = ""
     missing, where = grafana.missing_rights(uid), f"the dashboard {uid}" if uid else "the whole organisation"
     if missing is None:
-        yield Finding("Grafana", "note", f"It does not tell whether the account may annotate {where}.")
+        yield CheckResult("Grafana", "note", f"It does not tell whether the account may annotate {where}.")
     elif missing:
         text = f"To annotate {where}, the account lacks {', '.join(missing)}; give it the Editor role."
-        yield Finding("Grafana", "failed", text)
+        yield CheckResult("Grafana", "failed", text)
     else:
-        yield Finding("Grafana", "ok", f"The account may annotate {where}.")
+        yield CheckResult("Grafana", "ok", f"The account may annotate {where}.")
 
 
-def _database(settings: Settings) -> Iterator[Finding]:
+def _database(settings: Settings) -> Iterator[CheckResult]:
     if not settings.database.secret:
         return
     with closing(Postgres(settings.database.secret, 1)) as postgres:
         try:
             version, may_create = postgres.describe()
         except StoreError as error:
-            yield Finding("Database", "failed", str(error))
+            yield CheckResult("Database", "failed", str(error))
             return
     if may_create:
-        yield Finding("Database", "ok", f"{postgres.name} answers. It is version {version}.")
+        yield CheckResult("Database", "ok", f"{postgres.name} answers. It is version {version}.")
     else:
         text = f"The account may not create tables in {postgres.name}; make it the database's owner."
-        yield Finding("Database", "failed", text)
+        yield CheckResult("Database", "failed", text)
 
 
-def _service(settings: Settings) -> Iterator[Finding]:
+def _service(settings: Settings) -> Iterator[CheckResult]:
     folder = settings.data.absolute()
     nearest = next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK))
     if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
-        yield Finding("Service", "ok", f"It will listen on {settings.listen} and keep its data in {folder}.")
+        yield CheckResult(
+            "Service", "ok", f"It will listen on {settings.listen} and keep its data in {folder}."
+        )
     else:
-        yield Finding(
+        yield CheckResult(
             "Service", "failed", f"Cannot write to {folder}; give another --data.", bad_setting=True
         )
     if not settings.external_url:
         link = incident_url(settings, "…")
         outcome = f"pages link to {link}" if link else "pages do not link to the incident's page"
-        yield Finding("Service", "note", f"Without external_url, {outcome}.")
+        yield CheckResult("Service", "note", f"Without external_url, {outcome}.")

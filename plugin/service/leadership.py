@@ -38,7 +38,7 @@ _WITHOUT_THE_DATABASE = frozenset(
 )
 
 
-class Role:
+class InstanceRole:
     """That of an instance which has its store to itself, and so always leads."""
 
     def __init__(self) -> None:
@@ -68,7 +68,7 @@ class Role:
         pass
 
 
-class Leadership(Role):
+class Leadership(InstanceRole):
     """`pulse`, `contend` and `settle` each run on a thread of their own, so that none delays another."""
 
     def __init__(self, store: SharedStore, lease: Lease, clock: Callable[[], float] = time.monotonic) -> None:

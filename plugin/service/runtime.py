@@ -32,7 +32,7 @@ from plugin.service.jobs.learn_graph import Learner
 from plugin.service.jobs.predict import schedule_early_warnings
 from plugin.service.jobs.prometheus import PrometheusFeed
 from plugin.service.jobs.retention import schedule_retention
-from plugin.service.leadership import Role
+from plugin.service.leadership import InstanceRole
 from plugin.service.scheduler import Tasks
 from plugin.service.sharing import Sharing, open_store
 from plugin.service.warm_up import WarmUp
@@ -53,7 +53,7 @@ class Runtime:
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings, self.store = settings, store.for_leader
         self._sharing = sharing = Sharing(store, settings.data) if isinstance(store, SharedStore) else None
-        self.role = sharing.leadership if sharing else Role()
+        self.role = sharing.leadership if sharing else InstanceRole()
         self.metrics = Metrics()
         self.tasks = Tasks(self.metrics, self.role.gate)
         self.incidents = sharing.incidents if sharing else IncidentRepository(store)

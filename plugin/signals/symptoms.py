@@ -9,7 +9,7 @@ import numpy as np
 from alert_rules.conditions import Condition
 from connectors.frame import Frame, Signal
 from connectors.promql import Expression
-from connectors.promql.tree import COMPARISONS, Grouping
+from connectors.promql.tree import COMPARISONS, LabelGrouping
 from detectors.arrays import Flags, Floats
 from plugin.signals.observation import Threshold
 from plugin.signals.thresholds import threshold_of
@@ -19,7 +19,7 @@ _STEADY_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class SymptomCandidate:
     signal: Signal
     condition: Condition
     threshold: Threshold | None
@@ -40,7 +40,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Choice:
-    symptoms: Sequence[Candidate]
+    symptoms: Sequence[SymptomCandidate]
     """The most alarming first. Where no series meets a condition, all that the rule reads."""
     guards: frozenset[str] = frozenset()
     """Ids of the series whose condition proved to be a guard, since another one made the alert fire."""
@@ -82,15 +82,15 @@ class _Judge:
     end: float
     agrees: Callable[[Signal], bool]
 
-    def candidates(self, conditions: Sequence[Condition]) -> list[Candidate]:
-        found: list[Candidate] = []
+    def candidates(self, conditions: Sequence[Condition]) -> list[SymptomCandidate]:
+        found: list[SymptomCandidate] = []
         for place, condition in enumerate(conditions):
             found += self._of(condition, place)
             if Expression(condition.right).reads:
                 found += self._of(condition.mirrored(), place, is_right=True)
         return found
 
-    def is_unhindered(self, one: Candidate) -> bool:
+    def is_unhindered(self, one: SymptomCandidate) -> bool:
         """Whether the rule's other conditions, where they can be told, hold at the same time."""
         holds = one.holds & self._inside(self.series_of(one.condition.left))
         for other, matching in one.condition.provided:
@@ -100,7 +100,7 @@ class _Judge:
                 holds &= met.all(axis=0) if other.op == "absent" else met.any(axis=0)
         return bool(holds.any())
 
-    def _of(self, condition: Condition, place: int, is_right: bool = False) -> Iterator[Candidate]:
+    def _of(self, condition: Condition, place: int, is_right: bool = False) -> Iterator[SymptomCandidate]:
         frame = self.series_of(condition.left)
         inside, before = self._inside(frame), frame.times < self.start
         for row, signal in enumerate(frame.signals):
@@ -115,7 +115,9 @@ class _Judge:
             standing = bool(2 * holds[seen].sum() > seen.sum())
             met = bool(holds[inside].any()) and not (condition.op is None and standing)
             limit = condition if other is None else replace(condition, threshold=_level(other))
-            yield Candidate(signal, condition, threshold_of(limit), holds, met, standing, movement, place)
+            yield SymptomCandidate(
+                signal, condition, threshold_of(limit), holds, met, standing, movement, place
+            )
 
     def _inside(self, frame: Frame) -> Flags:
         """An alert starts at the evaluation after its series crossed."""
@@ -135,7 +137,7 @@ class _Judge:
         rows = self._partners(signal, condition.left, condition.right, condition.matching)
         return np.fmax.reduce(self.series_of(condition.right).values[rows]) if rows else None
 
-    def _partners(self, signal: Signal, own: str, other: str, matching: Grouping) -> list[int]:
+    def _partners(self, signal: Signal, own: str, other: str, matching: LabelGrouping) -> list[int]:
         """The rows of `other` that PromQL would pair with a signal of `own`.
 
         A signal also has the labels that its selectors fix, which an aggregation may have dropped.

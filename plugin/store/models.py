@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from connectors.atomic_write import replacing
 from connectors.errors import InputError
 from connectors.frame import Signal
-from detectors.prolego.model import HOURS, Forecaster, Limits, Predictor, Validation
+from detectors.prolego.model import HOURS, Forecaster, NormalLimits, Predictor, Validation
 from detectors.prolego.scoring import score_latest
 
 FORMAT = 1
@@ -25,13 +25,13 @@ _SIGNALS, _VALIDATION = TypeAdapter(tuple[Signal, ...]), TypeAdapter(Validation)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class StoredPredictor:
     signals: tuple[Signal, ...]
     """In the order of the predictor's rows."""
     predictor: Predictor
 
 
-def save_model(model: Model, path: Path) -> None:
+def save_model(model: StoredPredictor, path: Path) -> None:
     """The file is either the old model or the new one, whenever the process ends."""
     predictor = model.predictor
     description = {
@@ -54,7 +54,7 @@ def save_model(model: Model, path: Path) -> None:
         raise InputError(f"Cannot write the model to {path}: {error.strerror}.") from None
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path) -> StoredPredictor:
     try:
         with zipfile.ZipFile(path) as archive:
             if any(member.file_size > _LARGEST_MEMBER for member in archive.infolist()):
@@ -72,7 +72,7 @@ def load_model(path: Path) -> Model:
         raise InputError(f"{path} is damaged or is no Foreshock model; train it again.") from None
 
 
-def _plain(record: Forecaster | Limits) -> dict[str, object]:
+def _plain(record: Forecaster | NormalLimits) -> dict[str, object]:
     """JSON has no infinity, which is how a limit is left open, so it is written as text."""
     return {
         name: [number if np.isfinite(number) else str(number) for number in value.ravel().tolist()]
@@ -83,7 +83,7 @@ def _plain(record: Forecaster | Limits) -> dict[str, object]:
     }
 
 
-def _model(description: Any, network: bytes) -> Model:
+def _model(description: Any, network: bytes) -> StoredPredictor:
     signals, stored = _SIGNALS.validate_python(description["signals"]), description["forecaster"]
 
     def numbers(plain: Any, shape: tuple[int, ...] = (len(signals),)) -> Any:
@@ -104,11 +104,11 @@ def _model(description: Any, network: bytes) -> Model:
     shapes = {"sample": (2,), "lowest_by_hour": by_hour, "highest_by_hour": by_hour}
     limits = {
         field.name: numbers(description["limits"][field.name], shapes.get(field.name, (len(signals),)))
-        for field in fields(Limits)
+        for field in fields(NormalLimits)
     }
     predictor = Predictor(
         forecaster,
-        Limits(**limits),
+        NormalLimits(**limits),
         _VALIDATION.validate_python(description["validation"]),
         float(description["trained_from"]),
         float(description["trained_until"]),
@@ -117,4 +117,4 @@ def _model(description: Any, network: bytes) -> Model:
         score_latest(predictor, np.zeros(forecaster.context), np.zeros((len(signals), forecaster.context)))
     except Exception as error:  # onnxruntime's errors have no base of their own.
         raise ValueError("the network does not fit") from error
-    return Model(signals, predictor)
+    return StoredPredictor(signals, predictor)

@@ -16,18 +16,18 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"{[,'))
 
 
 @dataclass(frozen=True)
-class Limits:
+class BodyLimits:
     containers: int
     """JSON objects and arrays."""
     values: int
 
 
 # 20,000 alerts fit, each with its labels, annotations and Grafana's values, and 70 entries among them.
-WEBHOOK = Limits(containers=100_000, values=1_500_000)
-OTHER = Limits(containers=10_000, values=10_000)
+WEBHOOK = BodyLimits(containers=100_000, values=1_500_000)
+OTHER = BodyLimits(containers=10_000, values=10_000)
 
 
-def excess(body: bytes, limits: Limits) -> str:
+def excess(body: bytes, limits: BodyLimits) -> str:
     """Why the body must not be parsed; empty if it may be."""
     if len(body) > MAX_BODY_BYTES:
         return f"The request is larger than {MAX_BODY_BYTES >> 20} MB."

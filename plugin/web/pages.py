@@ -17,7 +17,7 @@ from plugin.service.runtime import Runtime
 from plugin.store.database import StoreError
 from plugin.web.incidents import found
 from plugin.web.responses import page_response, utf8
-from plugin.web.search import Search
+from plugin.web.search import SearchForm
 
 PAGE_SIZE = 50
 _MOST_OPEN = 1000
@@ -29,7 +29,9 @@ def page_routes(runtime: Runtime) -> APIRouter:
     incidents = runtime.incidents
 
     @router.get("/")
-    def incident_list(request: Request, search: Annotated[Search, Depends()], page: str = "1") -> Response:
+    def incident_list(
+        request: Request, search: Annotated[SearchForm, Depends()], page: str = "1"
+    ) -> Response:
         number = int(page) if page.isdecimal() and len(page) <= _MOST_PAGE_DIGITS else 0
         since, until = search.interval()
         matching = partial(incidents.summaries, text=search.text, active_since=since, started_until=until)

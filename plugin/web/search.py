@@ -14,7 +14,7 @@ _LONGEST_TEXT = 500
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchForm:
     """As the form sends it: an empty field is an empty string."""
 
     text: Annotated[str, Query(alias="q", max_length=_LONGEST_TEXT)] = ""

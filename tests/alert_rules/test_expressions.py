@@ -7,8 +7,8 @@ import yaml
 
 from alert_rules.backtest import feature_values, firings, holds
 from alert_rules.expressions import cnf_promql, feature_promql
-from detectors.exstream.cnf import Predicate
-from detectors.exstream.features import AGGREGATES, Feature, Series
+from detectors.exstream.cnf import FeaturePredicate
+from detectors.exstream.features import AGGREGATES, Feature, SeriesMatrix
 from tests.alert_rules.promtool_kit import run_promtool
 
 STEP, POINTS, WARM = 60, 30, 6
@@ -28,7 +28,9 @@ def random_series(seed):
         {"series": name, "values": " ".join(hole if v != v else f"{v:g}" for v in row)}
         for name, hole, row in zip(names, holes, values * [[1], [1], [1], [2]], strict=True)
     ]
-    return Series(np.arange(POINTS) * float(STEP), values, np.zeros(values.shape, dtype=bool), STEP), inputs
+    return SeriesMatrix(
+        np.arange(POINTS) * float(STEP), values, np.zeros(values.shape, dtype=bool), STEP
+    ), inputs
 
 
 def twin(row, feature):
@@ -39,7 +41,9 @@ def random_cnf(random, features):
     def predicate():
         feature = features[random.integers(len(features))]
         value = random.integers(0, 5 if feature.aggregate in ("count", "spread", "change") else 9) + 0.37
-        return Predicate(int(random.integers(len(QUERIES))), feature, "<>"[random.integers(2)], float(value))
+        return FeaturePredicate(
+            int(random.integers(len(QUERIES))), feature, "<>"[random.integers(2)], float(value)
+        )
 
     # As in the detector's, the predicates of one clause read one series.
     drawn = ([predicate() for _ in range(random.integers(1, 4))] for _ in range(random.integers(1, 4)))

@@ -4,7 +4,7 @@ import pytest
 import requests
 
 from benchmarks import recordings
-from plugin.demo.harness.servers import History
+from plugin.demo.harness.servers import BackfillSeries
 
 INCIDENT = {"name": "lock", "fault": "", "injected_at": 1, "start": 5, "end": 9, "alert": "Slow"}
 
@@ -40,7 +40,7 @@ def test_an_incident_without_answers_is_refused(tmp_path):
 def test_a_recording_is_served_with_its_series_rules_and_metadata(tmp_path, make_prometheus):
     folder, at = write(tmp_path / "one", causes=[]), 1_500_000_000
     source = make_prometheus(tmp_path / "source", rules=[{"alert": "Deep", "expr": "depth > 5"}])
-    source.backfill([History("depth", {}, [at], [7])])
+    source.backfill([BackfillSeries("depth", {}, [at], [7])])
     (source.folder / "data").rename(folder / "tsdb")
     (source.folder / "rules.yml").rename(folder / "rules.yml")
     metadata = {"status": "success", "data": {"depth": [{"type": "gauge", "help": "", "unit": ""}]}}

@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 
 from grafana_dashboards.files import INCIDENTS_UID
-from plugin.demo.harness.servers import History
+from plugin.demo.harness.servers import BackfillSeries
 from plugin.publish.grafana.incident_summary import Story
 from plugin.publish.grafana.series import IncidentSeries
 from plugin.system.model import Change
@@ -59,7 +59,7 @@ def scrapes():
     ):
         points[f"foreshock_{name}", (("pod", "b"),)] = {3700: value}
     for (name, labels), values in sorted(points.items()):
-        yield History(name, dict(labels), [T0 + at for at in values], values.values())
+        yield BackfillSeries(name, dict(labels), [T0 + at for at in values], values.values())
 
 
 @pytest.fixture(scope="module")

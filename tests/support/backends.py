@@ -11,7 +11,7 @@ import numpy as np
 import requests
 
 from plugin.demo.harness.loopback import HOST
-from plugin.demo.harness.servers import History, Prometheus
+from plugin.demo.harness.servers import BackfillSeries, PrometheusServer
 from tests.support.victoria import VictoriaMetrics
 
 T = 1_750_000_200
@@ -27,12 +27,14 @@ def backend(folder, histories, stack, program):
             yield server
     else:
         program("prometheus"), program("promtool")
-        with Prometheus(folder, suite="sid" if stack == "current" else "").backfill(histories) as server:
+        with PrometheusServer(folder, suite="sid" if stack == "current" else "").backfill(
+            histories
+        ) as server:
             yield server
 
 
 def gauge(name, labels, times, values):
-    return History(name, labels, list(times), np.broadcast_to(values, len(times)).tolist())
+    return BackfillSeries(name, labels, list(times), np.broadcast_to(values, len(times)).tolist())
 
 
 def counter(name, labels, times, rates):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plugin.demo.harness.servers import History, exposed_name
+from plugin.demo.harness.servers import BackfillSeries, exposed_name
 
 NODES = ("worker-1", "worker-2", "worker-3")
 WORKLOADS = {
@@ -96,12 +96,12 @@ class Cluster:
     def history(self, start, end, step):
         times = np.arange(start, end, step)
         for target in self.targets:
-            yield History("up", target.labels, times.tolist(), [1.0] * len(times))
+            yield BackfillSeries("up", target.labels, times.tolist(), [1.0] * len(times))
             for series, values in zip(target.series, self._values(target, times), strict=True):
                 alive = ~np.isnan(values)
                 if alive.any():
                     labels = target.labels | series.labels
-                    yield History(series.name, labels, times[alive].tolist(), values[alive].tolist())
+                    yield BackfillSeries(series.name, labels, times[alive].tolist(), values[alive].tolist())
 
     def expose(self, path, now):
         target = self.targets[int(path.strip("/"))]

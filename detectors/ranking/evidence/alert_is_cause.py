@@ -4,10 +4,10 @@ import numpy as np
 
 from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import EVENTS, RESOURCES, Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     alerting = np.arange(len(anomalies.values)) == anomalies.symptom
     # Queues and connections pile up for the faults of others too.
@@ -15,4 +15,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(anomalies.trouble * (alerting & cause))
 
 
-TERM = Term("alert_is_cause", "the alert is about its cause", STRONG, find)
+TERM = EvidenceTerm("alert_is_cause", "the alert is about its cause", STRONG, find)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from detectors.ranking.constants import WEAK
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies = situation.anomalies
     return situation.strongest(np.arange(len(anomalies.values)) == anomalies.symptom)
 
 
-TERM = Term("alerted", "the alert is about it", WEAK, find)
+TERM = EvidenceTerm("alerted", "the alert is about it", WEAK, find)

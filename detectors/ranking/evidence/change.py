@@ -7,10 +7,10 @@ import numpy as np
 
 from detectors.ranking.constants import DECISIVE, LEVEL_POINTS
 from detectors.ranking.signals import SYMPTOMS, Role
-from detectors.ranking.situation import Finding, Situation, Term, shares
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues, shares
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     trouble = anomalies.strength * (
         traits.of_role(Role.UP, Role.EVICTIONS, Role.CONTENTION, *SYMPTOMS) | anomalies.exhausted
@@ -35,4 +35,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(trouble * follows, owner)
 
 
-TERM = Term("change", "its trouble began just after a change to it", DECISIVE, find)
+TERM = EvidenceTerm("change", "its trouble began just after a change to it", DECISIVE, find)

@@ -2,13 +2,13 @@
 
 from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     own = traits.of_role(Role.CONTENTION, Role.EVICTIONS) & ~traits.host
     return situation.strongest(anomalies.strength * own)
 
 
-TERM = Term("contention", "it shows trouble of its own making", STRONG, find)
+TERM = EvidenceTerm("contention", "it shows trouble of its own making", STRONG, find)

@@ -2,16 +2,16 @@
 
 from detectors.ranking.constants import MODERATE
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     short = situation.strongest(
         anomalies.strength
         * (traits.of_role(Role.CPU, Role.MEMORY, Role.DISK, Role.DISK_IO, Role.CONTENTION) & ~traits.host)
     )
-    return Finding(short.value * situation.best(situation.suffering * anomalies.size), short.row)
+    return TermValues(short.value * situation.best(situation.suffering * anomalies.size), short.row)
 
 
-TERM = Term("corroborated", "its own requests suffer with it", MODERATE, find)
+TERM = EvidenceTerm("corroborated", "its own requests suffer with it", MODERATE, find)

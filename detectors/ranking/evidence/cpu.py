@@ -2,13 +2,13 @@
 
 from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     strength = anomalies.strength * (traits.of_role(Role.CPU) & ~traits.host)
     return situation.strongest(strength)
 
 
-TERM = Term("cpu", "its CPU use rose", STRONG, find)
+TERM = EvidenceTerm("cpu", "its CPU use rose", STRONG, find)

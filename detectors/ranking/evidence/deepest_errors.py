@@ -5,10 +5,10 @@ import numpy as np
 from detectors.ranking.constants import COMPARABLE, MODERATE
 from detectors.ranking.losses import losses_of
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term, shares
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues, shares
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     losses = losses_of(situation, Role.ERRORS)
     failing = losses.size * losses.matters
@@ -17,7 +17,7 @@ def find(situation: Situation) -> Finding:
     rivals = (failing >= COMPARABLE * failing.max()) & (usual > 0)
     quickest = usual[rivals].min(initial=usual.max())
     depth = np.where(usual > 0, np.sqrt(shares(np.full(len(usual), quickest), usual)), 1)
-    return Finding(failing * depth, losses.row)
+    return TermValues(failing * depth, losses.row)
 
 
-TERM = Term("deepest_errors", "no quicker service fails as much", MODERATE, find)
+TERM = EvidenceTerm("deepest_errors", "no quicker service fails as much", MODERATE, find)

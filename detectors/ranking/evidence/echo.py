@@ -3,13 +3,13 @@
 from detectors.ranking.constants import MODERATE
 from detectors.ranking.losses import rivalry
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies = situation.anomalies
     role = Role.UNKNOWN if anomalies.symptom is None else Role(anomalies.traits.role[anomalies.symptom])
     return situation.strongest(anomalies.strength * anomalies.echoes_alert * rivalry(situation, role))
 
 
-TERM = Term("echo", "its symptom is the alert itself", -MODERATE, find)
+TERM = EvidenceTerm("echo", "its symptom is the alert itself", -MODERATE, find)

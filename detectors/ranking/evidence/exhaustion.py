@@ -3,12 +3,12 @@
 import numpy as np
 
 from detectors.ranking.constants import DECISIVE
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies = situation.anomalies
     return situation.strongest(np.where(anomalies.exhausted, anomalies.novelty * anomalies.timing, 0))
 
 
-TERM = Term("exhaustion", "it ran out", DECISIVE, find)
+TERM = EvidenceTerm("exhaustion", "it ran out", DECISIVE, find)

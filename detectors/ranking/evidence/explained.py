@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.ranking.constants import MODERATE, STRONG, WEAK
 from detectors.ranking.signals import NOBODY
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 PRIORS = {"explained": -MODERATE, "explains_others": WEAK}
 REASONS = {
@@ -16,14 +16,14 @@ REASONS = {
 }
 
 
-def find(situation: Situation, others: Sequence[tuple[Term, Finding]]) -> dict[str, Finding]:
+def find(situation: Situation, others: Sequence[tuple[EvidenceTerm, TermValues]]) -> dict[str, TermValues]:
     """Both terms, in units of one strong term's evidence. A doubtful root explains only in part."""
     anomalies, root_of = situation.anomalies, situation.explained_by
     belief = situation.explained
     total = np.zeros(situation.components)
     for term, finding in others:
         total += term.prior / STRONG * finding.value * np.where(finding.row == NOBODY, 0, belief[finding.row])
-    explained = Finding(np.maximum(total, 0), situation.strongest(anomalies.notability * belief).row)
+    explained = TermValues(np.maximum(total, 0), situation.strongest(anomalies.notability * belief).row)
     credit = np.zeros(len(root_of))
     shown = explained.row != NOBODY
     # Victims are not independent, so many of them add up to far less than their sum.

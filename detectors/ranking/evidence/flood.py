@@ -4,10 +4,10 @@ import numpy as np
 
 from detectors.ranking.constants import DECISIVE, MINOR
 from detectors.ranking.signals import NOBODY, RESOURCES, SYMPTOMS, Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     requests, reached = traits.of_role(Role.REQUESTS), situation.explained_by != NOBODY
     # More requests are no fault until something suffers from them, here or further on.
@@ -19,4 +19,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(anomalies.strength * (requests & ~reached) * harm)
 
 
-TERM = Term("flood", "it gets far more requests than usual", DECISIVE, find)
+TERM = EvidenceTerm("flood", "it gets far more requests than usual", DECISIVE, find)

@@ -5,12 +5,12 @@ import numpy as np
 from detectors.ranking.constants import MODERATE
 from detectors.ranking.losses import losses_of
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     losses = losses_of(situation, Role.LATENCY)
-    return Finding(losses.size * np.sqrt(losses.share), losses.row)
+    return TermValues(losses.size * np.sqrt(losses.share), losses.row)
 
 
-TERM = Term("lost_time", "requests lose much time in it", MODERATE, find)
+TERM = EvidenceTerm("lost_time", "requests lose much time in it", MODERATE, find)

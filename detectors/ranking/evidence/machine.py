@@ -4,10 +4,10 @@ import numpy as np
 
 from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import RESOURCES, Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     short = anomalies.strength * traits.of_role(*RESOURCES)
     tenants = np.zeros(len(Role))
@@ -22,4 +22,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(short * traits.host * (1 - shown))
 
 
-TERM = Term("machine", "the machine is short of a resource", STRONG, find)
+TERM = EvidenceTerm("machine", "the machine is short of a resource", STRONG, find)

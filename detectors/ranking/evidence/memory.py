@@ -5,10 +5,10 @@ import numpy as np
 from detectors.ranking.anomalies import size_of
 from detectors.ranking.constants import MINOR, STRONG
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     # Most memory belongs to no request, so it grows far less than the latency does.
     size = size_of(anomalies.own_growth - MINOR * situation.waiting)
@@ -17,4 +17,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(rose * size * anomalies.prominence)
 
 
-TERM = Term("memory", "its memory grew", STRONG, find)
+TERM = EvidenceTerm("memory", "its memory grew", STRONG, find)

@@ -4,12 +4,12 @@ import numpy as np
 
 from detectors.ranking.constants import COMPARABLE, FEW, MINOR, MODERATE
 from detectors.ranking.signals import NOBODY
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 _MOST_COMPARED = 100
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     strength = anomalies.strength * anomalies.anomalous
     best = situation.best(strength)
@@ -29,7 +29,7 @@ def find(situation: Situation) -> Finding:
     value = np.zeros(situation.components)
     others = np.maximum(weight.sum() - weight, 1)
     value[movers] = best[movers] * (before @ weight / others) ** 2
-    return Finding(value, first.row)
+    return TermValues(value, first.row)
 
 
-TERM = Term("moved_first", "it moved before others", MODERATE, find)
+TERM = EvidenceTerm("moved_first", "it moved before others", MODERATE, find)

@@ -1,11 +1,11 @@
 """One replica is slower, fails more or uses more than its peers. That needs no history."""
 
 from detectors.ranking.constants import MODERATE
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     return situation.strongest(situation.oddness.size)
 
 
-TERM = Term("odd_replica", "one replica differs from its peers", MODERATE, find)
+TERM = EvidenceTerm("odd_replica", "one replica differs from its peers", MODERATE, find)

@@ -4,11 +4,11 @@ import numpy as np
 
 from detectors.ranking.constants import WEAK
 from detectors.ranking.signals import NOBODY
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 from detectors.ranking.topology import reachable
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, topology = situation.anomalies, situation.topology
     value = np.zeros(situation.components)
     if anomalies.symptom is not None:
@@ -17,7 +17,7 @@ def find(situation: Situation) -> Finding:
             # A caller can flood or misroute, and so reaches its callees too.
             near = reachable(topology.dependencies, alerted) | reachable(topology.calls[:, ::-1], alerted)
             value[topology.calls] = ~near[topology.calls]
-    return Finding(value * situation.best(anomalies.strength), np.full(situation.components, NOBODY))
+    return TermValues(value * situation.best(anomalies.strength), np.full(situation.components, NOBODY))
 
 
-TERM = Term("off_the_path", "the map shows no way from it to the alert", -WEAK, find)
+TERM = EvidenceTerm("off_the_path", "the map shows no way from it to the alert", -WEAK, find)

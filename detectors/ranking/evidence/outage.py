@@ -4,10 +4,10 @@ import numpy as np
 
 from detectors.ranking.constants import DECISIVE
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     down = anomalies.strength * traits.of_role(Role.UP)
     # Where `up` says that it went down, that says it best.
@@ -16,4 +16,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(np.where(said, down, anomalies.silence) * ~planned)
 
 
-TERM = Term("outage", "it went down", DECISIVE, find)
+TERM = EvidenceTerm("outage", "it went down", DECISIVE, find)

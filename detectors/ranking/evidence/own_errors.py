@@ -3,12 +3,12 @@
 from detectors.ranking.calls import own_share
 from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     share = own_share(situation, Role.ERRORS)
-    return Finding(share.own * (situation.suffering * situation.anomalies.size)[share.row], share.row)
+    return TermValues(share.own * (situation.suffering * situation.anomalies.size)[share.row], share.row)
 
 
-TERM = Term("own_errors", "what it calls does not explain the errors", STRONG, find)
+TERM = EvidenceTerm("own_errors", "what it calls does not explain the errors", STRONG, find)

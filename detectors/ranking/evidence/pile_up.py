@@ -8,10 +8,10 @@ import numpy as np
 from detectors.ranking.anomalies import size_of
 from detectors.ranking.constants import MODERATE
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     # A queue that was empty has no factor of growth to set against the latency's.
     was_empty = (anomalies.found.level < anomalies.found.scale) & (situation.waiting > 0)
@@ -21,4 +21,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(anomalies.trouble * held * size * anomalies.prominence)
 
 
-TERM = Term("pile_up", "more piles up in it than waiting explains", MODERATE, find)
+TERM = EvidenceTerm("pile_up", "more piles up in it than waiting explains", MODERATE, find)

@@ -2,13 +2,13 @@
 
 from detectors.ranking.constants import WEAK
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     fell = traits.of_role(Role.LATENCY) & ~traits.outbound & ~anomalies.harmful & anomalies.moved
     return situation.strongest(anomalies.belief * anomalies.size * fell * (anomalies.found.during > 0))
 
 
-TERM = Term("quicker", "it got far quicker, and may be failing fast", WEAK, find)
+TERM = EvidenceTerm("quicker", "it got far quicker, and may be failing fast", WEAK, find)

@@ -5,14 +5,14 @@ import numpy as np
 from detectors.ranking.constants import WEAK
 from detectors.ranking.evidence import quicker
 from detectors.ranking.signals import NOBODY
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies = situation.anomalies
     stirred = situation.best(np.sqrt(anomalies.notability))
     stirred = np.maximum(stirred, np.sqrt(quicker.find(situation).value))
-    return Finding((1 - stirred) * np.log(situation.components), np.full(situation.components, NOBODY))
+    return TermValues((1 - stirred) * np.log(situation.components), np.full(situation.components, NOBODY))
 
 
-TERM = Term("quiet", "little stands out from its history", -WEAK, find)
+TERM = EvidenceTerm("quiet", "little stands out from its history", -WEAK, find)

@@ -4,10 +4,10 @@ import numpy as np
 
 from detectors.ranking.constants import DECISIVE
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     unplanned = np.isnan(situation.topology.changed_at) & ~situation.topology.ended
     return situation.strongest(
@@ -15,4 +15,4 @@ def find(situation: Situation) -> Finding:
     )
 
 
-TERM = Term("restart", "it restarted", DECISIVE, find)
+TERM = EvidenceTerm("restart", "it restarted", DECISIVE, find)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from detectors.ranking.constants import MODERATE
-from detectors.ranking.situation import Finding, Situation, Term, shares
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues, shares
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies = situation.anomalies
     seconds = anomalies.seconds * situation.suffering
     weight = np.sqrt(shares(seconds, seconds.max()))
     return situation.strongest(situation.suffering * anomalies.size * weight * anomalies.lost_on_the_way)
 
 
-TERM = Term("slow_path", "calls to or from it lose time on the way", MODERATE, find)
+TERM = EvidenceTerm("slow_path", "calls to or from it lose time on the way", MODERATE, find)

@@ -5,12 +5,12 @@ import numpy as np
 from detectors.ranking.constants import STRONG
 from detectors.ranking.losses import losses_of
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     losses = losses_of(situation, Role.LATENCY)
-    return Finding(losses.size * np.sqrt(losses.steepness), losses.row)
+    return TermValues(losses.size * np.sqrt(losses.steepness), losses.row)
 
 
-TERM = Term("steepest", "its latency rose steeply", STRONG, find)
+TERM = EvidenceTerm("steepest", "its latency rose steeply", STRONG, find)

@@ -4,10 +4,10 @@ import numpy as np
 
 from detectors.ranking.constants import DECISIVE, FEW, MINOR, USUAL_SHARE
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term, shares
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues, shares
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     rows = np.flatnonzero(traits.of_role(Role.WORK) & (anomalies.found.level > 0) & anomalies.moved)
     level, values = anomalies.found.level[rows], anomalies.values[rows]
@@ -20,4 +20,4 @@ def find(situation: Situation) -> Finding:
     return situation.strongest(stopped * (anomalies.strength * traits.of_role(Role.BACKLOG)).max())
 
 
-TERM = Term("stopped_work", "it stopped working while a backlog grows", DECISIVE, find)
+TERM = EvidenceTerm("stopped_work", "it stopped working while a backlog grows", DECISIVE, find)

@@ -4,12 +4,12 @@ from detectors.ranking.calls import own_share
 from detectors.ranking.constants import MODERATE
 from detectors.ranking.losses import losses_of
 from detectors.ranking.signals import Role
-from detectors.ranking.situation import Finding, Situation, Term
+from detectors.ranking.situation import EvidenceTerm, Situation, TermValues
 
 
-def find(situation: Situation) -> Finding:
+def find(situation: Situation) -> TermValues:
     share = own_share(situation, Role.LATENCY)
-    return Finding(share.awaited * losses_of(situation, Role.LATENCY).size, share.row)
+    return TermValues(share.awaited * losses_of(situation, Role.LATENCY).size, share.row)
 
 
-TERM = Term("waits_for_others", "it waits for what it calls", -MODERATE, find)
+TERM = EvidenceTerm("waits_for_others", "it waits for what it calls", -MODERATE, find)

@@ -77,7 +77,7 @@ class TextServer:
 
 
 @dataclass(frozen=True)
-class Page:
+class ReceivedPage:
     received: float
     payload: dict[str, Any]
 
@@ -87,10 +87,10 @@ class Pager(TextServer):
 
     def __init__(self) -> None:
         super().__init__(self._receive)
-        self.pages: list[Page] = []
+        self.pages: list[ReceivedPage] = []
 
     def _receive(self, _path: str, body: bytes) -> str:
-        self.pages.append(Page(time.time(), json.loads(body)))
+        self.pages.append(ReceivedPage(time.time(), json.loads(body)))
         return "ok"
 
     def alerts(self, name: str, status: str = "firing") -> list[dict[str, Any]]:

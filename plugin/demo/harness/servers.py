@@ -17,7 +17,7 @@ _STOP_DEADLINE = 30
 
 
 @dataclass(frozen=True)
-class History:
+class BackfillSeries:
     """One series to backfill."""
 
     name: str
@@ -99,7 +99,7 @@ class Server:
         return self.folder / name
 
 
-class Prometheus(Server):
+class PrometheusServer(Server):
     def __init__(
         self,
         folder: Path,
@@ -143,7 +143,7 @@ class Prometheus(Server):
         """A running server reads them at its next `POST /-/reload`."""
         return self._write("rules.yml", {"groups": [{"name": "rules", "rules": list(rules)}]})
 
-    def backfill(self, histories: Iterable[History]) -> Self:
+    def backfill(self, histories: Iterable[BackfillSeries]) -> Self:
         """Call it before `start`. Scrapes continue a series when its labels are the same."""
         source = self.folder / "history.om"
         with source.open("w", encoding="utf-8") as out:
@@ -163,7 +163,7 @@ class Prometheus(Server):
         return self
 
 
-class Alertmanager(Server):
+class AlertmanagerServer(Server):
     def __init__(
         self,
         folder: Path,

@@ -7,7 +7,7 @@ from plugin.render.incident.headline import cause_line
 from plugin.render.incident.shortlist import Shortlist, shortlist_of, tone_of
 from plugin.render.incident.signal_figure import SignalFigure, figure_of
 from plugin.render.incident.system_map import SystemMap, map_of, path_of
-from plugin.render.incident.timeline import Timeline, timelines_of
+from plugin.render.incident.timeline import TimelineFigure, timelines_of
 from plugin.render.names import Names
 from plugin.render.templating import render_template
 from plugin.system.model import Change
@@ -31,7 +31,7 @@ class ReportView:
     report: Report
     names: Names
     suspects: Shortlist
-    timelines: tuple[Timeline, Timeline]
+    timelines: tuple[TimelineFigure, TimelineFigure]
     map: SystemMap
     path: list[str]
     changes: list[Change]

@@ -34,13 +34,13 @@ class Band(NamedTuple):
     """Members without a lane."""
 
 
-class Timeline(NamedTuple):
+class TimelineFigure(NamedTuple):
     start: float
     end: float
     bands: list[Band]
 
 
-def timelines_of(report: Report) -> tuple[Timeline, Timeline]:
+def timelines_of(report: Report) -> tuple[TimelineFigure, TimelineFigure]:
     """The clusters that hold a named suspect's best signal or the alert's, and then all others.
 
     Each group has its own time axis, so that an old side effect does not squeeze the incident.
@@ -54,7 +54,7 @@ def timelines_of(report: Report) -> tuple[Timeline, Timeline]:
     return _timeline(report, opened), _timeline(report, others)
 
 
-def _timeline(report: Report, clusters: list[Cluster]) -> Timeline:
+def _timeline(report: Report, clusters: list[Cluster]) -> TimelineFigure:
     traces = {trace.evidence.id: trace for trace in report.traces if trace.times}
     drawn = [
         _representatives(report, cluster, [traces[id] for id in cluster.series if id in traces])
@@ -70,7 +70,7 @@ def _timeline(report: Report, clusters: list[Cluster]) -> Timeline:
         lanes = [_lane(report, trace, since, start, end) for trace in members]
         shown = {lane.series.id for lane in lanes}
         bands.append(Band(cluster, lanes, [id for id in cluster.series if id not in shown]))
-    return Timeline(start, end, bands)
+    return TimelineFigure(start, end, bands)
 
 
 def _representatives(report: Report, cluster: Cluster, members: list[Trace]) -> list[Trace]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from connectors.alert import Alert
-from connectors.alertmanager import DEFAULT_GROUP_WAIT, Alertmanager, Status, replicas_of
+from connectors.alertmanager import DEFAULT_GROUP_WAIT, Alertmanager, AlertmanagerStatus, replicas_of
 from connectors.endpoint import Endpoint
 from connectors.errors import ServerError
 from plugin.config import Settings
@@ -39,7 +39,7 @@ def replica_endpoints(settings: Settings, url: str) -> list[Endpoint]:
 class _Replica:
     def __init__(self, endpoint: Endpoint, setting: str, replicas: "Replicas") -> None:
         self.client, self.setting, self._replicas = Alertmanager(endpoint), setting, replicas
-        self.status: Status | None = None
+        self.status: AlertmanagerStatus | None = None
         self.held: list[Alert] = []
         self._status_due = self._round_due = 0.0
         self._enricher = replicas.enricher_for(self.client, self._group_wait_for)

@@ -27,14 +27,14 @@ from plugin.publish.prediction import Outlook, PredictionSeries, WarningSender, 
 from plugin.render.prediction.warnings import describe_drift, track_record
 from plugin.service.jobs.alertmanager import Replicas
 from plugin.service.jobs.training_data import TrainingData
-from plugin.service.leadership import Role
+from plugin.service.leadership import InstanceRole
 from plugin.service.scheduler import Tasks
 from plugin.service.warm_up import WarmUp
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import Store, StoreError
 from plugin.store.folder import MODEL_FILE
-from plugin.store.models import Model, load_model, save_model
+from plugin.store.models import StoredPredictor, load_model, save_model
 from plugin.workflows.analyze.report import Record
 from plugin.workflows.predict.scoring import EarlyWarning, reach_of, score_now, summarise
 from plugin.workflows.predict.training import Interval, TooLittleHistoryError, objection, train_model
@@ -82,7 +82,7 @@ class EarlyWarnings:
         self._wanted = (settings.predict.lead, settings.predict.signals)
         self._lock = threading.Lock()
         self._state = _State()
-        self.model: Model | None = None
+        self.model: StoredPredictor | None = None
         self._loaded_file: tuple[int, int] | None = None
         self.reload()
         self._failure: Exception | None = None
@@ -150,11 +150,11 @@ class EarlyWarnings:
         except InputError as error:
             log.warning("A new predictor will be trained: %s", error)
 
-    def _patience(self, model: Model) -> float:
+    def _patience(self, model: StoredPredictor) -> float:
         history = model.predictor.trained_until - model.predictor.trained_from
         return min(self._settings.predict.train_every, _GROWTH * history)
 
-    def _next_training(self, model: Model) -> float:
+    def _next_training(self, model: StoredPredictor) -> float:
         return model.predictor.trained_until + self._patience(model)
 
     def _postponed(self, now: float) -> bool:
@@ -202,7 +202,7 @@ class EarlyWarnings:
             self._save()
         save_model(trained.model, self._file)
 
-    def _advance(self, model: Model, recent: Observation) -> None:
+    def _advance(self, model: StoredPredictor, recent: Observation) -> None:
         before = self._state.warning
         self._score, warning = score_now(model, recent, before)
         ended = []
@@ -242,7 +242,7 @@ def schedule_early_warnings(
     warm_up: WarmUp,
     annotations: AnnotationPublisher | None,
     replicas: Replicas,
-    role: Role,
+    role: InstanceRole,
 ) -> tuple[Callable[[], Outlook | None], Callable[[], None]]:
     """Returns what gives the current outlook, and what cuts a training short."""
     stopping, child = threading.Event(), Child(settings.predict.memory_megabytes)

@@ -22,7 +22,7 @@ from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
 from plugin.signals.files.columns import Column, Columns, frame_of
 from plugin.signals.files.promql.evaluate import Evaluator
-from plugin.signals.files.promql.operators import Result, UnsupportedError
+from plugin.signals.files.promql.operators import NotEvaluableError, Result
 from plugin.signals.observation import Threshold
 from plugin.signals.symptoms import choose
 from plugin.signals.thresholds import threshold_of, tighter, watched_conditions
@@ -53,7 +53,7 @@ class Watchlist:
                 try:
                     if not self._watch(condition, configured=True):
                         self.notes.append(f"The setting {shown(entry, 200)} matches no column.")
-                except UnsupportedError as error:
+                except NotEvaluableError as error:
                     self.notes.append(f"The setting {shown(entry, 200)} was skipped: {error}.")
 
     def add_rules(self, alert: str | None = None) -> None:
@@ -79,7 +79,7 @@ class Watchlist:
             )
         try:
             found = [self._watch(condition, excluding=True) for condition in limits]
-        except UnsupportedError as error:
+        except NotEvaluableError as error:
             return str(error)
         return "" if any(found) else "no column matches"
 
@@ -97,7 +97,7 @@ class Watchlist:
         def series_of(query: str) -> Frame:
             try:
                 found = self._evaluated(query, as_it_stands=query in compared)
-            except UnsupportedError:
+            except NotEvaluableError:
                 found = []
             columns.update({column.signal.id: column for column in found})
             return frame_of(self._columns.frame, found)
@@ -105,7 +105,7 @@ class Watchlist:
         try:
             for condition in (one for one in conditions if not one.guard):
                 self._watch(condition)
-        except UnsupportedError as error:
+        except NotEvaluableError as error:
             raise self._unmatched(alert, f"cannot be evaluated on a file: {error}") from None
         times = self._columns.frame.times
         choice = choose(conditions, series_of, *(during or (times[len(times) // 2], times[-1])))
@@ -121,7 +121,7 @@ class Watchlist:
         """An alert that uses what a file cannot give is still about the series that it reads."""
         try:
             self._evaluator.vector(condition.left)
-        except UnsupportedError as error:
+        except NotEvaluableError as error:
             reads = Expression(condition.left).reads
             if reads and not condition.guard and promql.is_valid(condition.left):
                 self.notes.append(f"The alert's symptom is {shown(reads[0].selector, 200)} itself: {error}.")

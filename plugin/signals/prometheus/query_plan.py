@@ -25,7 +25,7 @@ from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.inventory import Census, Group, Inventory, replica_labels
-from plugin.signals.prometheus.topology import Cluster, read_cluster, read_hints
+from plugin.signals.prometheus.topology import KubernetesCluster, read_cluster, read_hints
 from plugin.signals.prometheus.untyped import counter_types
 from plugin.signals.prometheus.watches import Context, Watch, expression_watches, metric_watches
 from plugin.signals.thresholds import tighter, watched_conditions
@@ -65,7 +65,7 @@ class Plan:
     series: int
     """On the server; a lower bound where it has no TSDB status and is too large to count."""
     context: Context
-    cluster: Cluster
+    cluster: KubernetesCluster
     surveyor: Surveyor
     rules: Rules
     notes: Sequence[str]
@@ -209,7 +209,7 @@ def discover(
 
 
 def _exporting(
-    names: Sequence[str], census: Census, inventory: Inventory, cluster: Cluster
+    names: Sequence[str], census: Census, inventory: Inventory, cluster: KubernetesCluster
 ) -> frozenset[str]:
     """The components that have one of these metrics."""
     found = [series for name in names if name in inventory.names for series in census.look(name)]
@@ -232,7 +232,7 @@ def _is_close(previous: Plan, plan: Plan) -> bool:
 
 
 def _count(
-    census: Census, inventory: Inventory, cluster: Cluster, names: Sequence[str], cap: int
+    census: Census, inventory: Inventory, cluster: KubernetesCluster, names: Sequence[str], cap: int
 ) -> tuple[list[Group], int, bool]:
     """Counts the metrics with a role, then the others until the server proves large.
 
@@ -351,7 +351,7 @@ def _samples_per_point(settings: Settings, step: float) -> float:
     )
 
 
-def _usual_scrape(inventory: Inventory, cluster: Cluster) -> float:
+def _usual_scrape(inventory: Inventory, cluster: KubernetesCluster) -> float:
     """The interval that the fastest quarter of the targets meet."""
     jobs = [target.get("job", "") for target in cluster.targets]
     jobs += inventory.scrapes.keys() - set(jobs)

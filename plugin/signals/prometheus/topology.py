@@ -27,7 +27,7 @@ _EDGE_LABELS = (("source", "target"), ("source_workload", "destination_workload"
 
 
 @dataclass(frozen=True)
-class Cluster:
+class KubernetesCluster:
     layout: Layout = components.NO_LAYOUT
     targets: Sequence[Labels] = ()
     """The labels of `up`."""
@@ -46,7 +46,7 @@ class Cluster:
         return frozenset({node}) if node else self.nodes_of.get(component, frozenset())
 
 
-def read_cluster(census: Census, inventory: Inventory) -> Cluster:
+def read_cluster(census: Census, inventory: Inventory) -> KubernetesCluster:
     queries = {"up": "up"} | {
         name: f"count by ({', '.join(map(promql.label_name, inventory.present(labels)))}) ({name})"
         for name, labels in _LAYOUT_LABELS.items()
@@ -65,7 +65,9 @@ def read_cluster(census: Census, inventory: Inventory) -> Cluster:
             node_of_pod[namespace_of(labels), first_of(labels, components.POD_LABELS)] = node
             nodes_of[component_of(name, labels, inventory.group_by, layout)].add(node)
     targets = [labels for name, labels in series if name == "up"]
-    return Cluster(layout, targets, node_of_pod, {name: frozenset(nodes) for name, nodes in nodes_of.items()})
+    return KubernetesCluster(
+        layout, targets, node_of_pod, {name: frozenset(nodes) for name, nodes in nodes_of.items()}
+    )
 
 
 def read_hints(census: Census, settings: SignalSettings) -> tuple[list[Hint], list[str]]:

@@ -12,7 +12,7 @@ from detectors import trca
 from detectors.arrays import Floats, Indices, quantiles
 from detectors.parallel import Mapper
 from detectors.ranking.anomalies import Anomalies
-from detectors.ranking.baselines import Limits, quantile_limits, robust_limits, thinned, usable
+from detectors.ranking.baselines import ThresholdPair, quantile_limits, robust_limits, thinned, usable
 from detectors.ranking.constants import STEADY
 from detectors.ranking.signals import Traits
 from plugin.config.analysis import AnalysisSettings
@@ -70,7 +70,7 @@ def learn_graph(
     )
 
 
-def limits_of(values: Floats, first: int, traits: Traits, settings: AnalysisSettings) -> Limits:
+def limits_of(values: Floats, first: int, traits: Traits, settings: AnalysisSettings) -> ThresholdPair:
     """The user's thresholds, else those of the columns before `first`."""
     below, above = np.full((2, len(values)), np.nan)
     for rows in _blocks(values):
@@ -81,11 +81,11 @@ def limits_of(values: Floats, first: int, traits: Traits, settings: AnalysisSett
             learnt = robust_limits(history, some.floor, some.relative_floor)
         limits = _kept_limits(history, some).otherwise(learnt)
         below[rows], above[rows] = limits.below, limits.above
-    return Limits(below, above)
+    return ThresholdPair(below, above)
 
 
 def learn(
-    times: Floats, history: Floats, limits: Limits, settings: AnalysisSettings, mapper: Mapper = map
+    times: Floats, history: Floats, limits: ThresholdPair, settings: AnalysisSettings, mapper: Mapper = map
 ) -> trca.Graph:
     crossings = trca.cross(history, np.nextafter(limits.above, np.inf), np.nextafter(limits.below, -np.inf))
     steps = np.diff(times)
@@ -135,10 +135,10 @@ def graph_and_onsets(
     return graph, np.where(deviates, anomalies.onset[rows], crossing)
 
 
-def _kept_limits(history: Floats, traits: Traits) -> Limits:
+def _kept_limits(history: Floats, traits: Traits) -> ThresholdPair:
     """The user's limits, without those that a signal is nearly always beyond."""
     low, high = quantiles(history, 1 - STEADY, STEADY)
-    return Limits(traits.limits.unless_usual(high).below, traits.limits.unless_usual(low).above)
+    return ThresholdPair(traits.limits.unless_usual(high).below, traits.limits.unless_usual(low).above)
 
 
 def _blocks(values: Floats) -> list[slice]:

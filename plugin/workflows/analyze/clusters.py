@@ -8,7 +8,7 @@ from detectors.arrays import Floats, Indices
 from detectors.parallel import Mapper
 from detectors.ranking.anomalies import Anomalies
 from detectors.ranking.constants import FEW, HISTORY_POINTS
-from detectors.sac_dtw.clusters import Cluster, find_clusters
+from detectors.sac_dtw.clusters import SignalCluster, find_clusters
 from detectors.sac_dtw.options import Options
 from plugin.config.analysis import AnalysisSettings
 
@@ -18,7 +18,7 @@ _MOST_STEPS, _MOST_BASELINE_STEPS = 240, 100
 
 def clusters_of(
     anomalies: Anomalies, rows: Indices, settings: AnalysisSettings, mapper: Mapper
-) -> tuple[tuple[Cluster, ...], Floats]:
+) -> tuple[tuple[SignalCluster, ...], Floats]:
     """The clusters among `rows`, whose members are rows too, and the times that their steps stand for."""
     # Series come and go all the time. One that merely appeared is no part of the story.
     rows = rows[~anomalies.appeared[rows]]
@@ -51,7 +51,7 @@ def clusters_of(
     ]
 
 
-def _on_rows(cluster: Cluster, rows: Indices, anomalies: Anomalies, stride: int) -> Cluster:
+def _on_rows(cluster: SignalCluster, rows: Indices, anomalies: Anomalies, stride: int) -> SignalCluster:
     """Names members by their rows, and drops the lags by which a rate may trail anyway."""
     members = rows[list(cluster.members)]
     blur = anomalies.traits.window[members] - anomalies.traits.window[members[0]]

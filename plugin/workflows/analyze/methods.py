@@ -15,7 +15,7 @@ from detectors.ranking.propagation import lag_edges, map_edges
 from detectors.ranking.signals import Role
 from detectors.ranking.slow_paths import with_slow_paths
 from detectors.ranking.topology import Topology
-from detectors.sac_dtw.clusters import Cluster
+from detectors.sac_dtw.clusters import SignalCluster
 from plugin.config.analysis import AnalysisSettings
 from plugin.signals.observation import Observation
 from plugin.system.model import Change
@@ -54,7 +54,7 @@ class Measurements:
     from_lags: Indices
     onsets: Floats
     """When each related signal crossed its threshold; NaN if it did not."""
-    clusters: tuple[Cluster, ...]
+    clusters: tuple[SignalCluster, ...]
     """Their members are rows of the frame, and their steps index `cluster_times`."""
     cluster_times: Floats
     notes: tuple[str, ...]

@@ -11,7 +11,7 @@ from connectors.frame import Frame
 from connectors.promql import Expression
 from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream import cnf
-from detectors.exstream.features import Feature, Series
+from detectors.exstream.features import Feature, SeriesMatrix
 from plugin.workflows.explain.report import Backtest, ConditionRecord, Curve, Firing, Predicate
 from plugin.workflows.explain.selectors import rows_of
 from plugin.workflows.explain.timeline import Archive, Timeline
@@ -29,10 +29,10 @@ def feature_of(described: Predicate | ConditionRecord, step: float) -> Feature:
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class RuleReplay:
     """A rule's clauses over a history. A predicate's `row` counts its condition."""
 
-    series: Series
+    series: SeriesMatrix
     conditions: Sequence[ConditionRecord]
     clauses: Sequence[cnf.Clause]
     replicas: backtest.Replicas
@@ -47,19 +47,20 @@ class Replay:
         clauses: Sequence[Sequence[Predicate]],
         *,
         per_series: bool,
-    ) -> "Replay":
+    ) -> "RuleReplay":
         """`parts` hold, for each condition, the series that its query yields."""
         values, unknown = (
             np.vstack([part.values for part in parts]),
             np.vstack([part.unknown for part in parts]),
         )
-        series = Series(parts[0].times, values, unknown, step)
+        series = SeriesMatrix(parts[0].times, values, unknown, step)
         ends = np.cumsum([len(part.signals) for part in parts])
         replicas = {at: range(end - len(parts[at].signals), end) for at, end in enumerate(ends)}
         index = {condition.series: at for at, condition in enumerate(conditions)}
         numbered = [
             tuple(
-                cnf.Predicate(index[one.series], feature_of(one, step), one.op, one.value) for one in clause
+                cnf.FeaturePredicate(index[one.series], feature_of(one, step), one.op, one.value)
+                for one in clause
             )
             for clause in clauses
         ]

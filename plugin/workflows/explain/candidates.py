@@ -6,7 +6,7 @@ import numpy as np
 
 from connectors.frame import Frame, Signal
 from connectors.meaning import Kind, Topic
-from detectors.exstream.conditions import Finding
+from detectors.exstream.conditions import FeatureFinding
 from detectors.exstream.partitions import Kinship
 from plugin.signals.observation import Observation
 from plugin.system.components import NAMESPACE_LABELS, SERVICE_LABELS, WORKLOAD_LABELS
@@ -77,18 +77,18 @@ def favour(signal: Signal, origin: Origin) -> float:
     return telling + dict(zip(origin.evidence, _OF_EVIDENCE, strict=False)).get(signal.id, 0.0)
 
 
-def worth(finding: Finding, signal: Signal, origin: Origin) -> float:
+def worth(finding: FeatureFinding, signal: Signal, origin: Origin) -> float:
     """The signal's favour, given what it did."""
     if finding.feature.aggregate == "count" and signal.meaning.kind != "outage":
         return _OF_VANISHING
     return max(favour(signal, origin), _OF_RUNNING_OUT * _is_full(finding, signal, _FULL_ENOUGH))
 
 
-def _is_full(finding: Finding, signal: Signal, share: float) -> bool:
+def _is_full(finding: FeatureFinding, signal: Signal, share: float) -> bool:
     return bool(signal.meaning.limit and finding.during >= share * signal.meaning.limit)
 
 
-def is_substantial(frame: Frame, finding: Finding) -> bool:
+def is_substantial(frame: Frame, finding: FeatureFinding) -> bool:
     """Whether a level that is known to drift moved far enough, or came near its limit."""
     signal = frame.signals[finding.row]
     meaning, move = signal.meaning, abs(finding.during - finding.before)
@@ -118,7 +118,7 @@ def _busiest_of_its_kind(frame: Frame, signal: Signal) -> float:
     return float(np.median(np.nan_to_num(frame.values[rows]), axis=1).max())
 
 
-def may_never_clear(frame: Frame, finding: Finding) -> bool:
+def may_never_clear(frame: Frame, finding: FeatureFinding) -> bool:
     """Whether it is a gauge of unknown meaning that has never moved back, as a high-water mark never does."""
     signal, values = frame.signals[finding.row], frame.values[finding.row]
     if signal.meaning.kind != "unknown" or signal.derivation != "raw" or finding.feature.aggregate == "count":

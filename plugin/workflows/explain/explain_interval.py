@@ -10,7 +10,7 @@ from connectors.errors import InputError, ServerError
 from connectors.frame import Frame, Signal
 from connectors.times import format_time
 from detectors.exstream import explain as exstream
-from detectors.exstream.features import Series
+from detectors.exstream.features import SeriesMatrix
 from detectors.exstream.intervals import Intervals, annotated
 from detectors.parallel import Mapper
 from plugin.catalog import Catalog, load
@@ -21,7 +21,7 @@ from plugin.workflows.explain.naming import name_of
 from plugin.workflows.explain.origin import Origin
 from plugin.workflows.explain.report import Explanation, Retest, RuleRecord
 from plugin.workflows.explain.rule import Proposal, Writer, rule_labels
-from plugin.workflows.explain.search import Search, Tested
+from plugin.workflows.explain.search import RuleSearch, Tested
 from plugin.workflows.explain.timeline import Archive, Timeline, crossed, timeline_of
 
 _MOST_RETESTS = 3
@@ -76,7 +76,7 @@ def explain(
         per_series=True,
     )
     writer = Writer(observation, catalog or load(), step)
-    search = Search(observation, origin, timeline, writer, blank, reference, archive, mapper)
+    search = RuleSearch(observation, origin, timeline, writer, blank, reference, archive, mapper)
     chosen, retests = _retested(search, known, explanation.series)
     explanation = explanation.model_copy(update={"retests": retests})
     if chosen is None and (new := _new_rule(search, found)):
@@ -95,13 +95,13 @@ def _detect(
     reference: Span | None,
     origin: Origin,
     mapper: Mapper,
-) -> exstream.Explanation:
+) -> exstream.FeatureExplanation:
     """What sets the interval apart among all signals."""
     frame, signals = observation.frame, observation.frame.signals
     symptoms = [frame.row_of[symptom] for symptom in observation.symptoms if symptom in frame.row_of]
     unfit = {row for row, signal in enumerate(signals) if not signal.query or not candidates.is_fit(signal)}
     found = exstream.explain(
-        Series(frame.times, frame.values, frame.unknown, step),
+        SeriesMatrix(frame.times, frame.values, frame.unknown, step),
         *incident,
         reference=reference,
         symptom=symptoms[0] if symptoms else None,
@@ -147,7 +147,7 @@ def _timeline(
 
 
 def _retested(
-    search: Search, known: Sequence[Proposal], differing: Collection[str]
+    search: RuleSearch, known: Sequence[Proposal], differing: Collection[str]
 ) -> tuple[Tested | None, list[Retest]]:
     """The earlier rule of the same cause that catches this incident, and those that should have."""
     system, missed = search.observation.system, []
@@ -176,7 +176,7 @@ def _retested(
     return None, missed[:_MOST_RETESTS]
 
 
-def _new_rule(search: Search, everywhere: exstream.Explanation) -> Tested | None:
+def _new_rule(search: RuleSearch, everywhere: exstream.FeatureExplanation) -> Tested | None:
     """An interval that somebody marked, with no alert to go by, may be explained by any signal."""
     observation, origin = search.observation, search.origin
     for scope in candidates.scopes(observation, origin) if origin.cause else ():
@@ -241,7 +241,7 @@ def _step(frame: Frame, intervals: Intervals) -> float:
     return float(round(spacing)) if spacing >= 1 else max(round(spacing, 3), 0.001)
 
 
-def _notes(found: exstream.Explanation, signals: Sequence[Signal]) -> Iterator[str]:
+def _notes(found: exstream.FeatureExplanation, signals: Sequence[Signal]) -> Iterator[str]:
     if found.unvalidated:
         yield (
             f"Only the {exstream.MOST_VALIDATED_SERIES:,} series that differ most from the reference were "

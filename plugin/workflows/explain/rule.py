@@ -12,7 +12,7 @@ from connectors.frame import Signal
 from connectors.promql import Expression
 from connectors.rules import GENERATED
 from detectors.exstream.cnf import Range
-from detectors.exstream.conditions import Finding
+from detectors.exstream.conditions import FeatureFinding
 from detectors.exstream.features import Feature
 from plugin.catalog import Catalog
 from plugin.signals.observation import Observation
@@ -67,7 +67,7 @@ class Writer:
     catalog: Catalog
     step: float
 
-    def proposals(self, findings: Sequence[Finding], rule: RuleRecord) -> Iterator[Proposal]:
+    def proposals(self, findings: Sequence[FeatureFinding], rule: RuleRecord) -> Iterator[Proposal]:
         """The ways to write the findings, the most general first. Name and `for` are still to be chosen."""
         frame = self.observation.frame
         findings = [self._plain(finding) for finding in findings]
@@ -81,7 +81,7 @@ class Writer:
                 yield self._proposal([share, *findings[1:]], [query, *chosen[1:]], rule, is_share=True)
             yield self._proposal(findings, chosen, rule)
 
-    def _plain(self, finding: Finding) -> Finding:
+    def _plain(self, finding: FeatureFinding) -> FeatureFinding:
         """`absent(x)` for a series that vanished, and whole thresholds for one that counts."""
         if finding.feature.aggregate == "count":
             vanished = finding.during == 0 and len(finding.ranges) == 1
@@ -97,7 +97,7 @@ class Writer:
         ranges = (Range(float(np.floor(part.low)), float(np.ceil(part.high))) for part in finding.ranges)
         return replace(finding, ranges=tuple(ranges))
 
-    def _as_share(self, finding: Finding) -> Finding | None:
+    def _as_share(self, finding: FeatureFinding) -> FeatureFinding | None:
         """The finding in shares of the signal's limit, where it came near that."""
         signal = self.observation.frame.signals[finding.row]
         limit, (first, *more) = signal.meaning.limit, finding.ranges
@@ -116,7 +116,11 @@ class Writer:
         return replace(finding, ranges=(Range(low=threshold),), before=finding.before / limit, during=during)
 
     def _proposal(
-        self, findings: Sequence[Finding], queries: Sequence[str], rule: RuleRecord, is_share: bool = False
+        self,
+        findings: Sequence[FeatureFinding],
+        queries: Sequence[str],
+        rule: RuleRecord,
+        is_share: bool = False,
     ) -> Proposal:
         signals = self.observation.frame.signals
         pairs = list(zip(findings, queries, strict=True))
@@ -154,7 +158,7 @@ class Writer:
     def _window(self, feature: Feature) -> float:
         return 0.0 if feature.aggregate == "value" else feature.size * self.step
 
-    def _record(self, finding: Finding, query: str, is_share: bool) -> ConditionRecord:
+    def _record(self, finding: FeatureFinding, query: str, is_share: bool) -> ConditionRecord:
         def finite(bound: float) -> float | None:
             return bound if math.isfinite(bound) else None
 

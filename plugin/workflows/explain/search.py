@@ -9,12 +9,12 @@ from alert_rules.backtest import Span, choose_wait, shortest_wait
 from connectors.errors import InputError, ServerError
 from connectors.frame import Frame
 from detectors.exstream import explain as exstream
-from detectors.exstream.conditions import Finding, Option
-from detectors.exstream.features import Feature, Series
+from detectors.exstream.conditions import FeatureFinding, Option
+from detectors.exstream.features import Feature, SeriesMatrix
 from detectors.parallel import Mapper
 from plugin.signals.observation import Observation
 from plugin.workflows.explain import candidates
-from plugin.workflows.explain.backtest import Replay, parts_from, parts_in
+from plugin.workflows.explain.backtest import RuleReplay, parts_from, parts_in
 from plugin.workflows.explain.origin import Origin
 from plugin.workflows.explain.report import Backtest, NoRule, RuleRecord
 from plugin.workflows.explain.rule import Proposal, Writer
@@ -30,7 +30,7 @@ _FEWEST_CALM_POINTS = 30
 @dataclass(frozen=True, eq=False)
 class Tested:
     proposal: Proposal
-    replay: Replay
+    replay: RuleReplay
     backtest: Backtest
     notes: Sequence[str] = ()
 
@@ -42,7 +42,7 @@ class Tested:
 
 
 @dataclass
-class Search:
+class RuleSearch:
     """One search. What it rejected on the way says why it found nothing."""
 
     observation: Observation
@@ -75,7 +75,7 @@ class Search:
         )
         return self.best_of(replace(found, options=tuple(_renumbered(one, rows) for one in found.options)))
 
-    def best_of(self, found: exstream.Explanation) -> Tested | None:
+    def best_of(self, found: exstream.FeatureExplanation) -> Tested | None:
         """The most telling option that passes its back-test, with a `for` that outlasts a blip."""
         frame = self.observation.frame
         timeline = self.timeline.recurring(found.recurrences, self.writer.step)
@@ -146,7 +146,7 @@ class Search:
         notes = list(dict.fromkeys(note for part in parts for note in part.notes))
         return replace(_tested(proposal, parts, timeline, shortest), notes=notes)
 
-    def _shortest_wait(self, finding: Finding) -> float:
+    def _shortest_wait(self, finding: FeatureFinding) -> float:
         """A restart is an event, and a window has already outlasted its blips."""
         signal = self.observation.frame.signals[finding.row]
         if signal.meaning.topic in candidates.EVENTS:
@@ -154,7 +154,7 @@ class Search:
         remembered = finding.feature.size * self.writer.step if finding.feature != Feature() else 0.0
         return shortest_wait(self.writer.step, signal.window + remembered)
 
-    def _calm_and_incident(self, frame: Frame) -> Series:
+    def _calm_and_incident(self, frame: Frame) -> SeriesMatrix:
         """The frame without other incidents, whose values are no more normal than this one's."""
         times, (start, end) = frame.times, self.timeline.marked
         kept = np.ones(len(times), dtype=np.bool_)
@@ -167,13 +167,15 @@ class Search:
         absent = np.isnan(values) & ~unknown
         is_count = np.array([signal.meaning.worse > 0 for signal in frame.signals])
         sparse = is_count & (2 * absent[:, times[kept] < start].sum(axis=1) > (times[kept] < start).sum())
-        return Series(times[kept], np.where(absent & sparse[:, None], 0.0, values), unknown, self.writer.step)
+        return SeriesMatrix(
+            times[kept], np.where(absent & sparse[:, None], 0.0, values), unknown, self.writer.step
+        )
 
 
 def _tested(proposal: Proposal, parts: Sequence[Frame], timeline: Timeline, shortest: float | None) -> Tested:
     """With `shortest`, the rule's `for` is chosen anew."""
     rule = proposal.rule
-    replay = Replay.of(
+    replay = RuleReplay.of(
         parts, proposal.step, proposal.conditions, proposal.clauses, per_series=rule.per_series
     )
     if shortest is not None:

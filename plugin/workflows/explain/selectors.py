@@ -131,7 +131,7 @@ def _shape(root: tree.Node) -> Iterator[object]:
         match node:
             case tree.Selector(name):
                 yield name, node.range, node.offset
-            case tree.Call(word) | tree.Aggregation(word) | tree.Binary(word) | tree.Number(word):
+            case tree.FunctionCall(word) | tree.Aggregation(word) | tree.Binary(word) | tree.Number(word):
                 yield word
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from alert_rules.backtest import Firing, Span, firings, joined
+from alert_rules.backtest import FiringSpan, Span, firings, joined
 from connectors import promql
 from connectors.frame import Frame
 from connectors.rules import GENERATED
@@ -57,7 +57,7 @@ class Timeline:
     recurrences: Sequence[Span] = ()
     """The other periods that are known to hold the same trouble."""
 
-    def kind_of(self, firing: Firing) -> Literal["incident", "recurrence", "alert", "other"]:
+    def kind_of(self, firing: FiringSpan) -> Literal["incident", "recurrence", "alert", "other"]:
         """By where the firing begins: one that was already under way says nothing of what follows."""
         if self.incident[0] <= firing.start <= self.incident[1] and firing.end >= self.marked[0]:
             return "incident"
@@ -120,13 +120,15 @@ def _timeline(
     spans: list[Span] = []
     own: list[Span] = []
     for runs in sorted((runs for runs in alerts if share(runs) <= _ROUTINE_SHARE), key=share):
-        own += (run for run in joined(runs, margin) if Firing(*run).overlaps(*marked))
+        own += (run for run in joined(runs, margin) if FiringSpan(*run).overlaps(*marked))
         if share(together := joined([*spans, *runs])) <= _MOST_TROUBLED_SHARE:
             spans = together
     leeway = max(margin, min(marked[1] - marked[0], _LONGEST_LEAD))
     start = min([marked[0] - leeway, *(run[0] - margin for run in own)])
     end = max([marked[1], *(run[1] for run in own)]) + (margin if own else leeway)
-    others = _widened((span for span in spans if not any(Firing(*span).overlaps(*run) for run in own)), step)
+    others = _widened(
+        (span for span in spans if not any(FiringSpan(*span).overlaps(*run) for run in own)), step
+    )
     # A firing that began in the incident before belongs to that one.
     start = max([start, *(span[1] for span in others if span[1] < marked[0])])
     return Timeline(marked, (start, end), bool(own), alert_at, others)
@@ -143,7 +145,7 @@ def _alerts(series: Frame) -> tuple[list[list[Span]], list[Span]]:
     for own in rows.values():
         fired += (spans := _runs(series.times, present[own] & firing[own, None]))
         runs = _runs(series.times, present[own])
-        active.append([run for run in runs if any(Firing(*run).overlaps(*span) for span in spans)])
+        active.append([run for run in runs if any(FiringSpan(*run).overlaps(*span) for span in spans)])
     return active, fired
 
 
@@ -162,7 +164,7 @@ def _runs(times: Floats, active: Flags) -> list[Span]:
 
 def _first_start(runs: Iterable[Span], during: Span) -> float | None:
     """Of the runs that overlap, the start that is nearest to that of `during`."""
-    starts = [start for start, end in runs if Firing(start, end).overlaps(*during)]
+    starts = [start for start, end in runs if FiringSpan(start, end).overlaps(*during)]
     return min(starts, key=lambda start: abs(start - during[0]), default=None)
 
 

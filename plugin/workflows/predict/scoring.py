@@ -14,12 +14,12 @@ from detectors.arrays import Floats, median
 from detectors.prolego.departure import Aspect, departure
 from detectors.prolego.episodes import MOST_SIGNALS, RELEASE, Episode, advance, episodes, is_over
 from detectors.prolego.model import DAY
-from detectors.prolego.replay import Replay
+from detectors.prolego.replay import ScoringReplay
 from detectors.prolego.resampling import grid_through, resample, thin
 from detectors.prolego.scoring import score_latest, signals_behind
 from plugin.catalog import meaning_of
 from plugin.signals.observation import Observation
-from plugin.store.models import Model
+from plugin.store.models import StoredPredictor
 from plugin.workflows.analyze.report import Record
 
 _NAMED_IN_NOTE = 3
@@ -77,7 +77,7 @@ class Prediction(Record):
     notes: list[str]
 
 
-def summarise(model: Model) -> ModelSummary:
+def summarise(model: StoredPredictor) -> ModelSummary:
     predictor = model.predictor
     forecaster, validation = predictor.forecaster, predictor.validation
     return ModelSummary(
@@ -97,14 +97,14 @@ def summarise(model: Model) -> ModelSummary:
     )
 
 
-def reach_of(model: Model) -> float:
+def reach_of(model: StoredPredictor) -> float:
     """Seconds of readings that one score depends on."""
     forecaster = model.predictor.forecaster
     return (forecaster.context + 1) * forecaster.step + float(forecaster.holds.max())
 
 
 def steps_for(
-    model: Model, frame: Frame, first: float, last: float, anchor: float | None = None
+    model: StoredPredictor, frame: Frame, first: float, last: float, anchor: float | None = None
 ) -> tuple[Floats, Floats]:
     """The model's signals on its grid from `first` to `last`, with a context before. Missing ones are NaN."""
     forecaster = model.predictor.forecaster
@@ -120,7 +120,7 @@ def steps_for(
 
 
 def replay(
-    model: Model,
+    model: StoredPredictor,
     observation: Observation,
     after: float,
     notes: tuple[str, ...] = (),
@@ -133,7 +133,7 @@ def replay(
             f"The source has none of the model's signals, such as {model.signals[0].id}; train a model on it."
         )
     times = frame.times[frame.times > after]
-    warnings, scorer = [], Replay(model.predictor.forecaster, model.predictor.limits, after)
+    warnings, scorer = [], ScoringReplay(model.predictor.forecaster, model.predictor.limits, after)
     for first, last in _stretches(times, reach_of(model)):
         grid, values = steps_for(model, frame, first, last)
         scores = scorer.score(grid, values, lambda share: progress(f"Scoring: {share:.0%}"))
@@ -157,7 +157,7 @@ def replay(
 
 
 def score_now(
-    model: Model, observation: Observation, current: EarlyWarning | None
+    model: StoredPredictor, observation: Observation, current: EarlyWarning | None
 ) -> tuple[float | None, EarlyWarning | None]:
     """The newest score (None without readings), and the warning that is on after it.
 
@@ -203,7 +203,7 @@ def _stretches(times: Floats, longest_gap: float) -> Iterator[tuple[float, float
 
 
 def _drift(
-    model: Model, observation: Observation, row: int, at: float, grid: Floats, values: Floats
+    model: StoredPredictor, observation: Observation, row: int, at: float, grid: Floats, values: Floats
 ) -> Drift:
     forecaster, frame = model.predictor.forecaster, observation.frame
     # The source's own signal, because its component follows today's settings.
@@ -257,7 +257,7 @@ def _beyond_daily_cycle(pace: float, times: Floats, readings: Floats, recent: Fl
     return (today - yesterday) / DAY if pace_yesterday / pace > 1 / 2 else pace
 
 
-def _blind_spots(model: Model, replayed: Frame, after: float) -> Iterator[str]:
+def _blind_spots(model: StoredPredictor, replayed: Frame, after: float) -> Iterator[str]:
     forecaster = model.predictor.forecaster
     if not len(replayed.times) or replayed.times[-1] < after + forecaster.step:
         yield f"No step follows {format_time(after)}, so nothing was replayed; give an earlier --train-until."
@@ -272,7 +272,7 @@ def _blind_spots(model: Model, replayed: Frame, after: float) -> Iterator[str]:
         yield f"Missing by the end, and so not scored: {_listed(gone)}."
 
 
-def _settled(model: Model, since: Mapping[int, float]) -> Iterator[str]:
+def _settled(model: StoredPredictor, since: Mapping[int, float]) -> Iterator[str]:
     if named := [f"{model.signals[row].id} from {format_time(time)}" for row, time in since.items()]:
         yield f"Changed without getting worse, and so taken as normal: {_listed(named)}."
 

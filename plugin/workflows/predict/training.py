@@ -18,12 +18,12 @@ from detectors.prolego.cycle import without_daily_cycle
 from detectors.prolego.model import DAY, Validation
 from detectors.prolego.resampling import usual_step
 from detectors.prolego.scoring import judge, measure
-from detectors.prolego.training import FEWEST_STEPS, STEPS_FOR_NETWORK, History, within
+from detectors.prolego.training import FEWEST_STEPS, STEPS_FOR_NETWORK, TrainingHistory, within
 from plugin.catalog import meaning_of
 from plugin.compute.subprocess import Runner
 from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation
-from plugin.store.models import Model
+from plugin.store.models import StoredPredictor
 from plugin.workflows.predict.scoring import steps_for
 
 Interval = tuple[float, float]
@@ -47,9 +47,9 @@ class TooLittleHistoryError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    model: Model
+    model: StoredPredictor
     notes: tuple[str, ...]
-    history: History
+    history: TrainingHistory
     tested: Floats
     """Its score at each step of history that it was tested on; NaN at the others."""
 
@@ -109,10 +109,10 @@ def train_model(
             f"The lead time is {format_duration(forecaster.lead)}, not {format_duration(settings.lead)}, "
             "to fit the length and the step of the history."
         )
-    return Trained(Model(past.signals, predictor), tuple(notes), history, tested)
+    return Trained(StoredPredictor(past.signals, predictor), tuple(notes), history, tested)
 
 
-def objection(challenger: Trained, champion: Model, frame: Frame) -> str:
+def objection(challenger: Trained, champion: StoredPredictor, frame: Frame) -> str:
     """Why the new model validates worse than the one in use; empty if it does not.
 
     Both are judged on the same steps, which neither has learnt from.
@@ -228,7 +228,7 @@ def _on_demand(signals: Sequence[Signal], values: Floats) -> Flags:
 
 
 def _fine_labels(
-    history: History, coarse: Sequence[Interval], run: Runner, progress: Callable[[str], None]
+    history: TrainingHistory, coarse: Sequence[Interval], run: Runner, progress: Callable[[str], None]
 ) -> Flags:
     inside = within(history.grid, coarse, history.step)
     failures = run(

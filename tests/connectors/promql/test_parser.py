@@ -36,7 +36,7 @@ def test_spacing_brackets_and_the_order_of_labels_make_no_difference():
 def test_another_dialect_keeps_its_comparison_and_its_selectors(left):
     root = parse_leniently(f"{left} > on (b) 2 * c")
     assert (root.left.text, root.operator, root.right) == (left, ">", parse("2 * c"))
-    assert root.matching == tree.Grouping(frozenset("b"), listed=True)
+    assert root.matching == tree.LabelGrouping(frozenset("b"), listed=True)
     assert [one.name for one in root.selectors] == ["a", "c"]
     assert not is_valid(left)
 

@@ -3,7 +3,7 @@ import pytest
 
 from detectors.exstream import explain as method
 from detectors.exstream.explain import explain
-from detectors.exstream.features import Series
+from detectors.exstream.features import SeriesMatrix
 from detectors.exstream.partitions import Kinship
 
 POINTS, START = 630, 600
@@ -15,7 +15,7 @@ def noise(rows=12, seed=0):
 
 def explained(values, start=START, end=POINTS, unknown=None, **options):
     mask = np.zeros(values.shape, dtype=bool) if unknown is None else unknown
-    return explain(Series(np.arange(float(POINTS)), values, mask, 1.0), start, end, **options)
+    return explain(SeriesMatrix(np.arange(float(POINTS)), values, mask, 1.0), start, end, **options)
 
 
 def shape(explanation):
@@ -37,7 +37,7 @@ def test_independent_shifts_each_give_an_option_on_their_plain_value():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_has_no_explanation(seed):
-    assert explained(noise(seed=seed)) == method.Explanation()
+    assert explained(noise(seed=seed)) == method.FeatureExplanation()
 
 
 def test_correlated_series_are_all_named_and_folded_into_one_clause():

@@ -3,7 +3,7 @@ import statistics
 import numpy as np
 import pytest
 
-from detectors.exstream.features import Feature, Series, feature_space
+from detectors.exstream.features import Feature, SeriesMatrix, feature_space
 
 NAIVE = {"mean": statistics.mean, "min": min, "max": max, "spread": statistics.pstdev, "count": len}
 
@@ -12,7 +12,7 @@ def computed(values, feature, times=None, unknown=None):
     values = np.array([values], dtype=float)
     times = np.arange(values.size) * 10.0 if times is None else np.array(times, dtype=float)
     mask = np.zeros(values.shape, dtype=bool) if unknown is None else np.array([unknown], dtype=bool)
-    return Series(times, values, mask, 10.0).feature(feature, np.array([0]), np.arange(values.size))[0]
+    return SeriesMatrix(times, values, mask, 10.0).feature(feature, np.array([0]), np.arange(values.size))[0]
 
 
 @pytest.mark.parametrize("name", NAIVE)

@@ -1,7 +1,7 @@
 import numpy as np
 
 from detectors.exstream.intervals import align, annotated, earlier_periods
-from detectors.exstream.labelling import Interval, Label, label
+from detectors.exstream.labelling import IntervalProfile, Label, label
 
 
 def test_alignment_follows_what_differs_less():
@@ -22,7 +22,7 @@ def test_earlier_periods_cover_an_uneven_history_and_never_the_interval():
 
 def test_intervals_are_labelled_by_their_cluster():
     def interval(first, second, frequency=1.0):
-        return Interval(np.repeat([[first], [second]], 10, axis=1), frequency)
+        return IntervalProfile(np.repeat([[first], [second]], 10, axis=1), frequency)
 
     related = [interval(0.1, 0), interval(1.2, 0.9), interval(1, 0), interval(0.5, 0.5), interval(1, 1, 0.1)]
     labels = label(interval(1, 1), interval(0, 0), related)

@@ -7,7 +7,7 @@ from detectors.prolego import labels, training
 from detectors.prolego.export import export_forecaster
 from detectors.prolego.forecaster import ExportError, check_export
 from detectors.prolego.layers import initial_weights
-from detectors.prolego.replay import Replay
+from detectors.prolego.replay import ScoringReplay
 from detectors.prolego.scoring import score_latest
 from tests.support.early_warnings import HISTORY, LENGTH, at, healthy, leaking, trained
 
@@ -49,7 +49,7 @@ def test_the_false_warning_rate_is_measured_on_steps_that_set_no_threshold():
 
 def test_scoring_one_step_equals_scoring_them_all():
     predictor, grid, values = trained().model.predictor, at(np.arange(LENGTH)), leaking()
-    totals = Replay(predictor.forecaster, predictor.limits, grid[0] - 1).score(grid, values).total
+    totals = ScoringReplay(predictor.forecaster, predictor.limits, grid[0] - 1).score(grid, values).total
     for step in (511, 512, 1_230, 1_400):
         latest = score_latest(predictor, grid[: step + 1], values[:, : step + 1])
         assert latest.total[0] == pytest.approx(totals[step], abs=2e-3)

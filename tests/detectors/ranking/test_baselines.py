@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from detectors.arrays import quantile
-from detectors.ranking.baselines import Limits, quantile_limits, robust_limits, spread
+from detectors.ranking.baselines import ThresholdPair, quantile_limits, robust_limits, spread
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.8, 1])
@@ -31,8 +31,8 @@ def test_a_flat_signal_may_twitch_but_not_jump_and_zero_may_not_be_left():
 
 
 def test_a_limit_that_is_usually_exceeded_gives_way_to_history():
-    own = Limits(np.array([np.nan, np.nan]), np.array([5.0, 5.0]))
-    limits = own.unless_usual(np.array([1.0, 9.0])).otherwise(Limits(np.zeros(2), np.full(2, 12.0)))
+    own = ThresholdPair(np.array([np.nan, np.nan]), np.array([5.0, 5.0]))
+    limits = own.unless_usual(np.array([1.0, 9.0])).otherwise(ThresholdPair(np.zeros(2), np.full(2, 12.0)))
     assert (limits.below.tolist(), limits.above.tolist()) == ([0, 0], [5, 12])
 
 

@@ -16,7 +16,7 @@ def autoregressive(memory, count=1, length=300):
 def test_filter_smoother_and_likelihood_equal_statsmodels_across_gaps(c, q, r):
     series = autoregressive(0.7, length=80)
     series[0, [0, 20, 21, 22, 79]] = np.nan
-    model = kalman.Model(np.array([c]), np.array([q]), np.array([r]))
+    model = kalman.KalmanModel(np.array([c]), np.array([q]), np.array([r]))
     oracle = SARIMAX(series[0], order=(1, 0, 0), measurement_error=True).smooth([c, r, q], cov_type="none")
     filtered, smoothed = kalman.kalman_filter(series, model), kalman.kalman_smoother(series, model)
     assert filtered.mean == pytest.approx(oracle.filtered_state, abs=1e-7)

@@ -39,7 +39,7 @@ def test_full_pcmci_finds_tigramites_links_and_p_values(max_lag, pc_alpha, oddit
     known = rng.random(crossed.shape) > 0.03 if oddity == "unknown" else None
     usable = usable_steps(800, max_lag, rng.random(800) < 0.02 if oddity == "breaks" else None)
     # A lax level, so that weak links' p-values are compared too.
-    problem = pcmci.Problem(pack(crossed, known), usable, max_lag, 0.6, pc_alpha, pruned=False)
+    problem = pcmci.PcmciProblem(pack(crossed, known), usable, max_lag, 0.6, pc_alpha, pruned=False)
     expected = by_link(tigramite_engine.find_links(problem))
     assert len(expected) > len(EDGES)
     assert by_link(pcmci.find_links(problem)) == pytest.approx(expected, abs=1e-9)

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from connectors.errors import InputError
 from plugin.cli.main import app
 from plugin.compute import subprocess as predict_child
-from plugin.demo.harness.servers import History
+from plugin.demo.harness.servers import BackfillSeries
 from tests.support.early_warnings import HISTORY, IDS, MEMORY, ONSET, at, healthy, leaking
 from tests.support.golden import assert_golden
 
@@ -61,7 +61,7 @@ def test_the_text_names_the_signal_the_pace_and_the_models_record(tmp_path):
 
 def test_a_range_of_a_real_prometheus_is_replayed(tmp_path, make_prometheus, no_child):
     times = at(np.arange(320))
-    series = History("memory_bytes", {"service": "orders"}, times, leaking(320, onset=240)[0])
+    series = BackfillSeries("memory_bytes", {"service": "orders"}, times, leaking(320, onset=240)[0])
     with make_prometheus(tmp_path).backfill([series]) as server:
         report = run("predict", server.url, "--train-until", at(199), "--end", times[-1], "--format", "json")
     (warning,) = json.loads(report)["warnings"]

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from connectors.errors import InputError
 from plugin.cli.main import app
-from plugin.demo.harness.servers import History, exposed_name
+from plugin.demo.harness.servers import BackfillSeries, exposed_name
 
 STEP = 15
 NOW = time.time() // STEP * STEP
@@ -27,8 +27,8 @@ def histories():
     slow = sum(during(at, STEP) for at in FAULTS.values())
     for service in ("web", "db", "cache"):
         cpu = 0.2 + 0.7 * during(FAULTS.get(service, 0))
-        yield History("cpu_usage_ratio", {"service": service}, TIMES, rng.normal(cpu, 0.005))
-    yield History("request_latency_seconds", {"service": "web"}, TIMES, rng.normal(0.1 + slow, 0.003))
+        yield BackfillSeries("cpu_usage_ratio", {"service": service}, TIMES, rng.normal(cpu, 0.005))
+    yield BackfillSeries("request_latency_seconds", {"service": "web"}, TIMES, rng.normal(0.1 + slow, 0.003))
     pending = sum(during(at, STEP) & ~during(at, 3 * STEP) for at in FAULTS.values()) > 0
     for name, severity, state, active in (
         ("Slow", "page", "pending", pending),
@@ -36,7 +36,7 @@ def histories():
         ("Watchdog", "none", "firing", TIMES > 0),
     ):
         labels = {"alertname": name, "alertstate": state, "severity": severity, "service": "web"}
-        yield History("ALERTS", labels, TIMES[active], np.ones(active.sum()))
+        yield BackfillSeries("ALERTS", labels, TIMES[active], np.ones(active.sum()))
 
 
 @pytest.fixture(scope="module")

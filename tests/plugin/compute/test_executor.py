@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 from connectors.errors import InputError, UnavailableError
 from detectors.exstream.explain import explain
-from detectors.exstream.features import Series
+from detectors.exstream.features import SeriesMatrix
 from detectors.prolego import training
 from detectors.prolego.selection import select_signals
 from detectors.sac_dtw.clusters import find_clusters
@@ -119,7 +119,7 @@ def test_every_method_gives_the_same_result_on_the_workers(cluster):
     select = partial(select_signals, values, np.ones(300, bool), 50, np.zeros(700))
     assert select(remote).tolist() == select().tolist()
 
-    series = Series(np.arange(300.0), values, np.zeros(values.shape, bool), 1.0)
+    series = SeriesMatrix(np.arange(300.0), values, np.zeros(values.shape, bool), 1.0)
     here, there = explain(series, 275, 299), explain(series, 275, 299, mapper=remote)
     assert len(here.rows) == 70
     assert (there.rows, there.clauses) == (here.rows, here.clauses)

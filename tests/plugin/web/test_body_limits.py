@@ -15,7 +15,7 @@ from plugin.demo.harness.loopback import free_port
 from plugin.demo.harness.servers import Server
 from plugin.incidents.active_alerts import MAX_PUSHED
 from plugin.web import body_limits, guard
-from plugin.web.body_limits import MAX_BODY_BYTES, Limits, excess
+from plugin.web.body_limits import MAX_BODY_BYTES, BodyLimits, excess
 
 TEXT = st.text('{}[],"\\:aé', max_size=6)
 JSON = st.recursive(
@@ -44,13 +44,13 @@ def test_objects_and_arrays_are_counted_as_a_parser_finds_them(value):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(body_limits, "_CHUNK", 3)
         body, count = json.dumps([value]).encode(), containers([value])
-        assert not excess(body, Limits(count, 1000))
-        assert "objects and arrays" in excess(body, Limits(count - 1, 1000))
+        assert not excess(body, BodyLimits(count, 1000))
+        assert "objects and arrays" in excess(body, BodyLimits(count - 1, 1000))
 
 
 def test_another_encoding_cannot_hide_them():
     assert "UTF-8" in excess(
-        json.dumps(["∀", *[{}] * 20], ensure_ascii=False).encode("utf-16"), Limits(9, 99)
+        json.dumps(["∀", *[{}] * 20], ensure_ascii=False).encode("utf-16"), BodyLimits(9, 99)
     )
 
 

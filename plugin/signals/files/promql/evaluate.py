@@ -17,7 +17,7 @@ from detectors.arrays import Floats
 from plugin.signals.files import functions
 from plugin.signals.files.columns import Columns
 from plugin.signals.files.promql import labels, operators, ranges
-from plugin.signals.files.promql.operators import Result, UnsupportedError, Vector, mapped
+from plugin.signals.files.promql.operators import NotEvaluableError, Result, Vector, mapped
 
 _POINTWISE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("abs", "ceil", "floor", "sqrt", "exp", "log2", "log10")},
@@ -68,7 +68,7 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 result = self._value(promql.parse(expr))
         except (ValueError, re.error, OverflowError, RecursionError) as error:
-            raise UnsupportedError(f"it cannot be parsed ({str(error)[:100]})") from None
+            raise NotEvaluableError(f"it cannot be parsed ({str(error)[:100]})") from None
         return result if isinstance(result, list) else []
 
     @cached_property
@@ -101,9 +101,9 @@ class Evaluator:
                 return operators.aggregate(node, vector, _constant(parameter) if parameter and vector else 0)
             case tree.Binary(_, left, right):
                 return operators.binary(node, self._value(left), self._value(right))
-            case tree.Call(function, args):
+            case tree.FunctionCall(function, args):
                 return self._call(function, args)
-        raise UnsupportedError("it is a range, not a value")
+        raise NotEvaluableError("it is a range, not a value")
 
     def _vector(self, node: tree.Node) -> Vector:
         value = self._value(node)
@@ -143,7 +143,7 @@ class Evaluator:
 
     def _shifted(self, vector: Vector, node: tree.Selector | tree.Subquery) -> Vector:
         if node.at and vector:
-            raise UnsupportedError("it uses @")
+            raise NotEvaluableError("it uses @")
         if not node.offset:
             return vector
         then = self._times - node.offset
@@ -180,7 +180,7 @@ class Evaluator:
         if function in ("label_replace", "label_join"):
             texts = [arg.value for arg in more if isinstance(arg, tree.String)]
             return (labels.replaced if function == "label_replace" else labels.joined)(vector, *texts)
-        raise UnsupportedError(f"it uses {function}()")
+        raise NotEvaluableError(f"it uses {function}()")
 
     def _over_range(self, function: str, args: Sequence[tree.Node]) -> Vector:
         node = next(arg for arg in args if isinstance(arg, tree.Selector | tree.Subquery) and arg.range)
@@ -229,5 +229,5 @@ def _matches(matchers: Iterable[promql.Matcher], name: str, own: Mapping[str, st
 
 def _constant(node: tree.Node) -> float:
     if (value := tree.constant_of(node)) is None:
-        raise UnsupportedError("a function's parameter is no number")
+        raise NotEvaluableError("a function's parameter is no number")
     return value

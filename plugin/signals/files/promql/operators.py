@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from connectors.promql.tree import COMPARISONS, SET_OPERATORS, Aggregation, Binary, Grouping
+from connectors.promql.tree import COMPARISONS, SET_OPERATORS, Aggregation, Binary, LabelGrouping
 from detectors.arrays import Floats
 from plugin.signals.files import functions
 from plugin.signals.files.columns import histograms
@@ -36,7 +36,7 @@ _MATCHES_PER_SERIES = 4
 """The "one" side of a match may be a few series that follow each other in time."""
 
 
-class UnsupportedError(Exception):
+class NotEvaluableError(Exception):
     """What in an expression cannot be evaluated on a file, as a phrase."""
 
 
@@ -85,7 +85,7 @@ def aggregate(node: Aggregation, vector: Vector, parameter: float) -> Vector:
                 )
             )
         elif operation not in _AGGREGATIONS:
-            raise UnsupportedError(f"it uses {operation}()")
+            raise NotEvaluableError(f"it uses {operation}()")
         elif len(members) == 1 and operation in ("sum", "avg", "min", "max") and labels == members[0].labels:
             results.append(members[0])
         else:
@@ -100,7 +100,7 @@ def quantile_of(quantile: float, vector: Vector) -> Vector:
     return [
         replace(
             vector[members[0]],
-            labels=Grouping(frozenset(["le"])).of(vector[members[0]].labels),
+            labels=LabelGrouping(frozenset(["le"])).of(vector[members[0]].labels),
             values=functions.bucket_quantile(quantile, bounds, np.array([vector[i].values for i in members])),
             row=None,
         )
@@ -140,14 +140,14 @@ def binary(node: Binary, left: Vector | Floats, right: Vector | Floats) -> Vecto
     for one in many:
         for partner in partners.get(key(one), ()):
             first, second = (partner, one) if turned else (one, partner)
-            borrowed = Grouping(node.borrowed, listed=True).of(partner.labels)
+            borrowed = LabelGrouping(node.borrowed, listed=True).of(partner.labels)
             labels = {**one.labels, **borrowed} if node.many else dict(key(one))
             values = apply(first.values, second.values, first.values)
             results.append(
                 Result(labels, values, first.name or second.name, None, max(one.window, partner.window))
             )
             if len(results) > _MATCHES_PER_SERIES * len(many):
-                raise UnsupportedError("it matches many series to many")
+                raise NotEvaluableError("it matches many series to many")
     return results
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from detectors.arrays import Floats
 from plugin.signals.files import functions
-from plugin.signals.files.promql.operators import UnsupportedError
+from plugin.signals.files.promql.operators import NotEvaluableError
 
 
 def over_range(
@@ -44,7 +44,7 @@ def _over_time(
             return variance if operation == "stdvar" else np.sqrt(variance)
         case "quantile" if 0 <= numbers[0] <= 1:
             return _array(_table(times, values).rolling(_span(window)).quantile(numbers[0]))
-    raise UnsupportedError(f"it uses {function}()")
+    raise NotEvaluableError(f"it uses {function}()")
 
 
 def _line(times: Floats, values: Floats, window: float) -> tuple[Floats, Floats]:

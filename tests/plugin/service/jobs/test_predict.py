@@ -14,7 +14,7 @@ from connectors.errors import UnavailableError
 from connectors.frame import Frame, Signal
 from plugin.compute.subprocess import TrainingError, in_this_process
 from plugin.config import Settings
-from plugin.demo.harness.servers import History
+from plugin.demo.harness.servers import BackfillSeries
 from plugin.incidents.repository import IncidentRepository
 from plugin.publish.prediction import PredictionSeries, WarningSender
 from plugin.service.jobs import predict as early_warnings
@@ -233,9 +233,9 @@ def test_training_reads_past_alerts_and_finer_steps_from_a_real_prometheus(tmp_p
     times, (memory, *_) = at(np.arange(4_000)), leaking(4_000)
     firing = {"alertstate": "firing", "alertname": "Full"}
     series = [
-        History("memory_bytes", {"service": "orders"}, times, memory),
-        History("ALERTS", firing, times[2_000:2_011], [1] * 11),
-        History("ALERTS", {**firing, "alertname": "Watchdog", "severity": "none"}, times, [1] * 4_000),
+        BackfillSeries("memory_bytes", {"service": "orders"}, times, memory),
+        BackfillSeries("ALERTS", firing, times[2_000:2_011], [1] * 11),
+        BackfillSeries("ALERTS", {**firing, "alertname": "Watchdog", "severity": "none"}, times, [1] * 4_000),
     ]
     kept = np.r_[0:3_960:9, 3_960:4_000]
     held = Frame.of(times[kept], (SIGNALS[0], Signal("no query")), np.array([memory[kept]] * 2))

@@ -7,7 +7,7 @@ import pytest
 
 from connectors.errors import UnavailableError
 from connectors.prometheus import clock, request
-from connectors.prometheus.backend import Feature
+from connectors.prometheus.backend import BackendFeature
 from plugin.cli.common import interval
 from plugin.config import Settings
 from plugin.service.checks import run_checks
@@ -120,7 +120,7 @@ def test_check_names_the_backend_and_what_it_lacks(server, kind, name, missing):
         )
     assert f"It is {name}" in first
     # Backfilled series have no metadata.
-    assert set(notes) == {Feature[feature].value for feature in ("METADATA", *missing.split())}
+    assert set(notes) == {BackendFeature[feature].value for feature in ("METADATA", *missing.split())}
 
 
 def test_a_server_that_cannot_list_labels_has_them_read_from_its_series(server):

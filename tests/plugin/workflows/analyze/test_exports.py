@@ -8,7 +8,7 @@ import pytest
 import requests
 
 from plugin.config import Settings
-from plugin.demo.harness.servers import History
+from plugin.demo.harness.servers import BackfillSeries
 from plugin.signals.prometheus.source import observe_server
 from plugin.workflows.analyze.analysis import analyze
 from plugin.workflows.analyze.saved_incident import observe_files_or_saved, save_incident
@@ -22,10 +22,10 @@ def histories(first):
     for phase, (service, onset) in enumerate((("db", FAULT), ("web", FAULT + 12))):
         times, labels = first + STEP * rows + 4.2 * phase, {"job": "shop", "service": service}
         busy = random.normal(0.2, 0.005, ROWS) + 0.7 * (rows >= onset) * (service == "db")
-        yield History("cpu_seconds_total", labels, times, (STEP * busy).cumsum())
+        yield BackfillSeries("cpu_seconds_total", labels, times, (STEP * busy).cumsum())
         for bound, share in (("0.1", np.where(rows >= onset, 0.2, 0.97)), ("1.0", 0.99), ("+Inf", 1)):
             counts = np.round(np.full(ROWS, 1000) * share).cumsum()
-            yield History("latency_seconds_bucket", {**labels, "le": bound}, times, counts)
+            yield BackfillSeries("latency_seconds_bucket", {**labels, "le": bound}, times, counts)
 
 
 def test_every_export_names_the_cause_that_the_server_names(make_prometheus, promtool, tmp_path):
