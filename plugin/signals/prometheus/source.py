@@ -15,12 +15,13 @@ from plugin.config import Settings
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus import grid
 from plugin.signals.prometheus.connect import connect_prometheus
+from plugin.signals.prometheus.discovery import discover
 from plugin.signals.prometheus.drill_down import Drill, short_times
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom
 from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import MIN_POINTS, Plan, discover
+from plugin.signals.prometheus.query_plan import MIN_POINTS, Plan
 from plugin.signals.prometheus.screening import screened
 from plugin.wording.counts import counted
 

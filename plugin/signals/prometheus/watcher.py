@@ -25,12 +25,13 @@ from plugin.catalog.coverage import Coverage
 from plugin.config import Settings
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus import drill_down, grid
+from plugin.signals.prometheus.discovery import discover
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.history_file import load_history, save_history
 from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom, coverage_notes, held_observation
 from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import Mode, Plan, discover
+from plugin.signals.prometheus.query_plan import Mode, Plan
 from plugin.signals.rule_signals import merged
 from plugin.system.addresses import host_of, is_loopback
 from plugin.system.components import namespace_of

@@ -10,8 +10,8 @@ from connectors.rules import Rules
 from plugin.config import Settings
 from plugin.signals.prometheus import screening
 from plugin.signals.prometheus.close_read import focus
+from plugin.signals.prometheus.discovery import discover
 from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import discover
 from plugin.signals.prometheus.source import observe_prometheus
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.system.model import Edge

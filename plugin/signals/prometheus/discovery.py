@@ -1,0 +1,188 @@
+"""Discovery: from a server, the settings and the budget to a query plan."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alert_rules.conditions import Condition
+from connectors.frame import Signal
+from connectors.prometheus import OverBudgetError
+from connectors.prometheus.ranges import warnings_of
+from connectors.rules import Rules
+from plugin.catalog import load
+from plugin.config import Settings
+from plugin.signals.exclusions import Exclusions
+from plugin.signals.prometheus import core_signals, economy
+from plugin.signals.prometheus.families import MetricFamily
+from plugin.signals.prometheus.fetching import Fetcher
+from plugin.signals.prometheus.history import History
+from plugin.signals.prometheus.inventory import Census, Inventory, replica_labels
+from plugin.signals.prometheus.query_plan import (
+    DRILL_SHARE,
+    LONGEST_CHOSEN_STEP,
+    Mode,
+    Plan,
+    affordable_samples,
+    affordable_step,
+    dropped_notes,
+    united,
+    within_budget,
+)
+from plugin.signals.prometheus.series_counts import count_series, uncounted, with_vanished
+from plugin.signals.prometheus.topology import KubernetesCluster, read_cluster, read_hints
+from plugin.signals.prometheus.untyped import counter_types
+from plugin.signals.prometheus.user_watches import (
+    configured_watches,
+    count_added,
+    names_in,
+    rule_conditions,
+    unmatched_notes,
+)
+from plugin.signals.prometheus.watches import Context, Watch, expression_watches, metric_watches
+from plugin.system.components import component_of
+from plugin.system.survey import Surveyor
+
+_HUGE = 100_000
+_MAX_PROBED = 500_000
+_OWN_MARKS = ("foreshock_prometheus_queries_total",)
+_SERVER_MARKS = ("prometheus_build_info", "alertmanager_build_info")
+
+
+def discover(
+    census: Census,
+    settings: Settings,
+    rules: Rules,
+    *,
+    symptoms: Sequence[Condition] = (),
+    previous: Plan | None = None,
+    held: Collection[str] = (),
+    for_screen: bool = False,
+) -> Plan:
+    """Raises ServerError. `for_screen` leaves a standing set uncut, since a screen will choose from it."""
+    exclusions, cap = Exclusions(settings.signals.exclude), settings.budget.signals
+    inventory = replace(census.inventory(settings.group_by), catalog=load(settings.signals.catalog))
+    names = sorted(n for n in inventory.names if inventory.kind(n) != "left_out" and not exclusions.covers(n))
+    cluster = read_cluster(census, inventory)
+    inventory = replace(inventory, replicas=replica_labels(inventory, cluster.targets))
+    # Among so many series, one moment shows every metric's labels as well as three do.
+    is_huge = inventory.head is not None and inventory.head.series > _HUGE
+    sizing = Census(census.prometheus, census.account, census.start, census.start)
+    if not (is_huge and sizing.count(["up"]).get("up")):
+        sizing = census
+    groups, series, complete = count_series(
+        sizing, inventory, cluster, names if settings.signals.discover else [], cap
+    )
+    if previous and previous.groups and not groups:
+        # Prometheus is back from an outage and has not scraped yet.
+        return previous
+    groups = with_vanished(groups, previous, names)
+    added = count_added(census, inventory, settings.signals.add)
+    counted = [*groups, *(group for _, found in added.values() for group in found)]
+    if not census.account.left:
+        raise OverBudgetError("The budget of samples is too small even to count this server's series.")
+    inventory = census.with_native_histograms(inventory, counted)
+    measured = counted or census.groups(inventory, names_in(rules, symptoms, settings, inventory))
+    scrapes = census.scrape_intervals(
+        cluster.targets, measured, previous.context.inventory.scrapes if previous else {}
+    )
+    inventory = replace(inventory, scrapes=scrapes)
+    earlier_types = previous.context.inventory.types if previous else {}
+    inventory = replace(inventory, types=counter_types(census, inventory, counted, earlier_types))
+    own, servers = (_exporting(marks, census, inventory, cluster) for marks in (_OWN_MARKS, _SERVER_MARKS))
+    context = Context(inventory, cluster.layout, exclusions, own, servers)
+
+    asked = expression_watches(context, census, symptoms, "symptom") + configured_watches(
+        context, census, settings, added
+    )
+    of_rules = expression_watches(context, census, rule_conditions(context, rules), "rule")
+    scrape = _usual_scrape(inventory, cluster)
+    limit = affordable_samples(settings, max(scrape, LONGEST_CHOSEN_STEP))
+
+    mode: Mode = "all"
+    metrics = (
+        list(metric_watches(context, groups + uncounted(inventory, names, groups, settings)))
+        if complete
+        else []
+    )
+    wanted = united(asked, metrics, of_rules)
+    watches, found = within_budget(wanted, limit), None
+    # Without some slack, a server near the cap would change its mode, and lose its history, again and again.
+    room = cap * (0.9 if previous and previous.mode == "standing" else 1.0)
+    fits = complete and set(metrics) & set(wanted) <= set(watches)
+    if fits and sum(watch.series for watch in watches) > room:
+        found = _list_signals(census, watches)
+        fits = len({signal.id for _, signal in found}) <= room
+    if not fits:
+        mode, cap = "standing", round(cap * (1 - DRILL_SHARE))
+        standing = core_signals.standing_watches(context, sizing, groups)
+        standing = economy.economical(context, sizing, standing, groups)
+        wanted = united(asked, standing, of_rules)
+        watches = within_budget(wanted, limit)
+        found = None if for_screen else _list_signals(census, watches)
+    listed = {signal.id for _, signal in found or ()}
+    kept = core_signals.fair_share(found or (), cap, held)
+    hints, notes = read_hints(census, settings.signals)
+    plan = Plan(
+        mode=mode,
+        step=affordable_step(settings, scrape, sum(watch.samples for watch in watches)),
+        scrape=scrape,
+        watches=watches,
+        capacity=cap,
+        cut=frozenset(listed - kept),
+        series=max(inventory.head.series if inventory.head else 0, series),
+        context=context,
+        cluster=cluster,
+        surveyor=Surveyor(cluster.layout, settings.group_by, hints, inventory.catalog),
+        rules=rules,
+        discovers=settings.signals.discover,
+        groups=groups,
+        notes=[
+            *notes,
+            *census.account.notes,
+            *warnings_of(census.account),
+            *dropped_notes(wanted, watches),
+            *unmatched_notes(settings, inventory, added),
+        ],
+    )
+    earlier = {watch.key: watch for watch in previous.watches} if previous else {}
+    for watch in watches:
+        watch.follow(earlier.get(watch.key))
+    # A step that wavers would leave holes in the history.
+    return replace(plan, step=previous.step) if previous and _is_close(previous, plan) else plan
+
+
+def _exporting(
+    names: Sequence[str], census: Census, inventory: Inventory, cluster: KubernetesCluster
+) -> frozenset[str]:
+    """The components that have one of these metrics."""
+    found = [series for name in names if name in inventory.names for series in census.look(name)]
+    return frozenset(component_of("", labels, (), cluster.layout) for labels, _ in found)
+
+
+def _is_close(previous: Plan, plan: Plan) -> bool:
+    return previous.scrape == plan.scrape < plan.step < previous.step <= 2 * plan.step
+
+
+def _usual_scrape(inventory: Inventory, cluster: KubernetesCluster) -> float:
+    """The interval that the fastest quarter of the targets meet."""
+    jobs = [target.get("job", "") for target in cluster.targets]
+    jobs += inventory.scrapes.keys() - set(jobs)
+    intervals = sorted(inventory.scrapes[job] for job in jobs if job in inventory.scrapes)
+    return intervals[(len(intervals) - 1) // 4] if intervals else inventory.scrape_range()[0]
+
+
+def _list_signals(census: Census, watches: Sequence[Watch]) -> list[tuple[Watch, Signal]]:
+    listing = History(_MAX_PROBED)
+    fetcher = Fetcher(census.prometheus, census.account, census.end)
+    fetcher.fill(listing, watches, np.unique([census.start - census.lead, census.start, census.end]))
+    if fetcher.error:
+        raise fetcher.error
+    if fetcher.cut_before is not None:
+        raise OverBudgetError(
+            "The query budget is used up; raise budget.background_samples if this persists."
+        )
+    for watch in watches:
+        if isinstance(watch.family, MetricFamily):
+            watch.series = max(1, len(listing.signals(watch.key)))
+    return [(watch, s) for watch in watches for s in sorted(listing.signals(watch.key), key=lambda s: s.id)]
