@@ -17,7 +17,8 @@ from plugin.publish.grafana.annotations import TAG, missing_dashboard_note
 from plugin.publish.links import incident_url
 from plugin.service.jobs.alertmanager import replica_endpoints
 from plugin.signals.prometheus.connect import connect_prometheus
-from plugin.signals.prometheus.watcher import Summary, Watcher
+from plugin.signals.prometheus.summary import Summary
+from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import StoreError
 from plugin.store.postgres import Postgres
 from plugin.wording.counts import counted

@@ -1,5 +1,6 @@
 """History on disk: one NumPy archive, written whole and then renamed into place."""
 
+import hashlib
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,24 @@ import orjson
 from pydantic import TypeAdapter
 
 from connectors.atomic_write import replacing
+from connectors.endpoint import Endpoint
 from connectors.frame import Signal
+from plugin.config import Settings
 from plugin.signals.prometheus.history import NEVER, History, Track
 
 VERSION = 1
 _SIGNALS = TypeAdapter(list[Signal])
+
+
+def fingerprint_of(endpoint: Endpoint, settings: Settings) -> str:
+    """A hash of the server, the tenant and the settings that decide which signals a history holds."""
+    tenant = sorted(
+        (name.lower(), value)
+        for name, value in endpoint.headers.items()
+        if "org" in name.lower() or "tenant" in name.lower()
+    )
+    identity = (endpoint.url, tenant, settings.group_by, settings.signals.exclude)
+    return hashlib.sha256(repr(identity).encode()).hexdigest()
 
 
 def save_history(history: History, path: Path, fingerprint: str) -> None:

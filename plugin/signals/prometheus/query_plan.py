@@ -28,6 +28,8 @@ KEEP_UP_SHARE = 0.5
 LONGEST_CHOSEN_STEP = 60.0
 """To fit the budget the step grows up to this; then watches are dropped."""
 MIN_RULE_SAMPLES = 20_000
+COSTLY_POINT = 100_000
+"""Samples. Such a point takes a server about a second, so it is read once a step, even in an outage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,11 @@ class Plan:
     @property
     def samples_per_point(self) -> float:
         return sum(watch.samples for watch in self.watches)
+
+    @property
+    def samples_per_minute(self) -> float:
+        """What keeping history up costs."""
+        return self.samples_per_point * 60 / self.step
 
     @cached_property
     def coverage(self) -> Coverage:

@@ -1,52 +1,36 @@
 """The service's view of Prometheus: history kept up in the background, and incidents read at alert time."""
 
-import hashlib
 import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from alert_rules.conditions import conditions_of
-from alert_rules.rule_files import read_rule_files
-from connectors.alert import Alert, expression_in
+from connectors.alert import Alert
 from connectors.errors import InputError, ServerError
 from connectors.external_labels import without_external
 from connectors.frame import Signal
 from connectors.prometheus import Account, Cost, OverBudgetError, Prometheus
-from connectors.promql import Expression
-from connectors.rules import Rules
 from plugin.catalog import load
-from plugin.catalog.coverage import Coverage
 from plugin.config import Settings
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus import drill_down, grid
-from plugin.signals.prometheus.discovery import discover
+from plugin.signals.prometheus.alert_subjects import places_of, symptom_of
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
-from plugin.signals.prometheus.history_file import load_history, save_history
-from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom, coverage_notes, held_observation
-from plugin.signals.prometheus.inventory import Census
-from plugin.signals.prometheus.query_plan import Mode, Plan
+from plugin.signals.prometheus.history_file import fingerprint_of, load_history, save_history
+from plugin.signals.prometheus.incident_fetch import IncidentFetch, held_observation
+from plugin.signals.prometheus.planner import INTERVAL, Planner
+from plugin.signals.prometheus.query_plan import COSTLY_POINT, Plan
+from plugin.signals.prometheus.summary import Summary, summarise
 from plugin.signals.rule_signals import merged
-from plugin.system.addresses import host_of, is_loopback
-from plugin.system.components import namespace_of
-from plugin.system.survey import Surveyor
-from plugin.system.views import assigned
 
 log = logging.getLogger(__name__)
 
-INTERVAL = 5.0
-REDISCOVER = 300.0
-"""At the latest. A new metric or rule starts a discovery at once."""
-RULES_PER_SECOND = 15
-"""The rules are read for changes at each step, but no faster than this: 2,000 of them are over a megabyte."""
-DISCOVERY_SHARE = 0.25
-"""Of the background's samples."""
 LONGEST_BACKOFF = 30.0
 REFRESH_SECONDS = 60.0
 SAVE_EVERY = 900.0
@@ -58,35 +42,10 @@ RECENT_POINTS = drill_down.BASELINE_POINTS + 30
 """Of every signal of a standing set: a short baseline, and the time until an alert."""
 LOOKS_PER_STEP = 6
 """Between two steps, the newest scrapes are read at most this often."""
-COSTLY_POINT = 100_000
-"""Samples. Such a point takes a server about a second, so it is read once a step, even in an outage."""
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What discovery found and what it will cost. Samples are upper bounds."""
-
-    series: int
-    mode: Mode
-    signals: int
-    components: int
-    step: float
-    rules: int
-    samples_per_minute: int
-    """To keep history up, once it has been filled."""
-    samples_per_analysis: int
-    """For an alert while history is up to date, the drill-down's reserve included."""
-    notes: tuple[str, ...] = ()
-    coverage: Coverage = field(default_factory=Coverage)
 
 
 @dataclass
 class _Schedule:
-    first: float = math.inf
-    discovered: float = -math.inf
-    discovery_samples: int = 0
-    checked: float = -math.inf
-    rules_read: float = -math.inf
     saved: float = -math.inf
     failure: ServerError | None = None
     failed_at: float = 0.0
@@ -102,28 +61,34 @@ class Watcher:
         """Resumes from `state_dir`. Raises InputError for a bad rule file or catalogue file."""
         self.last_cost = Cost()
         """Of the last call to `observe`."""
-        self.external_labels: Mapping[str, str] = {}
         self._prometheus = prometheus
         self._settings = settings
-        self._rule_files = read_rule_files(settings.rules)
         load(settings.signals.catalog)
         self._history = History(settings.budget.signals)
         self._drill = drill_down.Drill()
-        self._plan: Plan | None = None
+        self._planner = Planner(prometheus, settings, self._history)
         self._aliases: Mapping[str, str] = {}
-        self._beginning: float | None = None
+        self._fingerprint = fingerprint_of(prometheus.endpoint, settings)
         self._now = -math.inf
         self._ready = False
         self._schedule = _Schedule()
         self._refreshing, self._saving = threading.Lock(), threading.Lock()
         self._path = state_dir and state_dir / "history.npz"
-        if self._path and (reason := load_history(self._history, self._path, self._fingerprint())):
+        if self._path and (reason := load_history(self._history, self._path, self._fingerprint)):
             log.warning("%s is not used, since %s; history is fetched again.", self._path, reason)
 
     @property
     def ready(self) -> bool:
         """Whether discovery has succeeded and the most recent history has been read."""
         return self._ready
+
+    @property
+    def external_labels(self) -> Mapping[str, str]:
+        return self._planner.external_labels
+
+    @property
+    def _plan(self) -> Plan | None:
+        return self._planner.plan
 
     def refresh(self, now: float) -> None:
         """Rediscovers when due, and fetches what is lacking as far as the background's budget goes.
@@ -191,53 +156,21 @@ class Watcher:
 
     def places(self, labels: Mapping[str, str]) -> frozenset[str]:
         """The component that an alert's labels point at, and its node or machine if that is a single one."""
-        plan, labels = self._plan, self._local(labels)
-        surveyor = plan.surveyor if plan else Surveyor(group_by=self._settings.group_by)
-        series = Signal("", self._metric_of(labels.get("alertname", ""), surveyor), labels)
-        component = assigned(series, surveyor.group_by, surveyor.layout, surveyor.catalog).component
-        component = self._aliases.get(component, component)
-        nodes = plan.cluster.nodes(labels, component) if plan else frozenset()
-        places = {component, *(f"node/{node}" for node in nodes if len(nodes) == 1)}
-        # Every target on a laptop shares the loopback address.
-        if (host := host_of(labels)) and not is_loopback(host) and not namespace_of(labels):
-            places.add(f"host/{host}")
-        return frozenset(places - {""})
+        return places_of(self._plan, self._local(labels), self._settings.group_by, self._aliases)
 
     def summary(self) -> Summary:
         """Free after a refresh. Before one, it discovers and reads one point, and may raise ServerError."""
         plan = self._plan or self._preview(self._prometheus.now(ask=True))
-        signals = {signal.id: signal.component for signal in self._history.signals()}
-        budget = self._settings.budget
-        crowded = self._history.turned_away()
-        per_analysis = (
-            plan.samples_per_point * (2 + (plan.settle + INTERVAL) // plan.step)
-            + sum(watch.samples for watch in plan.watches if watch.key in crowded)
-            * drill_down.BASELINE_POINTS
-            + budget.analysis_samples * plan.drill_share
-        )
-        return Summary(
-            series=plan.series,
-            mode=plan.mode,
-            signals=len(signals),
-            components=len(set(signals.values())),
-            step=plan.step,
-            rules=len(plan.rules.alerting),
-            samples_per_minute=round(
-                self._keep_up(plan) + self._schedule.discovery_samples * 60 / REDISCOVER
-            ),
-            samples_per_analysis=round(min(per_analysis, budget.analysis_samples)),
-            notes=(*coverage_notes(plan, self._history), *self._rule_files.notes),
-            coverage=plan.coverage,
-        )
+        return summarise(plan, self._history, self._planner, self._settings.budget)
 
     def save(self) -> None:
         """Raises OSError."""
         if self._path and len(self._history):
             with self._saving:
-                save_history(self._history, self._path, self._fingerprint())
+                save_history(self._history, self._path, self._fingerprint)
 
     def _save_when_due(self, now: float) -> None:
-        if now - max(self._schedule.saved, self._schedule.first) >= SAVE_EVERY:
+        if now - max(self._schedule.saved, self._planner.first) >= SAVE_EVERY:
             self._schedule.saved = now
             try:
                 self.save()
@@ -246,7 +179,7 @@ class Watcher:
 
     def _preview(self, now: float) -> Plan:
         account = self._prometheus.budget.account()
-        plan = self._discover(account, now)
+        plan = self._planner.discover(account, now)
         fetcher = Fetcher(self._prometheus, account, now)
         fetcher.fill(self._history, plan.watches, np.array([float(math.floor(now))]))
         if fetcher.error:
@@ -256,19 +189,13 @@ class Watcher:
     def _refresh(self, now: float) -> None:
         account = self._prometheus.budget.account(urgent=False, seconds=REFRESH_SECONDS)
         self._drill.forget(now)
-        plan = self._plan
-        if plan is None or self._is_discovery_due(plan, account, now):
-            try:
-                plan = self._discover(account, now)
-            except OverBudgetError:
-                if plan is None:
-                    raise
+        plan = self._planner.current(account, now)
         times = self._grid(plan, now, now)
         held = self._history.times
         self._history.release(np.setdiff1d(held[held <= times.max(initial=-np.inf)], times))
         # Points are fetched once they are final, so that none is paid for twice.
         times = times[times <= now - plan.settle]
-        floor = self._keep_up(plan) + self._schedule.discovery_samples
+        floor = plan.samples_per_minute + self._planner.samples
         fetcher = Fetcher(self._prometheus, account, now, plan.settle, floor=floor)
         if plan.cut:
             # Signals without room keep their recent points, so that an alert need not read them again.
@@ -291,57 +218,12 @@ class Watcher:
         if plan.folds_pods and not fetcher.error:
             self._drill.calls(plan, chain(self._history.signals(), self._drill.history.signals()))
 
-    def _is_discovery_due(self, plan: Plan, account: Account, now: float) -> bool:
-        schedule = self._schedule
-        # The age is negative after the clock has stepped back.
-        age = abs(now - schedule.discovered)
-        if (
-            age
-            < schedule.discovery_samples / (self._settings.budget.background_samples * DISCOVERY_SHARE) * 60
-        ):
-            return False
-        # Soon after the start, targets are still appearing and their intervals are not yet known.
-        pause = min(REDISCOVER, max(INTERVAL / 2, schedule.discovered - schedule.first))
-        if age >= (REDISCOVER if plan.samples_per_point > COSTLY_POINT else pause):
-            return True
-        if now - schedule.checked < (plan.step if plan.context.inventory.scrapes else 0):
-            return False
-        schedule.checked = now
-        names = Census(self._prometheus, account, now, now).values("__name__")
-        if not plan.context.inventory.scrapes or not plan.context.inventory.names.issuperset(names):
-            return True
-        if abs(now - schedule.rules_read) < len(plan.rules.alerting) / RULES_PER_SECOND:
-            return False
-        schedule.rules_read = now
-        return self._rules(account).expressions != plan.rules.expressions
-
-    def _rules(self, account: Account) -> Rules:
-        return self._rule_files + self._prometheus.rules(account=account)
-
-    def _discover(self, account: Account, now: float) -> Plan:
-        before = account.cost.samples
-        census = Census(self._prometheus, account, now, now)
-        held = {signal.id for signal in self._history.signals()}
-        self.external_labels = self._prometheus.external_labels(account=account)
-        plan = discover(census, self._settings, self._rules(account), previous=self._plan, held=held)
-        if plan.context.inventory.head:
-            self._beginning = census.beginning(
-                now - self._settings.signals.history, plan.step, self._beginning
-            )
-        self._history.restrict({watch.key for watch in plan.watches}, plan.capacity, plan.cut)
-        self._plan = plan
-        schedule = self._schedule
-        schedule.first, schedule.discovered, schedule.checked = min(schedule.first, now), now, now
-        schedule.rules_read = now
-        schedule.discovery_samples = account.cost.samples - before
-        return plan
-
     def _observe(
         self, account: Account, alerts: Sequence[Alert], start: float, end: float, suspects: Sequence[str]
     ) -> Observation:
         now = max(self._now, end)
-        plan = self._plan or self._discover(account, now)
-        symptoms = [self._symptom(plan, alert) for alert in alerts]
+        plan = self._plan or self._planner.discover(account, now)
+        symptoms = [symptom_of(plan, alert, self._local(alert.labels)) for alert in alerts]
         times = self._grid(plan, now, end)
         is_costly = plan.samples_per_point > COSTLY_POINT
         pause = plan.step if is_costly else max(1.0, plan.step / LOOKS_PER_STEP)
@@ -361,24 +243,6 @@ class Watcher:
         )
         return self._noted(incident.observe(symptoms, suspects))
 
-    def _symptom(self, plan: Plan, alert: Alert) -> Symptom:
-        own = alert.expression or expression_in(alert.generator_url)
-        # Someone who asks for an analysis may give a rule's name in place of PromQL.
-        if rules := [rule for rule in plan.rules.alerting if not alert.name and rule.name == own.strip()]:
-            own = ""
-        rules = rules or [rule for rule in plan.rules.alerting if rule.name == alert.name]
-        conditions = [c for expr in ([own] if own else [r.expr for r in rules]) for c in conditions_of(expr)]
-        static = frozenset(label for rule in rules for label in rule.labels)
-        return Symptom(conditions, self._local(alert.labels), static)
-
-    def _metric_of(self, alert: str, surveyor: Surveyor) -> str:
-        """The metric that the rule of this name reads, where its labels name a subject; else nothing."""
-        rules = (rule for rule in self._plan.rules.alerting if rule.name == alert) if self._plan else ()
-        name = next((Expression(rule.expr).name for rule in rules), "")
-        known = surveyor.catalog.known(name) if name else None
-        has_view = known and (known.entry.subject or known.file.programs)
-        return name if has_view and not name.startswith("kube") else ""
-
     def _noted(self, observation: Observation) -> Observation:
         self._aliases = observation.system.aliases
         return observation
@@ -390,7 +254,7 @@ class Watcher:
 
     def _grid(self, plan: Plan, now: float, end: float) -> grid.Times:
         history = self._settings.signals.history
-        oldest = max(now - history, self._beginning or 0.0)
+        oldest = max(now - history, self._planner.beginning or 0.0)
         times = grid.tiered(plan.step, oldest, now, now, history, self._settings.budget.signals)
         return times[times <= end]
 
@@ -398,16 +262,3 @@ class Watcher:
         """What is held, and one unknown point at `end`."""
         times = self._history.times
         return np.append(times[times < end], end)
-
-    def _keep_up(self, plan: Plan) -> float:
-        return plan.samples_per_point * 60 / plan.step
-
-    def _fingerprint(self) -> str:
-        endpoint, settings = self._prometheus.endpoint, self._settings
-        tenant = sorted(
-            (name.lower(), value)
-            for name, value in endpoint.headers.items()
-            if "org" in name.lower() or "tenant" in name.lower()
-        )
-        identity = (endpoint.url, tenant, settings.group_by, settings.signals.exclude)
-        return hashlib.sha256(repr(identity).encode()).hexdigest()
