@@ -44,6 +44,8 @@ _CLOCK = re.compile(
     )(_(milli)?seconds|_ms|_in_seconds)?(_total)?$""",
     re.VERBOSE,
 )
+_RUNTIME = re.compile(r"go_|promhttp_|process_(open_fds|network_|virtual_)")
+_MEMORY = re.compile(r"memory|heap")
 _KINDS: dict[str, Kind] = {
     "gauge": "gauge",
     "counter": "counter",
@@ -67,6 +69,19 @@ def is_own(name: str) -> bool:
     """Our own metrics, and the traces of alerts and of our queries. They follow trouble, never cause it."""
     entry = load().entry(name)
     return entry.reporter and entry.type == "clock"
+
+
+def is_runtime(name: str) -> bool:
+    """Whether it measures a program's runtime or connections, which move with each request that it serves."""
+    return bool(_RUNTIME.match(name))
+
+
+def operator_for_pods(kind: Kind, name: str) -> str:
+    """The aggregation that makes one signal of a workload's pods. It is part of the signal's id."""
+    if kind != "gauge":
+        return "sum"
+    # A sum would jump in every rollout, while old and new pods overlap.
+    return "min" if name == "up" else "max" if _MEMORY.search(name) else "avg"
 
 
 def kind_of(

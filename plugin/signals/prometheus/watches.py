@@ -1,7 +1,6 @@
 """A watch is a family with what it costs and why it is wanted. This builds them from a census."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from alert_rules.conditions import Condition
 from connectors.frame import Signal
 from connectors.promql import Matcher
-from plugin.catalog.metric_types import Kind
+from plugin.catalog.metric_types import is_runtime, operator_for_pods
 from plugin.signals.exclusions import Exclusions
 from plugin.signals.observation import Threshold
 from plugin.signals.prometheus.families import (
@@ -27,7 +26,6 @@ from plugin.system.components import Layout, component_of, subject_of
 from plugin.system.views import assigned
 
 _MAX_REMEMBERED = 100_000
-_RUNTIME = ("go_", "promhttp_", "process_open_fds", "process_network_", "process_virtual_")
 _BUCKETS_PER_HISTOGRAM = 4
 """At the least; it turns a count of buckets into a bound on signals."""
 
@@ -103,7 +101,7 @@ class Watch:
         resource = context.own and name.startswith(("process_", "python_", "container_"))
         if resource and component_of(name, labels, (), context.layout) in context.own:
             return True
-        runtime = context.asked and self.role != "rule" and name.startswith(_RUNTIME)
+        runtime = context.asked and self.role != "rule" and is_runtime(name)
         if runtime and component_of(name, labels, (), context.layout) in context.asked:
             return True
         return context.exclusions.covers(name, labels)
@@ -140,7 +138,7 @@ def metric_watches(
             portable=inventory.head is None,
         )
         family = _aggregated(
-            family, inventory, group, operator or _operator(family.kind, group.name), per_component
+            family, inventory, group, operator or operator_for_pods(family.kind, group.name), per_component
         )
         samples = group.series * (family.window / fastest + 1) * (2 if kind == "sum" else 1)
         series = math.ceil(group.series / (_BUCKETS_PER_HISTOGRAM if kind == "bucket" else 1))
@@ -171,13 +169,6 @@ def _partition(labels: Sequence[str], first: str) -> tuple[Matcher, ...]:
     """Matches the series in which `first` is the first of `labels` to be set; or, if empty, none is."""
     earlier = labels[: labels.index(first)] if first else labels
     return (*(Matcher(label, "=", "") for label in earlier), *([Matcher(first, "!=", "")] if first else []))
-
-
-def _operator(kind: Kind, name: str) -> str:
-    if kind != "gauge":
-        return "sum"
-    # A sum would jump in every rollout, while old and new pods overlap.
-    return "min" if name == "up" else "max" if re.search("memory|heap", name) else "avg"
 
 
 def _aggregated(
