@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Indices
 from detectors.sac_dtw.states import UNIT, Costs
 
 
@@ -18,7 +17,7 @@ class Alignment(NamedTuple):
     """The least D(shift): what no shift explains."""
     causality: Floats
     """The index of equation 5, as (min D + 1) / (D(0) + 1): identical sequences would give 0 / 0."""
-    lag: NDArray[np.intp]
+    lag: Indices
     """Steps by which the column follows the row; 0 where it does not."""
 
 

@@ -5,9 +5,8 @@ is always the largest. Here the start is greedy, and the silhouette chooses. Tie
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 
 # By the usual reading of a mean silhouette, this or less shows no structure.
 _NO_STRUCTURE = 0.25
@@ -56,7 +55,7 @@ def silhouette(distance: Floats, labels: Indices, alone: Floats) -> float:
     return float(np.mean((outside - inside) / np.where(widest > 0, widest, 1)))
 
 
-def partition(distance: Floats, max_clusters: int, *, alike: NDArray[np.bool_], alone: Floats) -> Indices:
+def partition(distance: Floats, max_clusters: int, *, alike: Flags, alone: Floats) -> Indices:
     """A cluster number for each point.
 
     The silhouette has no scale, and would split a tight group along its smallest differences. So no two

@@ -4,11 +4,9 @@ The paper smooths over the incident itself, which absorbs the anomaly. Here the 
 baseline, and never sees an anomalous sample.
 """
 
-import warnings
-
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, median, quantile
 from detectors.sac_dtw import kalman
 from detectors.sac_dtw.options import Options
 
@@ -29,10 +27,8 @@ _LARGEST = 1e12
 
 
 def _level_and_deviation(baseline: Floats, incident: Floats) -> tuple[Floats, Floats]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # A row without samples gives NaN, as it should.
-        level = np.nanmedian(baseline, axis=1)
-        deviation = np.nanquantile(np.abs(baseline - level[:, None]), 0.95, axis=1) / _Z95
+    level = median(baseline)
+    deviation = quantile(np.abs(baseline - level[:, None]), 0.95) / _Z95
     moves = np.abs(incident - level[:, None])
     largest_move = np.max(moves, axis=1, where=np.isfinite(moves), initial=0.0)
     rounding = np.fmax(_ROUNDING * np.abs(level), np.finfo(np.float64).tiny)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Indices
 from detectors.sac_dtw.options import Discretiser
 
 States = NDArray[np.uint8]
@@ -46,7 +46,7 @@ def _graded(size: Floats) -> Floats:
     return np.where(np.isin(runs, runs[size >= _WARNING_AT]), levels, 0.0)
 
 
-def _viterbi(size: Floats) -> NDArray[np.intp]:
+def _viterbi(size: Floats) -> Indices:
     emission = -0.5 * (size.T[:, :, None] - HMM_MEANS) ** 2
     score = np.log(HMM_START) + emission[0]
     came_from = np.zeros(emission.shape, dtype=np.intp)
@@ -61,7 +61,7 @@ def _viterbi(size: Floats) -> NDArray[np.intp]:
     return path
 
 
-def _viterbi_with_hmmlearn(size: Floats) -> NDArray[np.intp]:
+def _viterbi_with_hmmlearn(size: Floats) -> Indices:
     from hmmlearn.hmm import GaussianHMM
 
     model = GaussianHMM(n_components=len(HMM_MEANS), covariance_type="diag")
@@ -74,7 +74,7 @@ def _viterbi_with_hmmlearn(size: Floats) -> NDArray[np.intp]:
 def discretise(residuals: Floats, method: Discretiser) -> States:
     """The state of each sample, from NORMAL to ANOMALOUS."""
     size = hold_across_gaps(np.abs(residuals))
-    levels: Floats | NDArray[np.intp]
+    levels: Floats | Indices
     if method == "graded":
         levels = _graded(size)
     elif method == "thresholds":

@@ -6,6 +6,7 @@ from connectors.errors import UnavailableError
 from plugin.incidents.causes import cause_persists
 from plugin.incidents.late_alerts import late_part
 from plugin.incidents.model import Incident
+from plugin.incidents.report_edits import as_unobserved, with_first_note
 from plugin.incidents.revision import Analysis
 from plugin.incidents.similar import Precedent, alike, priors_from, seen_before
 from plugin.signals.observation import Observation
@@ -34,10 +35,9 @@ def analysis_of(
     if priors := priors_from(earlier):
         report = rank(priors)
     if blind and report.verdict == "none":
-        # "Nothing changed" would be a claim about signals that nobody saw.
-        report = report.model_copy(update={"signal_count": 0, "suspects": []})
+        report = as_unobserved(report)
     if subject.storm:
-        report = report.model_copy(update={"notes": [_STORM_NOTE, *report.notes]})
+        report = with_first_note(report, _STORM_NOTE)
     return Analysis(
         incident,
         report,

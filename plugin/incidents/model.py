@@ -12,9 +12,10 @@ from pydantic import Field
 
 from connectors.alert import Alert
 from connectors.errors import InputError
+from plugin.incidents import report_edits
 from plugin.incidents.first_notification import FirstNotification
 from plugin.incidents.stored_alert import StoredAlert
-from plugin.render.incident.headline import cause_line, has_changed
+from plugin.render.incident.headline import cause_line
 from plugin.workflows.analyze.phrases import short
 from plugin.workflows.analyze.report import Record, Report, Verdict
 
@@ -220,7 +221,7 @@ class Incident(Record):
             )
         latest = (suspect.component for suspect in reports[-1].suspects if suspect.component in left)
         fixed = sorted([*self.fixed, component or next(latest, left[0])])
-        return self._with(fixed=fixed, remaining=_without(reports[-1], fixed))
+        return self._with(fixed=fixed, remaining=report_edits.without_fixed(reports[-1], fixed))
 
     def judged(self, right: bool, at: float, cause: str = "", note: str | None = None) -> Self:
         """Replaces the feedback. Without a `note`, the earlier one stays. Raises InputError."""
@@ -245,6 +246,22 @@ class Incident(Record):
             merged_ids=[*self.merged_ids, other.id, *other.merged_ids],
         )
 
+    def with_answers_of(self, stored: "Incident") -> Self:
+        """Returns it with the feedback and the fixes that people gave to another instance's copy of it."""
+        after = self
+        if stored.feedback and stored.feedback != self.feedback:
+            after = after._with(feedback=stored.feedback)
+        if not set(stored.fixed) <= set(self.fixed):
+            after = after._with(fixed=sorted({*self.fixed, *stored.fixed}), remaining=stored.remaining)
+        return after
+
+    def with_rounded_plots(self) -> Self:
+        """Returns it with fewer digits in its plots, as it is stored."""
+        report, remaining = (
+            one and report_edits.with_rounded_plots(one) for one in (self.report, self.remaining)
+        )
+        return self._with(report=report, remaining=remaining)
+
     def merged(self, into: str, at: float) -> Self:
         return self._with(merged_into=into, ended_at=at, merged_ids=[])
 
@@ -264,14 +281,3 @@ def incident_id(started_at: float, seed: str, taken: Callable[[str], bool] = lam
     digest = hashlib.sha256(f"{started_at:.3f} {seed}".encode()).hexdigest()
     name = f"{datetime.fromtimestamp(started_at, UTC):%Y%m%d-%H%M%S}-{digest[:6]}"
     return incident_id(started_at, digest, taken) if taken(name) else name
-
-
-def _without(report: Report, fixed: Sequence[str]) -> Report:
-    """The report with those suspects taken as fixed. Whoever moves up to first place is no clear cause."""
-    recovered = list(dict.fromkeys((*report.recovered, *fixed)))
-    suspects = [suspect for suspect in report.suspects if suspect.component not in recovered]
-    update: dict[str, Any] = {"suspects": suspects, "recovered": recovered, "traces": []}
-    if suspects[:1] != report.suspects[:1]:
-        found = report.verdict != "none" and any(one.notable and has_changed(one) for one in suspects[:1])
-        update |= {"verdict": "ambiguous" if found else "none", "diagnosis": None, "path": []}
-    return report.model_copy(update=update)

@@ -1,19 +1,17 @@
 """The changes that pipelines and people post: deploys, flags and whatever else no metric shows."""
 
 import hashlib
-import logging
 import threading
 from dataclasses import replace
 from typing import Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from plugin.signals.observation import Observation
 from plugin.store.database import Store
+from plugin.store.documents import parse_or_skip
 from plugin.system.model import Change
 from plugin.workflows.analyze.report import Record
-
-log = logging.getLogger(__name__)
 
 MOST_CHANGES = 10_000
 """Beyond these, the oldest are dropped."""
@@ -39,13 +37,11 @@ class PostedChanges:
     def reload(self) -> None:
         """Raises StoreError."""
         with self._writing:
-            changes = {}
-            for key, text in self._store.changes().items():
-                try:
-                    changes[key] = _Stored.model_validate_json(text).change
-                except ValidationError:
-                    log.warning("A stored change is damaged or from a newer Foreshock; skipped.")
-            self._changes = changes
+            self._changes = {
+                key: stored.change
+                for key, text in self._store.changes().items()
+                if (stored := parse_or_skip(_Stored, text, "A stored change"))
+            }
 
     def add(self, change: Change) -> None:
         """The same component, kind and time again replace the earlier post. Raises StoreError."""

@@ -1,16 +1,14 @@
 """The rules that have been proposed, one for each kind of incident, and each incident's explanation."""
 
-import logging
 from typing import Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from plugin.store.database import Store
+from plugin.store.documents import parse_or_skip
 from plugin.workflows.analyze.report import Record
 from plugin.workflows.explain.report import Explanation
 from plugin.workflows.explain.rule import Proposal
-
-log = logging.getLogger(__name__)
 
 _RULES, _EXPLANATIONS = "rule", "explanation"
 
@@ -59,12 +57,8 @@ class ProposedRules:
                 self._store.delete(_RULES, proposed.name)
 
     def explanation(self, incident_id: str) -> Explanation | None:
-        try:
-            text = self._store.get(_EXPLANATIONS, incident_id)
-            return Explanation.model_validate_json(text) if text else None
-        except ValidationError:
-            log.warning("The explanation of %s is damaged or from a newer Foreshock; skipped.", incident_id)
-            return None
+        text = self._store.get(_EXPLANATIONS, incident_id)
+        return parse_or_skip(Explanation, text, f"The explanation of {incident_id}")
 
     def keep_explanation(self, incident_id: str, explanation: Explanation) -> None:
         self._store.put(_EXPLANATIONS, incident_id, explanation.model_dump_json(), incident_id=incident_id)
@@ -77,8 +71,4 @@ class ProposedRules:
 
 
 def _rule(text: str | None) -> ProposedRule | None:
-    try:
-        return ProposedRule.model_validate_json(text) if text else None
-    except ValidationError:
-        log.warning("A stored rule is damaged or from a newer Foreshock; skipped.")
-        return None
+    return parse_or_skip(ProposedRule, text, "A stored rule")

@@ -1,9 +1,9 @@
 """All incidents: the open ones in memory, and every one that fired in the store."""
 
-import logging
 import threading
 from collections import deque
 from collections.abc import Callable
+from typing import Unpack
 
 from pydantic import ValidationError
 
@@ -11,9 +11,8 @@ from plugin.incidents.late_alerts import early_part
 from plugin.incidents.model import HitRate, Incident, IncidentSummary, incident_id
 from plugin.incidents.similar import Precedent, precedent_of
 from plugin.incidents.stored_form import row_of
-from plugin.store.database import Store, StoreError
-
-log = logging.getLogger(__name__)
+from plugin.store.database import IncidentFilter, Store, StoreError
+from plugin.store.documents import parse_or_skip
 
 Edit = Callable[[Incident], Incident]
 
@@ -67,22 +66,10 @@ class IncidentRepository:
         return found
 
     def summaries(
-        self,
-        limit: int,
-        offset: int = 0,
-        *,
-        is_open: bool | None = None,
-        active_since: float | None = None,
-        started_until: float | None = None,
-        text: str = "",
+        self, limit: int, offset: int = 0, **wanted: Unpack[IncidentFilter]
     ) -> list[IncidentSummary]:
-        """Newest first. `active_since` keeps those that were still open at that time, or began later.
-
-        Each word of `text` must occur in an alert's labels, a suspect, the feedback, the id or the date.
-        """
-        stored = self._store.summaries(
-            limit, offset, is_open=is_open, active_since=active_since, started_until=started_until, text=text
-        )
+        """Returns a page of the stored incidents that match, newest first. Raises StoreError."""
+        stored = self._store.summaries(limit, offset, **wanted)
         return [IncidentSummary.model_validate_json(summary) for summary in stored]
 
     def hit_rate(self) -> HitRate:
@@ -239,11 +226,6 @@ def parsed(text: str) -> Incident:
 
 def precedents_in(store: Store) -> dict[str, Precedent]:
     """Oldest first."""
-    found = {}
-    for text in reversed(store.precedents(MOST_PRECEDENTS)):
-        try:
-            precedent = Precedent.model_validate_json(text)
-            found[precedent.id] = precedent
-        except ValidationError:
-            log.warning("What is remembered of an incident is damaged or from a newer Foreshock; skipped.")
-    return found
+    texts = reversed(store.precedents(MOST_PRECEDENTS))
+    found = (parse_or_skip(Precedent, text, "What is remembered of an incident") for text in texts)
+    return {precedent.id: precedent for precedent in found if precedent}

@@ -7,6 +7,7 @@ from plugin.incidents.causes import first_suspect_of, probability_of
 from plugin.incidents.late_alerts import early_part, is_same_fault, late_part
 from plugin.incidents.merging import merged_by_cause
 from plugin.incidents.model import Incident, SeenBefore
+from plugin.incidents.report_edits import as_clear
 from plugin.workflows.analyze.report import Report
 
 # An analysis that saw less than this share of the last one's signals was cut short.
@@ -91,5 +92,5 @@ def _steadied(old: Report, new: Report, cause_persists: bool) -> Report | None:
     if now.component != was.component:
         return new if now.score >= _OVERTAKES * probability_of(was.component, new) else None
     if old.verdict == "clear" and now.score >= _STILL_CLEAR:
-        return new.model_copy(update={"verdict": "clear"})
+        return as_clear(new)
     return new

@@ -135,7 +135,7 @@ class SharedIncidents(IncidentRepository):
                     self._open.pop(name, None)
                 return
             self._stamps[name] = stamp
-            ours = self._leading and self._change_in_memory(name, lambda own: _with_answers(own, stored))
+            ours = self._leading and self._change_in_memory(name, lambda own: own.with_answers_of(stored))
             if not ours:
                 self._open.pop(name, None)
                 if stored.ended_at is None:
@@ -144,15 +144,5 @@ class SharedIncidents(IncidentRepository):
                 self._index()
             elif ours.merged_into:
                 # The answer was given while the merge had not been stored.
-                self.change_soon(ours.merged_into, lambda whole: _with_answers(whole, stored))
+                self.change_soon(ours.merged_into, lambda whole: whole.with_answers_of(stored))
         self.on_news()
-
-
-def _with_answers(own: Incident, stored: Incident) -> Incident:
-    """The leader's incident, with the feedback and the fixes that people have given to the stored one."""
-    update: dict[str, object] = {}
-    if stored.feedback and stored.feedback != own.feedback:
-        update["feedback"] = stored.feedback
-    if not set(stored.fixed) <= set(own.fixed):
-        update |= {"fixed": sorted({*own.fixed, *stored.fixed}), "remaining": stored.remaining}
-    return own.model_copy(update=update) if update else own

@@ -1,23 +1,18 @@
 """An incident as a row of the store."""
 
-import math
 from datetime import UTC, datetime
 
 from plugin.incidents.late_alerts import early_part
 from plugin.incidents.model import Incident
 from plugin.incidents.similar import precedent_of
 from plugin.store.database import IncidentRow
-from plugin.workflows.analyze.report import Report, Trace
 
-# Of a plotted value, and of its plot's range. Digits beyond these are noise, which does not compress.
-_DIGITS = 3
 _SEARCHED_SUSPECTS, _SEARCHED_CHARACTERS = 3, 8_000
 
 
 def row_of(incident: Incident) -> IncidentRow:
     incident = early_part(incident)
     precedent = precedent_of(incident)
-    drawn = {"report": _rounded(incident.report), "remaining": _rounded(incident.remaining)}
     return IncidentRow(
         id=incident.id,
         started_at=incident.started_at,
@@ -28,7 +23,7 @@ def row_of(incident: Incident) -> IncidentRow:
         words=_words(incident),
         precedent=precedent.model_dump_json() if precedent else None,
         # An alert's key follows from its labels.
-        body=incident.model_copy(update=drawn).model_dump_json(exclude={"alerts": {"__all__": {"key"}}}),
+        body=incident.with_rounded_plots().model_dump_json(exclude={"alerts": {"__all__": {"key"}}}),
     )
 
 
@@ -44,20 +39,3 @@ def _words(incident: Incident) -> str:
     words += (alert.name for alert in alerts)
     words += (word for alert in alerts for word in (*alert.places, *alert.labels.values()))
     return "\n".join(dict.fromkeys([*words, *incident.merged_ids]))[:_SEARCHED_CHARACTERS]
-
-
-def _rounded(report: Report | None) -> Report | None:
-    return report and report.model_copy(update={"traces": list(map(_rounded_trace, report.traces))})
-
-
-def _rounded_trace(trace: Trace) -> Trace:
-    present = [value for value in trace.values if value is not None]
-    extent = max(present, default=0.0) - min(present, default=0.0)
-    if not 0 < extent < math.inf:
-        return trace
-    sizes = (min(extent, abs(value or extent)) for value in trace.values)
-    values = [
-        value and round(value, _DIGITS - 1 - math.floor(math.log10(size)))
-        for value, size in zip(trace.values, sizes, strict=True)
-    ]
-    return Trace(evidence=trace.evidence, times=trace.times, values=values)

@@ -6,10 +6,9 @@ events, is what lets it catch up after a restart or an outage. In a dry run it w
 """
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from connectors.alert import Alert
 from plugin.compute.executor import Compute
 from plugin.compute.libraries import place_kernel_cache
 from plugin.compute.priority import Precedence
@@ -32,9 +31,11 @@ from plugin.service.jobs.learn_graph import Learner
 from plugin.service.jobs.predict import schedule_early_warnings
 from plugin.service.jobs.prometheus import PrometheusFeed
 from plugin.service.jobs.retention import schedule_retention
+from plugin.service.jobs.webhook import WebhookIntake
 from plugin.service.leadership import InstanceRole
 from plugin.service.scheduler import Tasks
 from plugin.service.sharing import Sharing, open_store
+from plugin.service.state_metrics import export_state
 from plugin.service.warm_up import WarmUp
 from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.signals.prometheus.watcher import Watcher
@@ -71,7 +72,7 @@ class Runtime:
 
         self._join_analysis()
         self._join_alerts()
-        self._export_state()
+        export_state(self.metrics, self.role, self.incidents, self.learner, self.prometheus)
         self._saving = self.tasks.every("store", 5, self.incidents.flush, paced=True)
         schedule_retention(
             self.tasks, settings.incidents.retention, self.incidents, self.changes, self.prometheus.now
@@ -90,12 +91,13 @@ class Runtime:
         )
         self.explainer.schedule(self.tasks, self.grafana.client)
         if sharing:
+            self.webhooks.pass_on = sharing.pass_on
             sharing.schedule(
                 self.tasks,
                 self.changes,
                 self.active_alerts,
                 self._prometheus_feed,
-                take_alerts=self._take_alerts,
+                take_alerts=self.webhooks.take,
                 on_news=self._incidents_changed,
             )
 
@@ -103,19 +105,6 @@ class Runtime:
     def started(self) -> bool:
         """Whether Prometheus has been tried, whatever came of it."""
         return self._prometheus_feed.tried
-
-    def receive(self, alerts: Sequence[Alert]) -> bool:
-        """Takes a webhook's alerts; False when there is no room for them. Raises StoreError."""
-        accepted = self._take_alerts(alerts)
-        if accepted and self._sharing:
-            self._sharing.pass_on(alerts, self.prometheus.now())
-        return accepted
-
-    def _take_alerts(self, alerts: Sequence[Alert]) -> bool:
-        accepted = self.active_alerts.from_webhook(alerts, self.prometheus.now())
-        self._grouping.wake()
-        self.replicas.wake()
-        return accepted
 
     def changed(self) -> None:
         """Someone changed an incident: store it now, and pass it on. Raises StoreError."""
@@ -139,6 +128,10 @@ class Runtime:
     def _incidents_changed(self) -> None:
         self._analysis.wake()
         self._saving.wake()
+        self.replicas.wake()
+
+    def _alerts_arrived(self) -> None:
+        self._grouping.wake()
         self.replicas.wake()
 
     def _join_analysis(self) -> None:
@@ -189,6 +182,7 @@ class Runtime:
         )
         first = FirstNotifications(settings, incidents, active, annotations.incident_of, self.replicas, feed)
         self._grouping = self.tasks.every("grouping", 1, grouper.group, paced=True)
+        self.webhooks = WebhookIntake(active, self.prometheus.now, self._alerts_arrived)
         self.role.on_change.append(lambda _leading: first.begin())
         self.tasks.every("first_notifications", 2, first.note_overdue)
         self.tasks.every("replica_discovery", 10, self.replicas.discover)
@@ -212,23 +206,6 @@ class Runtime:
             role=self.role,
         )
         self.on_stop.append(stop)
-
-    def _export_state(self) -> None:
-        metrics, acts = self.metrics, self.role.acts
-        metrics.leader.set_function(acts)
-        # A standby counts none, so that a sum over the instances is right.
-        metrics.open_incidents.set_function(lambda: acts() * len(self.incidents.open()))
-        metrics.backlog.set_function(lambda: acts() * sum(one.lacks_cause for one in self.incidents.open()))
-        metrics.graph_edges.set_function(lambda: len(self.learner.graph.edges) if self.learner.graph else 0)
-        metrics.graph_learnt.set_function(lambda: self.learner.learnt_at)
-        metrics.follow_total(
-            "foreshock_prometheus_queries", "Requests to Prometheus.", lambda: self.prometheus.spent.queries
-        )
-        metrics.follow_total(
-            "foreshock_prometheus_samples",
-            "Samples that Prometheus read for us.",
-            lambda: self.prometheus.spent.samples,
-        )
 
     def _check_dask(self) -> None:
         self.compute.check()

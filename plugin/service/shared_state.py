@@ -1,21 +1,19 @@
 """What instances pass to each other through the database, beside incidents: changes, webhooks, the model."""
 
-import logging
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from connectors.alert import Alert
 from connectors.atomic_write import replacing
 from plugin.incidents.posted_changes import PostedChanges
+from plugin.store.documents import parse_or_skip
 from plugin.store.shared import SharedStore
 from plugin.workflows.analyze.report import Record
-
-log = logging.getLogger(__name__)
 
 _WEBHOOKS = "webhook"
 # Long enough for an instance that was cut off from the database to catch up.
@@ -57,10 +55,8 @@ class SharedWebhooks:
         for key in keys:
             if key not in self._taken and (text := self._store.get(_WEBHOOKS, key)):
                 self._taken.add(key)
-                try:
-                    self._take(_Webhook.model_validate_json(text).alerts)
-                except ValidationError:
-                    log.warning("A stored webhook is damaged or from a newer Foreshock; skipped.")
+                if webhook := parse_or_skip(_Webhook, text, "A stored webhook"):
+                    self._take(webhook.alerts)
 
     def prune(self, now: float) -> None:
         for key in self._store.keys(_WEBHOOKS):

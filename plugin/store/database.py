@@ -4,12 +4,13 @@
 """
 
 import secrets
+import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import sqlalchemy as sa
 from alembic import command
@@ -43,6 +44,17 @@ class IncidentRow:
     """What a search looks in."""
     precedent: str | None
     body: str
+
+
+class IncidentFilter(TypedDict, total=False):
+    """Which incidents to list. A key that is left out, or None, lets all through."""
+
+    is_open: bool | None
+    active_since: float | None
+    """Keeps those that were still open at that time, or began later."""
+    started_until: float | None
+    text: str
+    """Each of its words must occur in an alert's labels, a suspect, the feedback, the id or the date."""
 
 
 class Store:
@@ -91,25 +103,16 @@ class Store:
         query = sa.select(incidents.c.precedent).where(incidents.c.precedent.is_not(None))
         return self._texts(query.order_by(incidents.c.started_at.desc()).limit(limit))
 
-    def summaries(
-        self,
-        limit: int,
-        offset: int = 0,
-        *,
-        is_open: bool | None = None,
-        active_since: float | None = None,
-        started_until: float | None = None,
-        text: str = "",
-    ) -> list[str]:
+    def summaries(self, limit: int, offset: int = 0, **wanted: Unpack[IncidentFilter]) -> list[str]:
         """Newest first, without those that were merged into others."""
         query = sa.select(incidents.c.summary).where(_NOT_MERGED)
-        if is_open is not None:
+        if (is_open := wanted.get("is_open")) is not None:
             query = query.where(incidents.c.ended_at.is_(None) == is_open)
-        if active_since is not None:
+        if (active_since := wanted.get("active_since")) is not None:
             query = query.where(incidents.c.ended_at.is_(None) | (incidents.c.ended_at >= active_since))
-        if started_until is not None:
+        if (started_until := wanted.get("started_until")) is not None:
             query = query.where(incidents.c.started_at <= started_until)
-        for word in _folded(text).split()[:_MOST_SEARCH_WORDS]:
+        for word in _folded(wanted.get("text", "")).split()[:_MOST_SEARCH_WORDS]:
             query = query.where(incidents.c.words.contains(word, autoescape=True))
         newest_first = query.order_by(incidents.c.started_at.desc(), incidents.c.id)
         return self._texts(newest_first.limit(limit).offset(offset))
@@ -185,7 +188,7 @@ class Store:
         try:
             return [zlib.decompress(row.compressed).decode() if row.compressed else row.body for row in rows]
         except zlib.error:
-            raise self._explained("malformed incident") from None
+            raise self._damaged("malformed incident") from None
 
     def _transaction(self) -> AbstractContextManager[sa.Connection]:
         return self._in_sqlite()
@@ -197,7 +200,7 @@ class Store:
     def _migrating(self) -> Iterator[sa.Connection]:
         with self._transaction() as connection:
             if (problem := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()) != "ok":
-                raise self._explained(f"malformed: {' '.join(str(problem).split())}")
+                raise self._damaged(f"malformed: {' '.join(str(problem).split())}")
             yield connection
 
     @contextmanager
@@ -206,16 +209,22 @@ class Store:
             with self._engine.begin() as connection:
                 yield connection
         except sa.exc.DBAPIError as error:
-            raise self._explained(str(error.orig)) from None
+            raise self._explained(error.orig) from None
 
-    def _explained(self, cause: str) -> StoreError:
-        if "malformed" in cause or "not a database" in cause:
-            return StoreError(
-                f"The database {self.file} is damaged ({cause}); restore it, or move it away to start anew."
-            )
-        if "full" in cause or "I/O" in cause:
+    def _explained(self, cause: BaseException | None) -> StoreError:
+        """Returns the error for one of SQLite's, with what to do about it."""
+        # The low byte is the primary result code.
+        code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            return self._damaged(str(cause))
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             return StoreError(f"Cannot write to {self.file}: the disk is full or failing; free some space.")
         return StoreError(f"Cannot use the database {self.file}: {cause}.")
+
+    def _damaged(self, cause: str) -> StoreError:
+        return StoreError(
+            f"The database {self.file} is damaged ({cause}); restore it, or move it away to start anew."
+        )
 
     def _migrate(self) -> None:
         config = Config()

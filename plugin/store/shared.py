@@ -139,5 +139,5 @@ class SharedStore(Store):
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             yield connection
 
-    def _explained(self, cause: str) -> StoreError:
+    def _damaged(self, cause: str) -> StoreError:
         return StoreError(f"{self.name} holds damaged data ({cause}); restore it from a backup.")

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from connectors.frame import Frame, Signal
 from connectors.times import format_time
+from detectors.arrays import Flags, Floats, runs
 from plugin.system.addresses import host_of
 from plugin.system.components import Labels, target_of
 from plugin.system.views import View
@@ -76,8 +76,7 @@ def _outages(frame: Frame) -> Iterator[tuple[int, list[slice]]]:
             is_up = frame.values[row] > 0
             down = ~is_up & ~frame.unknown[row] & np.logical_or.accumulate(is_up)
             if down.any():
-                edges = np.flatnonzero(np.diff(down, prepend=False, append=False)).reshape(-1, 2)
-                yield row, [slice(*edge) for edge in edges[-_MAX_OUTAGES:].tolist()]
+                yield row, runs(down)[-_MAX_OUTAGES:]
 
 
 def _reported_by(labels: Labels, target: Labels) -> bool:
@@ -87,7 +86,7 @@ def _reported_by(labels: Labels, target: Labels) -> bool:
     return labels.get("instance") == instance if instance else labels.get("service") == target.get("service")
 
 
-def _subject(frame: Frame, views: Sequence[View | None], own: NDArray[np.bool_]) -> str:
+def _subject(frame: Frame, views: Sequence[View | None], own: Flags) -> str:
     """The one component that a target speaks for, apart from the queues and groups within it."""
     found = {
         frame.signals[row].component
@@ -98,11 +97,11 @@ def _subject(frame: Frame, views: Sequence[View | None], own: NDArray[np.bool_])
     return min(found) if len(found) == 1 else ""
 
 
-def _is_relay(frame: Frame, own: NDArray[np.bool_]) -> bool:
+def _is_relay(frame: Frame, own: Flags) -> bool:
     return any("exported_job" in frame.signals[row].labels for row in np.flatnonzero(own).tolist())
 
 
-def _is_host_alive(frame: Frame, row: int, own: NDArray[np.bool_], span: slice) -> bool:
+def _is_host_alive(frame: Frame, row: int, own: Flags, span: slice) -> bool:
     """Whether it is a machine's exporter, and another target of that machine still answers."""
     if not any(frame.signals[other].meaning.host for other in np.flatnonzero(own).tolist()):
         return False
@@ -115,7 +114,7 @@ def _is_host_alive(frame: Frame, row: int, own: NDArray[np.bool_], span: slice) 
     )
 
 
-def _timed_out(facts: Frame | None, up: Signal, times: NDArray[np.float64]) -> bool:
+def _timed_out(facts: Frame | None, up: Signal, times: Floats) -> bool:
     if facts is None:
         return False
     during = facts.between(times[0], times[-1])
@@ -128,7 +127,7 @@ def _timed_out(facts: Frame | None, up: Signal, times: NDArray[np.float64]) -> b
     return bool(len(durations) and np.median(durations) >= _TIMED_OUT)
 
 
-def _has_failed(frame: Frame, subject: str, own: NDArray[np.bool_], span: slice, timed_out: bool) -> bool:
+def _has_failed(frame: Frame, subject: str, own: Flags, span: slice, timed_out: bool) -> bool:
     """Whether other views show the subject unwell; or it does not answer, and something else is hurt."""
     signals = frame.signals
     before, during = (
@@ -152,7 +151,7 @@ def _has_failed(frame: Frame, subject: str, own: NDArray[np.bool_], span: slice,
     return bool((timed_out or stopped) and hurt.any())
 
 
-def _vanished(frame: Frame, span: slice) -> NDArray[np.bool_]:
+def _vanished(frame: Frame, span: slice) -> Flags:
     """The signals that ended with the target, give or take their rate's window."""
     windows = np.array([signal.window for signal in frame.signals])
     soon = np.searchsorted(frame.times, frame.times[span.start] + windows + frame.step).clip(0, span.stop - 1)
@@ -160,7 +159,7 @@ def _vanished(frame: Frame, span: slice) -> NDArray[np.bool_]:
     return np.asarray(missing & ~np.isnan(frame.values[:, max(0, span.start - 2)]))
 
 
-def _hide(frame: Frame, rows: NDArray[np.bool_], span: slice) -> int:
+def _hide(frame: Frame, rows: Flags, span: slice) -> int:
     """Makes these rows unknown, also where a rate's window reaches into the span. Returns their number."""
     for row in np.flatnonzero(rows).tolist():
         after = frame.times[span.stop - 1] + frame.signals[row].window
@@ -169,7 +168,7 @@ def _hide(frame: Frame, rows: NDArray[np.bool_], span: slice) -> int:
     return int(rows.sum())
 
 
-def _note(up: Signal, subject: str, hidden: int, times: NDArray[np.float64], lasts: bool) -> str:
+def _note(up: Signal, subject: str, hidden: int, times: Floats, lasts: bool) -> str:
     name = f"The exporter of {subject}" if subject else f"The exporter {up.component}"
     when = (
         f"since {format_time(times[0])}"

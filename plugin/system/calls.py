@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Literal
 
 from connectors.frame import Signal
 from connectors.meaning import Call
@@ -12,8 +11,6 @@ from plugin.system.addresses import address_in
 from plugin.system.components import NAMESPACE_LABELS, POD_LABELS, Labels, first_of, namespace_of
 from plugin.system.merging import Merger
 from plugin.system.views import View, in_namespace, label_value
-
-Side = Literal["caller", "callee"]
 
 # Istio's, those of service graphs that are made from traces, and plain words.
 PAIRS = (

@@ -5,14 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from connectors.frame import Frame, Signal
+from detectors.arrays import Flags, Indices
 from plugin.catalog import Catalog
 from plugin.system.components import POD_LABELS, first_of, pod_revision, subject_of
 from plugin.system.model import Change
-
-Marks = NDArray[np.bool_]
 
 VERSION_LABELS = ("version", "image", "service_version", "app_version")
 """On a metric that the catalogue does not know."""
@@ -112,7 +110,7 @@ def _successions(
         yield from (replace(change, replica=pod) for pod in (sorted(pods) if is_canary else [""]))
 
 
-def _run_starts(marks: Marks) -> NDArray[np.intp]:
+def _run_starts(marks: Flags) -> Indices:
     return np.flatnonzero(marks[1:] & ~marks[:-1]) + 1
 
 

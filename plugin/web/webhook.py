@@ -65,7 +65,7 @@ def webhook_routes(runtime: Runtime) -> APIRouter:
         """Answers at once. The same alerts again change nothing; 503 asks the sender to retry."""
         now = runtime.prometheus.now()
         alerts = [parse_alert(one.model_dump(mode="json", by_alias=True), now) for one in notification.alerts]
-        if not runtime.receive(alerts):
+        if not runtime.webhooks.receive(alerts):
             raise UnavailableError(
                 f"More than {MAX_PUSHED} pushed alerts, or {MAX_PUSHED_CHARACTERS >> 20} MB of their text, "
                 "would be firing; try again later."

@@ -12,13 +12,14 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
 from connectors.grafana import Annotation, Grafana
 from plugin.publish.grafana.incident_summary import plain
 from plugin.store.database import Store, StoreError
+from plugin.store.documents import parse_or_skip
 from plugin.workflows.analyze.report import Record
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,14 @@ class _Wanted(Record):
     confirmed: bool = False
     restored_for: float = 0.0
     """The creation time of the newer dashboard for which they were last written again."""
+
+    def as_confirmed(self) -> Self:
+        """Returns it as found in Grafana by the last search, after which it is left alone."""
+        return self.model_copy(update={"confirmed": True})
+
+    def as_lost(self, dashboard_created: float) -> Self:
+        """Returns it as due to be written again, to a Grafana that has lost its database."""
+        return self.model_copy(update={"confirmed": False, "restored_for": dashboard_created})
 
 
 class AnnotationPublisher:
@@ -119,7 +128,7 @@ class AnnotationPublisher:
             with self._lock:
                 self._sent[key] = (wanted, self._clock())
                 if confirming and self._wanted.get(key) is wanted:
-                    self._keep(key, wanted.model_copy(update={"confirmed": True}))
+                    self._keep(key, wanted.as_confirmed())
 
     def dashboard(self) -> str:
         """The uid of the dashboard to annotate; empty for the whole organisation. Raises ServerError."""
@@ -137,7 +146,7 @@ class AnnotationPublisher:
         with self._lock:
             for key, wanted in list(self._wanted.items()):
                 if max(wanted.changed_at, wanted.restored_for) < created and not self._is_unsent(key, wanted):
-                    self._keep(key, wanted.model_copy(update={"confirmed": False, "restored_for": created}))
+                    self._keep(key, wanted.as_lost(created))
 
     def _is_unsent(self, key: str, wanted: _Wanted) -> bool:
         return not (self._dry_run or wanted.confirmed or self._sent.get(key, (None,))[0] is wanted)
@@ -202,13 +211,11 @@ def missing_dashboard_note(grafana: Grafana, uid: str) -> str:
 
 
 def _stored(store: Store) -> dict[str, _Wanted]:
-    wanted = {}
-    for key, body in store.all(_KIND).items():
-        try:
-            wanted[key] = _Wanted.model_validate_json(body)
-        except ValidationError:
-            log.warning("The stored annotations of %s are damaged or from a newer Foreshock; skipped.", key)
-    return wanted
+    return {
+        key: wanted
+        for key, body in store.all(_KIND).items()
+        if (wanted := parse_or_skip(_Wanted, body, f"The stored annotation of {key}"))
+    }
 
 
 def _as_html(region: Region) -> str:
