@@ -55,7 +55,7 @@ class AlertmanagerStatus:
 
 
 class Alertmanager:
-    """One replica. Replicas do not share alerts, so each is read and written by itself."""
+    """A client for one replica. Replicas do not share alerts, so each is read and written by itself."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
@@ -94,7 +94,7 @@ class Alertmanager:
         return list(parsed.values())
 
     def post(self, alerts: Iterable[Alert]) -> None:
-        """Each alert needs its `ends_at`. One that was listed is posted back to the millisecond."""
+        """Posts the alerts, each of which needs its `ends_at`. Times are kept to the millisecond."""
         body = [
             {
                 "labels": dict(alert.labels),
@@ -145,7 +145,7 @@ def replicas_of(endpoint: Endpoint) -> list[Endpoint]:
 
 
 def parse_alert(fields: Mapping[str, Any], received: float = 0.0) -> Alert:
-    """An alert of the API, where `status` is an object, or of a webhook, where it is a word."""
+    """Reads an alert of the API, where `status` is an object, or of a webhook, where it is a word."""
     status = fields.get("status")
     generator_url = fields.get("generatorURL") or ""
     starts_at = _seconds(fields.get("startsAt")) or received
@@ -164,7 +164,7 @@ def parse_alert(fields: Mapping[str, Any], received: float = 0.0) -> Alert:
 
 
 def _seconds(text: str | None) -> float | None:
-    """Go writes "no time" as the year 0001."""
+    """Returns an RFC 3339 time as Unix seconds; None for the year 0001, which is Go's "no time"."""
     if not text or text.startswith("000"):
         return None
     moment = datetime.fromisoformat(text)

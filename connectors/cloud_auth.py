@@ -39,7 +39,10 @@ Fetch = Callable[[], tuple[str, float]]
 
 @cache
 def authenticator(auth: CloudAuth) -> AuthBase:
-    """One for all sessions with these settings, so that they share a token. Raises InputError."""
+    """Returns the `auth` object for these settings.
+
+    All sessions get the same one, and so share a token. Raises InputError.
+    """
     module, extra = _LIBRARIES[auth.method]
     try:
         importlib.import_module(module)

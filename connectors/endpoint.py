@@ -1,4 +1,4 @@
-"""Where a server is, and how to be let in."""
+"""A server's URL, credentials and TLS settings."""
 
 import base64
 import ipaddress
@@ -82,7 +82,7 @@ class Endpoint:
         return f"{self.kind} at {self.url}"
 
     def request_headers(self) -> dict[str, str]:
-        """The extra headers and the credentials of this moment."""
+        """Returns the extra headers and the credentials, which are read anew each time. Raises InputError."""
         headers = dict(self.headers)
         if self.bearer_token:
             headers["Authorization"] = f"Bearer {self.bearer_token.read()}"

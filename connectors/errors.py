@@ -6,7 +6,7 @@ class InputError(Exception):
 
 
 class ServerError(Exception):
-    """A server failed us."""
+    """A request to a server failed."""
 
     status = 0
     """The HTTP status of its answer; 0 without one."""

@@ -43,7 +43,10 @@ class Site:
 
 
 class Grafana:
-    """Every failure is a ServerError. Nothing is retried, and a write that failed may have landed."""
+    """A client for one Grafana.
+
+    Every failure is a ServerError. Nothing is retried, and a write that failed may have landed.
+    """
 
     def __init__(self, endpoint: Endpoint, org_id: int | None = None) -> None:
         from grafana_client.api import GrafanaApi
@@ -78,7 +81,7 @@ class Grafana:
         return self._read(answer, _missing_in_organisation)
 
     def find(self, tags: Sequence[str], start: float, end: float) -> list[Annotation]:
-        """Those that have all the tags and touch the interval, the latest end first."""
+        """Returns the annotations that have all the tags and touch the interval, the latest end first."""
         answer = self._api.annotations.find_annotations(
             # Grafana ignores the interval unless both ends are above zero.
             time_from=_milliseconds(start),
@@ -97,7 +100,10 @@ class Grafana:
         return found
 
     def create(self, annotation: Annotation) -> int:
-        """Its id. Grafana may take an unknown dashboard for none, so ask `has_dashboard` first."""
+        """Creates the annotation, and returns its id.
+
+        Grafana may take an unknown dashboard for none, so ask `has_dashboard` first.
+        """
         self.before_annotating()
         answer = self._api.annotations.add_annotation(
             dashboard_uid=annotation.dashboard_uid or None,
@@ -118,7 +124,7 @@ class Grafana:
         self._acknowledged(self._api.annotations.delete_annotations_by_id(annotation_id))
 
     def has_dashboard(self, uid: str) -> bool:
-        """False also for one that the account may not see."""
+        """Whether the dashboard exists and the account may see it."""
         return self.dashboard_created(uid) is not None
 
     def dashboard_created(self, uid: str) -> float | None:
@@ -224,7 +230,10 @@ def _content(annotation: Annotation) -> dict[str, Any]:
 
 
 def _annotations(items: Any) -> list[Annotation]:
-    """Each once: Grafana reads in pages, and one that is written meanwhile can be in two."""
+    """Returns the annotations in Grafana's answer, each once.
+
+    Grafana reads in pages, and one that is written meanwhile can be in two.
+    """
     # Taking another server's `{}` for "none yet" would create them twice.
     if not isinstance(items, list):
         raise TypeError

@@ -86,7 +86,7 @@ class Session(requests.Session):
         return response
 
     def error_for(self, response: requests.Response) -> ServerError:
-        """What a status of 300 or more means. A subclass adds what its server's API says."""
+        """Returns the error for a status of 300 or more. A subclass adds what its server's API says."""
         endpoint, status = self.endpoint, response.status_code
         if status < 400:
             return _redirected(endpoint, response)
@@ -140,7 +140,10 @@ class _BoundedBody:
 
 
 def _authorities(endpoint: Endpoint) -> str | bool:
-    """Left alone, requests trusts only its own list, which lacks a company's authority."""
+    """Returns the file of certificate authorities to trust, or True for the list that requests brings.
+
+    That list lacks a company's own authority, so the system's comes first.
+    """
     named = endpoint.ca_file or os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE")
     return str(named or ssl.get_default_verify_paths().cafile or "") or True
 
@@ -220,7 +223,10 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _transport_error(endpoint: Endpoint, error: Exception, timeout: float) -> ServerError:
-    """The libraries' own text holds the full URL with its parameters, so only the cause is kept."""
+    """Returns the error for a failed connection, by the type of its cause.
+
+    The libraries' own text is dropped, because it holds the full URL with its parameters.
+    """
     causes, section = list(_causes(error)), endpoint.kind.lower()
 
     def caused_by(*kinds: type[BaseException]) -> bool:

@@ -48,7 +48,7 @@ class Rules:
 
     @property
     def users_names(self) -> set[str]:
-        """Of the alerting rules that we did not generate."""
+        """The names of the alerting rules that we did not generate."""
         return {rule.name for rule in self.alerting if not rule.is_generated}
 
     def __add__(self, other: "Rules") -> "Rules":

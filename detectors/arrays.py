@@ -10,7 +10,10 @@ Indices = NDArray[np.intp]
 
 
 def quantiles(values: Floats, *shares: float) -> list[Floats]:
-    """Along the last axis. Many times faster than numpy.nanquantile, which loops over rows."""
+    """Returns an array for each share, with that quantile along the last axis; NaN for an empty row.
+
+    It is many times faster than numpy.nanquantile, which loops over rows.
+    """
     if not values.shape[-1]:
         return [np.full(values.shape[:-1], np.nan) for _ in shares]
     ordered = np.sort(values, axis=-1)

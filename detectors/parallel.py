@@ -1,4 +1,4 @@
-"""Work is split into parts, and the caller says where they run."""
+"""The type of the `map` with which a caller says where the parts of a computation run."""
 
 from collections.abc import Callable, Iterable
 from typing import Any

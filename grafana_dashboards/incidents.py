@@ -49,7 +49,10 @@ def _last(name: str, labels: str, selector: str = "") -> str:
 
 
 def _of_last_analysis(name: str, labels: str) -> str:
-    """These series hold the time of the last analysis that named them."""
+    """Returns a query for the series that the chosen incident's last analysis exported.
+
+    Each holds the time of the last analysis that named it.
+    """
     return f"({_last(name, labels, _CHOSEN)} >= on () group_left () {_last('info', '', _CHOSEN)})"
 
 
@@ -69,7 +72,9 @@ def _incident_variable() -> dashboard.QueryVariable:
 
 
 def _signal_variable() -> dashboard.QueryVariable:
-    """Each option's value is a signal's own PromQL, which reaches back before the incident.
+    """Returns the hidden variable that lists the PromQL of the signals to draw.
+
+    The signals' own series reach back before the incident.
 
     A copy that we exported would begin only at the first scrape after the analysis.
     """
@@ -120,7 +125,7 @@ def _incidents() -> table.Panel:
 
 
 def _page() -> stat.Panel:
-    """Without an address of ours the label is empty, and there is no dead link to click."""
+    """Returns the panel that links to the incident's page. Without an address of ours it shows no link."""
     url = f"topk(1, {_last('info', 'url', _CHOSEN_WITH_PAGE)})"
     any_value = model.DashboardRangeMapOptions(
         0, _ANY_TIME, model.ValueMappingResult(text="Open it", color="blue")
@@ -211,7 +216,10 @@ def _causal_graph() -> nodegraph.Panel:
 
 
 def _nodes(edges: str) -> str:
-    """The panel cuts a title after some 25 characters, which on Kubernetes would leave only the namespace."""
+    """Returns the query for the graph's nodes, titled without their namespace.
+
+    The panel cuts a title after some 25 characters, which on Kubernetes would leave only the namespace.
+    """
     ends = " or ".join(f'max by (id) (label_join({edges}, "id", "", "{end}"))' for end in ("cause", "effect"))
     nodes = f'label_join({ends}, "detail__signal", "", "id")'
     for field, part in (("title", "$1"), ("subtitle", "$2")):

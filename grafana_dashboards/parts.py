@@ -19,6 +19,7 @@ _MOST_ANNOTATIONS = 100
 
 
 def frame(uid: str, title: str, description: str, since: str) -> dashboard.Dashboard:
+    """Returns an empty dashboard with the data source variable and the link to our other dashboards."""
     others = dashboard.DashboardLink("Foreshock").type(model.DashboardLinkType.DASHBOARDS).tags([_TAG])
     _keep_in_sight(others)
     # Without a current value, Grafana takes the first data source by name, not the default one.
@@ -37,7 +38,10 @@ def frame(uid: str, title: str, description: str, since: str) -> dashboard.Dashb
 
 
 def annotation_layers() -> list[Any]:
-    """By tag, to show ours wherever they were put. Beside the usual layer, each would be drawn twice."""
+    """Returns a layer that finds our annotations by tag, and one for the dashboard's own.
+
+    The second is off, or each of ours would be drawn twice.
+    """
 
     def layer(name: str, colour: str, target: Any) -> dashboard.AnnotationQuery:
         query = dashboard.AnnotationQuery().name(name).datasource(_GRAFANA).icon_color(colour).hide(False)
@@ -81,6 +85,7 @@ def rows(expression: str, ref_id: str = "A") -> prometheus.Dataquery:
 def number(
     title: str, description: str, expression: str, *, unit: str = "short", red_from: float = 0
 ) -> stat.Panel:
+    """Returns a panel that shows one value, in red from `red_from` on if that is set."""
     steps = [model.Threshold(value=None, color="text")]
     steps += [model.Threshold(value=red_from, color="red")] if red_from else []
     return (
@@ -101,7 +106,7 @@ def number(
 
 
 def graph(title: str, description: str, lines: Mapping[str, str], unit: str = "short") -> timeseries.Panel:
-    """`lines` maps each legend to its query."""
+    """Returns a time series panel. `lines` maps each legend to its query."""
     several = len(lines) > 1 or any("{{" in name for name in lines)
     legend = common.VizLegendOptions().display_mode(options.LegendDisplayMode.LIST)
     panel = (
@@ -182,7 +187,7 @@ def thresholds(steps: list[model.Threshold]) -> dashboard.ThresholdsConfig:
 
 
 def _keep_in_sight(builder: Any) -> None:
-    """The SDK would tuck every link and switch into a menu."""
+    """Shows a link or switch on the dashboard itself, where the SDK would put it in a menu."""
     builder.build().placement = None
 
 

@@ -21,7 +21,7 @@ from detectors.ranking.significance import JudgedDeviations
 
 @dataclass(frozen=True, eq=False)
 class Anomalies(JudgedDeviations):
-    """Each array has one entry per signal."""
+    """The judged deviations, with their size, timing and strength. Each array has one entry per signal."""
 
     @cached_property
     def seconds(self) -> Floats:
@@ -30,12 +30,12 @@ class Anomalies(JudgedDeviations):
 
     @cached_property
     def typical(self) -> Floats:
-        """Its value in the incident, where a stray spike must not stand for the whole."""
+        """Its value in the incident: the median of the deviating points, or of all if it hardly deviated."""
         return np.where(self.anomalous & (self.found.points > 1), self.found.during, self.found.throughout)
 
     @cached_property
     def drift(self) -> Floats:
-        """The growth to its typical value, negative for a fall. Calm signals have one too."""
+        """The log growth from its level to its typical value, negative for a fall; for calm signals too."""
         sign = np.sign(np.nan_to_num(self.typical - self.found.level))
         drift: Floats = sign * self._growth_to(self.typical[:, None], slice(None))[:, 0]
         return drift
@@ -126,7 +126,7 @@ class Anomalies(JudgedDeviations):
 
     @cached_property
     def strength(self) -> Floats:
-        """From 0 to 1: a large change for the worse, which can be believed."""
+        """From 0 to 1: how large, certain and harmful its change is, and how far it stands out."""
         return self.trouble * self.size * self.prominence
 
     @cached_property
@@ -176,7 +176,7 @@ class Anomalies(JudgedDeviations):
 
     @cached_property
     def echoes_alert(self) -> Flags:
-        """The alert's signal and those that say the same, unless it is about a cause such as a full disk."""
+        """Whether it is the alert's signal or says the same; never if the alert is on a cause itself."""
         traits, row = self.traits, self.symptom
         if row is None or traits.role[row] in (*EVENTS, *RESOURCES):
             return np.zeros(len(traits.role), dtype=np.bool_)
@@ -188,7 +188,7 @@ class Anomalies(JudgedDeviations):
 
 
 def size_of(growth: Floats) -> Floats:
-    """From a growth to a size between 0 and 1, where a thousandfold rise is little more than a tenfold."""
+    """Maps a log growth to a size from 0 to 1, where a thousandfold rise is little more than a tenfold."""
     change = np.expm1(np.maximum(growth, 0))
     size: Floats = change / (change + HALF_SIZE)
     return size

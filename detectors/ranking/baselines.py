@@ -38,21 +38,24 @@ class ThresholdPair:
         )
 
     def unless_usual(self, level: Floats) -> "ThresholdPair":
-        """Opens the sides that a signal is beyond in normal times: those tell nothing about an incident."""
+        """Returns the pair with each side left open that the signal is beyond in normal times."""
         return ThresholdPair(
             np.where(level < self.below, np.nan, self.below), np.where(level > self.above, np.nan, self.above)
         )
 
 
 def usable(values: Floats) -> Floats:
-    """With NaN for infinities and absurd sizes, as every other function here expects. Copies only then."""
+    """Returns the values with NaN for infinities and absurd sizes, as the other functions here expect.
+
+    It copies only if there are any.
+    """
     if not values.size or not max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) >= LARGEST:
         return values
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
 def spread(residuals: Floats) -> Floats:
-    """The standard deviation of the quiet majority, which earlier faults do not inflate."""
+    """Returns each row's standard deviation, estimated from quantiles so that faults do not inflate it."""
     middle, high = quantiles(np.abs(residuals), 0.5, 0.8)
     # The median alone takes a skewed signal for steadier than it is.
     return np.clip(
@@ -69,11 +72,12 @@ def floored(
 
 
 def thinned(history: Floats) -> Floats:
+    """Returns evenly spaced columns of the history, enough for a median."""
     return history[:, :: history.shape[1] // _ENOUGH_POINTS + 1]
 
 
 def robust_limits(history: Floats, floor: Floats, relative: Floats | float = RELATIVE_FLOOR) -> ThresholdPair:
-    """The median, give or take SIGMAS scales. `floor` is the least scale, in each signal's own unit."""
+    """Returns thresholds SIGMAS scales from the median. `floor` is the least scale, in each row's unit."""
     sample = thinned(history)
     level = median(sample)
     points = np.count_nonzero(sample == sample, axis=1)

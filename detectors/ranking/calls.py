@@ -23,6 +23,7 @@ class OwnShare:
 
 
 def own_share(situation: Situation, role: Role) -> OwnShare:
+    """Splits each component's rise in latency or errors into its own part and its callees'."""
     anomalies, traits, count = situation.anomalies, situation.anomalies.traits, situation.components
     amount = anomalies.seconds if role is Role.LATENCY else situation.failure_share
     believed = traits.of_role(role) * anomalies.anomalous * anomalies.trouble

@@ -76,7 +76,7 @@ class Deviations:
 
 
 def measure(times: Floats, values: Floats, unknown: Flags, healthy: Flags, traits: Traits) -> Deviations:
-    """Measures every signal once.
+    """Returns how each signal deviated from its baseline.
 
     `healthy` has a flag for each column of history, and the incident is the columns after those. An onset
     may be traced back into history.
@@ -102,7 +102,10 @@ def measure(times: Floats, values: Floats, unknown: Flags, healthy: Flags, trait
 
 
 def _with_floors_from_peers(history: Floats, traits: Traits) -> Traits:
-    """Whatever the unit, a CPU or a latency that stays far under its peers' usual one is negligible."""
+    """Returns the traits with each CPU's and latency's least scale raised to a share of its peers' level.
+
+    Whatever the unit, one that stays far under its peers is negligible.
+    """
     floor = traits.floor.copy()
     rows = np.flatnonzero(traits.of_role(Role.CPU, Role.LATENCY) & ~traits.host)
     levels = np.abs(median(history[rows]))
@@ -113,6 +116,7 @@ def _with_floors_from_peers(history: Floats, traits: Traits) -> Traits:
 
 
 def _with_zeros_before_birth(values: Floats, unknown: Flags, traits: Traits) -> Floats:
+    """Returns the values with 0 before the first sample of each count of failures or events."""
     values = values.copy()
     # A counter of failures often does not exist until the first one.
     counts = traits.of_role(Role.ERRORS, *EVENTS) & (traits.worse > 0)
@@ -122,6 +126,7 @@ def _with_zeros_before_birth(values: Floats, unknown: Flags, traits: Traits) -> 
 
 
 def _measure(values: Floats, unknown: Flags, healthy: Flags, traits: Traits) -> Deviations:
+    """Returns the deviations of one block of signals, with columns counted within `values`."""
     first = len(healthy)
     history, incident = values[:, :first], values[:, first:]
     known = ~np.isnan(values)
@@ -194,7 +199,7 @@ def _measure(values: Floats, unknown: Flags, healthy: Flags, traits: Traits) -> 
 def _beginnings(
     away: Floats, known: Flags, past: Flags, head: Indices, shift: Floats, scale: Floats, twitch: Floats
 ) -> tuple[Indices, Indices]:
-    """Traces deviations back from `head`: to where each surely had begun, and to where it may have."""
+    """Returns two columns for each row: where its deviation had surely begun, and where it may have."""
     # A twitch of the usual size that happens to come just before a jump is not its beginning.
     sure = np.fmax(np.fmax(SIGMAS * scale, np.fmin(twitch, 2 * MINOR * shift)), MINOR * shift / FEW)
     onset = reach_back((away > sure[:, None]) | past, known, head)
@@ -206,7 +211,7 @@ def _beginnings(
 def _look_through_noise(
     found: Deviations, values: Floats, unknown: Flags, healthy: Flags, traits: Traits
 ) -> None:
-    """Measures again, smoothed, what stays a little off its level all through a long incident."""
+    """Updates `found` for signals that stay a little off their level, by measuring them smoothed."""
     first, width, span = len(healthy), values.shape[1] - len(healthy), FEW**2
     if width < 2 * span or first < 2 * LEVEL_POINTS:
         return
@@ -228,7 +233,7 @@ def _look_through_noise(
 
 
 def _residuals(history: Floats, usual: Floats, horizon: int) -> Floats:
-    """Each point less the level some time before it: the incident's own measure, taken in normal times."""
+    """Returns each point of history less the level some time before it, as the incident is measured."""
     rows, width = history.shape
     block = min(LEVEL_POINTS, width // (FEW + 1))
     reference = np.repeat(usual[:, None], width, axis=1)
@@ -245,6 +250,7 @@ def _residuals(history: Floats, usual: Floats, horizon: int) -> Floats:
 
 
 def _floor(values: Floats, usual: Floats, traits: Traits) -> Floats:
+    """Returns each signal's least scale, in its own unit."""
     whole = ~(np.abs(values - np.rint(values)) > 0).any(axis=1)
     floor = np.where(whole, np.maximum(traits.floor, COUNT_FLOOR), traits.floor)
     # Leaving a constant zero has no size of its own, and counts as a dozen scales.
@@ -261,7 +267,10 @@ def _floor(values: Floats, usual: Floats, traits: Traits) -> Floats:
 
 
 def _earlier_start(history: Floats, shift: Floats, usual: Floats, scale: Floats) -> tuple[Indices, Flags]:
-    """Where each baseline must end: before the incident, if most of the deviation was there already."""
+    """Returns the column at which each baseline ends, and whether the signal built up gradually.
+
+    A baseline ends before the incident if most of the deviation was there already.
+    """
     rows, first = history.shape
     away = (history - usual[:, None]) * np.sign(shift)[:, None]
     began = reach_back(away > SIGMAS * scale[:, None], ~np.isnan(history), np.full(rows, first))

@@ -1,4 +1,4 @@
-"""Resources that ran out. One that filled steadily never left its course, so it needs a threshold."""
+"""Finds resources that ran out, and gives each a threshold, since a steady filling is no deviation."""
 
 from dataclasses import replace
 

@@ -25,6 +25,7 @@ def healthy_times(history: Floats, traits: Traits, symptom: int | None) -> Flags
 
 
 def _deviated(values: Floats, traits: Traits) -> Flags:
+    """Marks the points at which one signal's history was abnormal in its bad direction."""
     limits = robust_limits(values[None], traits.floor, traits.relative_floor)
     worse = int(traits.worse[0])
     deviated: Flags = ((values > limits.above) & (worse >= 0)) | ((values < limits.below) & (worse <= 0))

@@ -32,6 +32,7 @@ class Losses:
 
 
 def losses_of(situation: Situation, role: Role) -> Losses:
+    """Returns each component's lost time or failed requests, as `role` says."""
     anomalies, traits = situation.anomalies, situation.anomalies.traits
     suffering = situation.suffering * traits.of_role(role)
     loss = np.abs(anomalies.found.shift) * _requests(situation) * suffering
@@ -51,14 +52,17 @@ def losses_of(situation: Situation, role: Role) -> Losses:
 
 
 def rivalry(situation: Situation, role: Role) -> float:
-    """From 1/2 to 1: how much it says to be the worst. It says little where few components are measured."""
+    """Returns a weight from 1/2 to 1 that grows with the number of components measured in this role.
+
+    Being the worst of few says little.
+    """
     traits = situation.anomalies.traits
     measured = max(len(np.unique(traits.component[traits.of_role(role)])), 1)
     return measured / (measured + 1)
 
 
 def _matters(share: Floats) -> Floats:
-    """Near 1 unless the share is far smaller. Callers retry and queue, so a cause may lose less."""
+    """Returns a weight that is near 1 unless the share is tiny. Callers retry, so a cause may lose less."""
     return share**2 * (1 + MINOR**2) / (share**2 + MINOR**2)
 
 

@@ -36,6 +36,8 @@ def fitted_weights() -> Weights:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
+    """The components' scores, probabilities and order, computed from the terms' values and weights."""
+
     situation: Situation
     findings: Mapping[str, TermValues]
     """By the name of a term, in the order of PRIORS."""
@@ -61,7 +63,7 @@ class Ranking:
 
     @cached_property
     def scores(self) -> Floats:
-        """Log-odds, in the rows of `features`."""
+        """Each component's log-odds, then those of no fault."""
         scores: Floats = self.contributions.sum(axis=1) + np.append(self.leaning, 0)
         return scores
 
@@ -71,7 +73,7 @@ class Ranking:
 
     @cached_property
     def probabilities(self) -> Floats:
-        """In the rows of `features`. They add up to 1."""
+        """Each component's probability of being the cause, then that of no fault. They add up to 1."""
         scores = np.where(np.append(self._excluded, False), -np.inf, self.scores)
         odds = np.exp(scores - scores.max())
         probabilities: Floats = odds / odds.sum()
@@ -96,6 +98,7 @@ def _against_a_fault(anomalies: Anomalies) -> tuple[float, ...]:
 
 
 def rank(situation: Situation, weights: Weights, without: Flags, leaning: Floats) -> Ranking:
+    """Evaluates every term of evidence, and returns the ranking."""
     found = [(term, term.find(situation)) for term in TERMS]
     findings = {term.name: finding for term, finding in found} | explained.find(situation, found)
     return Ranking(situation, findings, weights, without, leaning)

@@ -30,7 +30,10 @@ def map_edges(anomalies: Anomalies, topology: Topology, rows: Indices) -> Indice
 
 
 def _within_components(traits: Traits) -> Flags:
-    """From a cause or a flood to the component's own requests, and on to what others see of them."""
+    """Marks the pairs of one component's signals along which trouble spreads.
+
+    It goes from a cause or a flood to the component's own requests, and on to what others see of them.
+    """
     symptom, inside = traits.of_role(*SYMPTOMS) & ~traits.to_unknown_callee, ~traits.outbound
     linked = _causes(traits)[:, None] & symptom
     linked |= (symptom & inside)[:, None] & symptom & ~inside
@@ -41,7 +44,7 @@ def _within_components(traits: Traits) -> Flags:
 
 
 def _along_calls(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
-    """Up from a callee to those who wait for it, and with a flood down."""
+    """Marks the pairs of signals from a callee to its waiting callers, and from a flood to its callees."""
     traits, everything = anomalies.traits.take(rows), anomalies.traits
     calls = _linked(topology.calls, traits.component, topology.components)
     # A callee whose requests are measured reaches its callers only through those.
@@ -56,7 +59,7 @@ def _along_calls(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
 
 
 def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
-    """From a troubled database or cache to those who may use it, and from a cache to the database.
+    """Marks the pairs from a troubled database or cache to its possible users, or to the database behind.
 
     Few services measure their queries, so one whose calls are unknown may use any store.
     """
@@ -75,7 +78,10 @@ def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
 
 
 def _where_the_map_is_silent(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
-    """To possible callers: from what is down and has no known caller, or is short and suffers for it."""
+    """Marks guessed pairs, from a troubled component to the symptoms of those that may call it.
+
+    The component is down and has no known caller, or is short of a resource and its requests suffer.
+    """
     traits = anomalies.traits.take(rows)
     short = (
         traits.of_role(Role.CPU, Role.MEMORY, Role.DISK)
@@ -94,7 +100,7 @@ def _where_the_map_is_silent(anomalies: Anomalies, topology: Topology, rows: Ind
 
 
 def _from_machines(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
-    """From a node, a volume or a consumer to what needs it, unless a tenant may be the reason."""
+    """Marks the pairs from a node, volume or consumer to what needs it, unless a tenant may be the cause."""
     traits = anomalies.traits.take(rows)
     needs = _linked(topology.dependencies[len(topology.calls) :], traits.component, topology.components).T
     strength, fatal = anomalies.strength[rows], (_down(anomalies, topology) | anomalies.exhausted)[rows]
@@ -105,7 +111,7 @@ def _from_machines(anomalies: Anomalies, topology: Topology, rows: Indices) -> F
 
 
 def _down(anomalies: Anomalies, topology: Topology) -> Flags:
-    """Outages and restarts, but not those that were planned or that belong to a deploy."""
+    """Marks the signals that show an outage or a restart, unless it was planned or belongs to a deploy."""
     traits = anomalies.traits
     restarted = traits.of_role(Role.RESTARTS) & np.isnan(topology.changed_at)[traits.component]
     down = ((traits.of_role(Role.UP) | restarted) & anomalies.moved) | (anomalies.silence >= COMPARABLE)
@@ -150,7 +156,7 @@ def lag_edges(
 
 
 def situation_of(anomalies: Anomalies, topology: Topology, rows: Indices, roots: trca.Roots) -> Situation:
-    """What the roots explain, for the terms of evidence."""
+    """Returns the input of the terms of evidence, with the root that explains each signal."""
     component = anomalies.traits.component
     explained_by = np.full(len(component), NOBODY)
     explains_alert = np.zeros(len(component), dtype=np.bool_)

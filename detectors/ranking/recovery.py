@@ -1,4 +1,4 @@
-"""When T-RCA's agent should look again: a root is back to normal, and yet the trouble goes on."""
+"""Finds a root that is back to normal while the trouble goes on, so that T-RCA's agent looks again."""
 
 import numpy as np
 
@@ -33,6 +33,7 @@ def recovered_root(ranking: Ranking) -> Flags:
 
 
 def _is_outlasted(anomalies: Anomalies, own: Flags, counted: Flags) -> bool:
+    """Whether the signals in `own` have recovered, and trouble elsewhere has lasted clearly longer."""
     found, traits = anomalies.found, anomalies.traits
     # Fewer points are a blip, or a lull.
     if min(found.calm[own].min(), found.points[own].max()) < FEW:

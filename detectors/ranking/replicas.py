@@ -25,6 +25,7 @@ class Oddness:
 
 
 def oddness(anomalies: Anomalies, topology: Topology) -> Oddness:
+    """Compares the replicas of each job, metric by metric, and returns how far the worst one stands out."""
     traits, count = anomalies.traits, len(anomalies.values)
     odd = Oddness(np.zeros(count), np.full(count, NOBODY), np.zeros(count, dtype=np.intp))
     during = np.where(anomalies.moved, anomalies.typical, anomalies.found.during)

@@ -9,7 +9,10 @@ _LULL_COST = 1 / 2
 
 
 def densest(marked: Flags, known: Flags) -> tuple[Indices, Indices]:
-    """First and last column of each row's best stretch. Points that are not `known` count for nothing."""
+    """Returns the first and last column of each row's densest stretch of marked points.
+
+    Points that are not `known` count for nothing.
+    """
     gain = np.where(marked, 1.0, np.where(known, -_LULL_COST, 0.0))
     total = np.zeros((len(gain), gain.shape[1] + 1))
     np.cumsum(gain, axis=1, out=total[:, 1:])
@@ -29,6 +32,7 @@ def reach_back(marked: Flags, known: Flags, column: Indices) -> Indices:
 
 
 def within(width: int, first: Indices, last: Indices) -> Flags:
+    """Marks, in each row, the columns from `first` to `last` inclusive."""
     columns = np.arange(width)
     inside: Flags = (columns >= first[:, None]) & (columns <= last[:, None])
     return inside

@@ -58,7 +58,7 @@ SYMPTOMS = (Role.ERRORS, Role.LATENCY)
 
 @dataclass(frozen=True)
 class Traits:
-    """One entry per signal."""
+    """What each signal measures, its unit and its limits. Each array has one entry per signal."""
 
     component: Indices
     """What it is about. For calls that a caller measures, that is the callee if it is known."""
@@ -118,6 +118,6 @@ class Traits:
 
     @property
     def relative_floor(self) -> Floats:
-        """The least scale as a share of the level. Any change in a count of events is one."""
+        """The least scale as a share of the level; 0 for events, where any change counts."""
         fine = np.where(self.is_success | self.of_role(Role.DISK), FINE_FLOOR, RELATIVE_FLOOR)
         return np.where(self.of_role(*EVENTS), 0.0, fine)

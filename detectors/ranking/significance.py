@@ -26,7 +26,10 @@ _MOST_PEERS = 200
 
 @dataclass(frozen=True, eq=False)
 class JudgedDeviations:
-    """Unless said otherwise, each array has one entry per signal."""
+    """The deviations, with how significant and how unusual each is.
+
+    Unless said otherwise, each array has one entry per signal.
+    """
 
     times: Floats
     values: Floats
@@ -48,7 +51,7 @@ class JudgedDeviations:
     def of(
         cls, times: Floats, values: Floats, unknown: Flags, first: int, traits: Traits, symptom: int | None
     ) -> Self:
-        """The incident is the columns from `first` on."""
+        """Measures the signals. The incident is the columns from `first` on."""
         recent = max(first - HISTORY_POINTS, 0)
         healthy = np.pad(healthy_times(values[:, recent:first], traits, symptom), (recent, 0))
         exhausted, traits = with_exhaustion(values[:, recent:], first - recent, traits)
@@ -185,6 +188,7 @@ class JudgedDeviations:
 
     @cached_property
     def anomalous(self) -> Flags:
+        """Whether it crossed a user's limit, or deviated both significantly and unusually."""
         believed = self.significance * self.novelty >= 2 * MINOR
         return ((self.found.points > 0) & believed) | self.found.past_limit
 

@@ -16,7 +16,7 @@ from detectors.ranking.topology import Topology
 
 @dataclass(frozen=True)
 class TermValues:
-    """One entry per component."""
+    """What one term of evidence found. Each array has one entry per component."""
 
     value: Floats
     """How far the term applies, usually from 0 to 1."""
@@ -26,6 +26,8 @@ class TermValues:
 
 @dataclass(frozen=True, eq=False)
 class Situation:
+    """The input of every term of evidence: the anomalies, the map, and what T-RCA's roots explain."""
+
     anomalies: Anomalies
     topology: Topology
     explained_by: Indices
@@ -48,6 +50,7 @@ class Situation:
         return finding
 
     def best(self, amounts: Floats | Flags, owner: Indices | None = None) -> Floats:
+        """As `strongest`, but returns only the amounts."""
         return self.strongest(amounts, owner).value
 
     def share_of_peers(self, amounts: Floats) -> Floats:

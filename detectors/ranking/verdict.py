@@ -14,7 +14,10 @@ _LOCATING = (change.TERM, odd_replica.TERM, own_time.TERM, own_errors.TERM)
 
 
 def judge(ranking: Ranking) -> Verdict:
-    """`none` if no fault is likelier than any suspect, or if nothing is known but the alert itself."""
+    """Returns `clear`, `ambiguous` or `none`, by the first suspect's probability.
+
+    It is `none` if "no fault" is likelier than every suspect, or if nothing is known but the alert itself.
+    """
     first = int(ranking.order[0])
     if ranking.probabilities[-1] >= ranking.probabilities[first] or not _has_news(ranking, first):
         return "none"
@@ -22,6 +25,7 @@ def judge(ranking: Ranking) -> Verdict:
 
 
 def _has_news(ranking: Ranking, first: int) -> bool:
+    """Whether anything notable was found besides the alert's own symptom."""
     anomalies = ranking.situation.anomalies
     others = anomalies.anomalous & ~anomalies.echoes_alert & ~ranking.without[anomalies.traits.component]
     located = max(ranking.findings[term.name].value[first] for term in _LOCATING)

@@ -22,7 +22,7 @@ class Alignment(NamedTuple):
 
 
 def align(shifted: Costs) -> Alignment:
-    """Summarise the result of `shifted_distances`."""
+    """Returns each pair's distance, causality index and lag, from the result of `shifted_distances`."""
     unshifted, best = shifted[0], shifted.min(axis=0)
     charged = (shifted + UNIT * np.arange(len(shifted), dtype=np.int32)[:, None, None]).min(axis=0)
     leads = (best <= unshifted - UNIT) & (best < best.T)

@@ -118,6 +118,7 @@ def _strongest_first(states: States, deviations: Floats, during: Floats) -> Indi
 
 
 def _reach(length: int, options: Options) -> int:
+    """Returns the longest shift to try, in steps."""
     usual = min(max(length // 10, _SHORTEST_REACH), _LONGEST_REACH)
     return min(usual if options.max_shift is None else options.max_shift, length - 1)
 
@@ -148,7 +149,10 @@ def _spans(states: States, during: Floats) -> _Spans:
 
 
 def _shown_lags(alignment: Alignment, spans: _Spans, reach: int) -> Indices:
-    """Lags that the onsets bear out: the follower was still seen normal after the leader had moved."""
+    """Returns each pair's lag, cut to what the onsets allow.
+
+    The follower must still have been seen normal after the leader had moved.
+    """
     at_most = np.maximum(spans.seen_before[None, :] + 1 - spans.first[:, None], 0)
     # A best shift at the end of the range says only "this or more", and the onsets say how much.
     lags = np.where((alignment.lag == reach) & (reach > 0), at_most, np.minimum(alignment.lag, at_most))

@@ -26,7 +26,7 @@ _FEWEST_TO_FIT = 10
 
 
 class KalmanModel(NamedTuple):
-    """C, Q and R of each signal."""
+    """Each signal's transition (C), process variance (Q) and noise variance (R)."""
 
     transition: Floats
     process_variance: Floats
@@ -73,7 +73,7 @@ def kalman_smoother(series: Floats, model: KalmanModel) -> Estimate:
 
 
 def log_likelihood(series: Floats, model: KalmanModel) -> Floats:
-    """Of each signal. Parameters shaped (models, 1) give a result shaped (models, signals)."""
+    """Returns each signal's log-likelihood. Parameters shaped (models, 1) give (models, signals)."""
     total = np.zeros(len(series))
     for sample, (predicted, _) in zip(series.T, _forward(series, model), strict=True):
         variance = predicted.variance + model.noise_variance
@@ -97,7 +97,7 @@ def fit_on_grid(series: Floats) -> KalmanModel:
 
 
 def fit_with_statsmodels(series: Floats) -> KalmanModel:
-    """Maximum likelihood, one signal at a time. What cannot be fitted is taken as white noise."""
+    """Returns the maximum likelihood model of each signal, or white noise where none can be fitted."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     transitions, shares = np.zeros(len(series)), np.zeros(len(series))

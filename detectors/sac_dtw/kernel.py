@@ -41,7 +41,7 @@ def _warp(leaders: Costs, columns: Costs, band: int, wall: int, out: Costs) -> N
 
 
 def warp_block(leaders: States, followers: States, max_shift: int, band: int) -> Costs:
-    """`result[shift, u, v]` for these leaders and followers."""
+    """Returns the distances `[shift, leader, follower]`, as `dtw.shifted_distances` defines them."""
     length = leaders.shape[1]
     # The cheapest path to a cell costs no more than the straight one, which has at most `length` cells.
     dearest = (length + 1) * int(max(leaders.max(), followers.max()))

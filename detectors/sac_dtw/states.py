@@ -31,14 +31,17 @@ _HMM_CEILING = 8.0
 
 
 def hold_across_gaps(size: Floats) -> Floats:
-    """A gap says nothing new, so it repeats the sample before it. A leading gap is normal."""
+    """Returns the values with each gap filled by the sample before it, and a leading gap by 0."""
     last_seen = np.maximum.accumulate(np.where(np.isnan(size), 0, np.arange(size.shape[1])), axis=1)
     return np.nan_to_num(np.take_along_axis(size, last_seen, axis=1))
 
 
 def _graded(size: Floats) -> Floats:
-    """Rises evenly from normal to anomalous. Runs that never reach a warning are noise, and are dropped:
-    over a long incident they would add up to more than a short anomaly."""
+    """Returns levels that rise evenly from 0 (normal) to 2 (anomalous).
+
+    Runs that never reach a warning are noise, and get 0: over a long incident they would add up to more than
+    a short anomaly.
+    """
     levels = np.clip(size - _WARNING_AT + 1, 0, 2)
     run_starts = levels == 0
     run_starts[:, 0] = True

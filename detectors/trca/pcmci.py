@@ -79,7 +79,7 @@ def _select_parents(problem: PcmciProblem, targets: Indices) -> list[tuple[Indic
 
 
 def _select_for_block(problem: PcmciProblem, targets: Indices) -> list[tuple[Indices, bool]]:
-    """PC. When pruning, a target with too many candidates takes them in batches.
+    """Runs the PC stage for these targets. When pruning, one with many candidates takes them in batches.
 
     The first batch is the strongest. It can fill up with the relatives of one cause and miss another, so
     each later batch is those that best predict the crossings which the parents so far leave unexplained.

@@ -58,7 +58,10 @@ def find_links(problem: PcmciProblem) -> Links:
 
 
 def _independent_without_samples(run_test: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """Signals that were never known together show no dependence. tigramite would give up the whole graph."""
+    """Runs tigramite's test, and reports independence for signals that were never known together.
+
+    tigramite would give up the whole graph.
+    """
     try:
         return run_test(*args, **options)
     except ValueError as error:

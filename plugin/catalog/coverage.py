@@ -20,7 +20,10 @@ class Coverage:
 
 
 def coverage_of(series: Mapping[str, int], types: Mapping[str, str], catalog: Catalog) -> Coverage:
-    """`series` counts each metric's series, and has 0 for a metric that was not counted."""
+    """Sorts metrics into known, guessed and unknown.
+
+    `series` counts each metric's series, and has 0 for one that was not counted.
+    """
     files, guessed, unknown = Counter[str](), Counter[str](), Counter[str]()
     for name in sorted(series):
         known, kind = catalog.known(name), kind_of(name, names=series, types=types, catalog=catalog)

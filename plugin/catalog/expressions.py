@@ -24,6 +24,8 @@ _OPPOSITES = {
 
 
 class Reader:
+    """Works out what a PromQL expression means from the metrics that it reads."""
+
     def __init__(self, metric: Callable[[str, str], Metric], labels: Mapping[str, str]) -> None:
         """`labels` are those of the expression's result."""
         self._metric, self._labels = metric, labels
@@ -115,6 +117,7 @@ class Reader:
 
 
 def _selects(reading: MetricReading, *, failures: bool) -> bool:
+    """Whether its matchers pick the failed requests or, without `failures`, only the good ones."""
     found = [statuses.selects_failures(m.label, m.operator, m.value) for m in reading.matchers]
     return True in found if failures else True not in found and False in found and _takes_good(reading)
 
@@ -129,11 +132,12 @@ def _takes_good(reading: MetricReading) -> bool:
 
 
 def _turned(meaning: Meaning) -> Meaning:
+    """Returns the meaning with its bad direction reversed."""
     return replace(meaning, worse=-1 if meaning.worse > 0 else 1 if meaning.worse < 0 else 0)
 
 
 def _opposite(meaning: Meaning) -> Meaning:
-    """The rest of the whole: used for free, errors for successes."""
+    """Returns the meaning of the rest of the whole: used for free, errors for successes."""
     name = meaning.name
     if name.startswith(("free ", "idle ")):
         name = name[5:]
@@ -149,7 +153,7 @@ def _opposite(meaning: Meaning) -> Meaning:
 
 
 def _count(meaning: Meaning, where: tuple[str, float] | None) -> Meaning:
-    """`count(up == 0)` rises when things go wrong, and `count(up)` falls."""
+    """Returns the meaning of a count of series: `count(up == 0)` is bad rising, `count(up)` falling."""
     if where is None:
         return meaning if meaning.kind == "outage" else replace(meaning, kind="unknown", topic="", worse=0)
     operator, number = where

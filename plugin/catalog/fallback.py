@@ -233,7 +233,10 @@ def guess(name: str, form: Form) -> Meaning:
 
 
 def _counted(words: list[str], present: set[str], form: Form) -> _Rule | None:
-    """`memory_game_requests_total` counts requests, unless a word says that they went wrong or waited."""
+    """Returns the rule for traffic if the name ends in a word for requests, and has none for trouble.
+
+    `memory_game_requests_total` counts requests, and is no memory.
+    """
     last = next((word for word in reversed(words) if word not in ("total", "count")), "")
     troubled = _words(f"{_FAILURE} throttled slow timed lock evicted miss scan disk cache")
     is_count = form == "rate" and last in _COUNTED and troubled.isdisjoint(present)

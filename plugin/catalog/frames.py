@@ -40,7 +40,7 @@ def with_meanings(frame: Frame, catalog: Catalog | None = None) -> Frame:
 
 
 def _with_meaning(signal: Signal, meaning: Meaning) -> Signal:
-    """As `dataclasses.replace`, which would take most of the time on a large frame."""
+    """Returns the signal with this meaning. `dataclasses.replace` is too slow on a large frame."""
     if signal.meaning is meaning:
         return signal
     copy = object.__new__(Signal)
@@ -49,7 +49,7 @@ def _with_meaning(signal: Signal, meaning: Meaning) -> Signal:
 
 
 def _peaks(frame: Frame, meanings: Sequence[Meaning]) -> Iterator[int]:
-    """Unknown gauges that rose from early on and never fell: high-water marks, totals and clocks."""
+    """Yields the rows of unknown gauges that rose from early on and never fell, such as totals or clocks."""
     for row, (signal, meaning) in enumerate(zip(frame.signals, meanings, strict=True)):
         if meaning.kind == "unknown" and signal.derivation == "raw":
             values = frame.values[row]

@@ -21,7 +21,7 @@ _KEY = re.compile(r"(?:[^{}]|\{[^{}]*\})+")
 
 
 class Book:
-    """One file, with its keys indexed."""
+    """One catalogue file, with its keys indexed."""
 
     def __init__(self, name: str, header: Header, metrics: Mapping[str, Entry | dict[str, Any]]) -> None:
         self.name, self.header, self.metrics = name, header, metrics
@@ -37,7 +37,10 @@ class Book:
         self._globs = sorted(globs, key=lambda glob: glob[0])
 
     def exact(self, name: str, *, as_histogram: bool = False) -> list[Entry]:
-        """A counter's entry, such as that of `request_total`, is none for the histogram `request_seconds`."""
+        """Returns the entries whose key is exactly this name.
+
+        With `as_histogram` it leaves out counters: `request_total` says nothing of `request_seconds`.
+        """
         keys = self._exact.get(name, ())
         return [self._entry(key) for key in keys if not (as_histogram and key.endswith("_total"))]
 
@@ -82,7 +85,7 @@ def names_in(key: str) -> list[str]:
 
 
 class BuiltIn:
-    """One of our files. Parsing them all would delay every command, so each waits until it is needed."""
+    """One of our catalogue files, parsed when it is first needed so that no command waits for all."""
 
     def __init__(self, path: Path) -> None:
         self.name = path.stem
@@ -122,7 +125,7 @@ def built_in_by_first_word() -> Mapping[str, list[BuiltIn]]:
 
 
 def read_books(paths: Iterable[str]) -> list[Book]:
-    """A user's files, and the YAML files in their folders. Raises InputError."""
+    """Reads a user's catalogue files, and the YAML files in their folders. Raises InputError."""
     from connectors.files.open import load
     from connectors.files.yaml_documents import yaml_documents
 

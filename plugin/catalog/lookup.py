@@ -40,6 +40,8 @@ class Known:
 
 
 class Catalog:
+    """Looks metrics up in our catalogue files and the user's, and remembers the answers."""
+
     def __init__(self, own: Sequence[loading.Book] = ()) -> None:
         """`own` are the user's files. They win over ours, and a later one over an earlier one."""
         self._own = own
@@ -47,6 +49,7 @@ class Catalog:
         self._metrics: dict[tuple[str, str], Metric] = {}
 
     def known(self, name: str) -> Known | None:
+        """Returns what the files say of the metric, or None if they say nothing."""
         try:
             return self._known[name]
         except KeyError:
@@ -103,7 +106,7 @@ class Catalog:
         return ours
 
     def _recorded(self, name: str) -> Known | None:
-        """A recording rule named level:metric:operations means what its metric means."""
+        """Returns, for a recording rule named level:metric:operations, what is known of its metric."""
         _, metric, operations = name.split(":", 2)
         found = self.known(metric) if ":" not in metric else None
         if found is None or not found.listed or found.entry.kind == "bookkeeping":
@@ -154,7 +157,7 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
 
 
 def _is_anyones(name: str) -> bool:
-    """`redis_latency_p99`, `node_cpu` and a client's `redis_pool_hits` only look like an exporter's."""
+    """Whether the name only looks like an exporter's, as `node_cpu` and `redis_pool_hits` do."""
     if name.split("_")[1:2] in (["pool"], ["client"], ["driver"]):
         return True
     return fallback.is_plain(name) and fallback.guess(name, "level").kind != "unknown"

@@ -115,7 +115,7 @@ class Metric:
         return replace(meaning, unit=self._unit(meaning))
 
     def _told(self, sense: Sense, meaning: Meaning) -> Meaning:
-        """The meaning with what an entry, or one of its cases, says."""
+        """Returns the meaning overridden by what an entry, or one of its cases, says."""
         if kind := KIND_OF_TOPIC[sense.topic] if sense.topic else sense.kind:
             worse = fallback.usual_direction(kind, sense.topic)
             name = kind if kind in ("latency", "errors") else self._name
@@ -168,6 +168,7 @@ class Metric:
 
 
 def _stands_alone(case: Case | None) -> bool:
+    """Whether the case has a kind or topic of its own, and does not merely adjust its entry's."""
     return case is not None and bool(case.kind or case.topic)
 
 
@@ -180,7 +181,10 @@ def _recorded_as(name: str) -> str:
 
 
 def _in_state(meaning: Meaning, labels: Labels) -> Meaning:
-    """`state="idle"` turns a resource round, and `state="failed"` makes a state gauge an outage."""
+    """Returns the meaning as a state label changes it.
+
+    `state="idle"` reverses the bad direction, and `state="failed"` makes a state gauge an outage.
+    """
     state = next((labels[label].lower() for label in _STATE_LABELS if label in labels), "")
     if meaning.kind == "saturation" and meaning.worse > 0 and state in _SPARE:
         return replace(meaning, name=f"{'idle' if state == 'idle' else 'free'} {meaning.name}", worse=-1)
@@ -211,7 +215,7 @@ def as_errors(meaning: Meaning) -> Meaning:
 
 
 def _with_side(meaning: Meaning, labels: Labels) -> Meaning:
-    """A mesh or a tracer reports each call twice, and the caller's report is about the callee."""
+    """Returns the meaning marked as outbound, if a mesh's or a tracer's labels say the caller reported it."""
     if meaning.kind not in ("latency", "errors", "traffic"):
         return meaning
     by_caller = labels.get("reporter") == "source" or labels.get("span_kind", "").upper().endswith("CLIENT")

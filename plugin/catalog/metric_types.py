@@ -66,7 +66,7 @@ _DERIVATIONS: dict[Kind, Derivation] = {
 
 
 def is_own(name: str) -> bool:
-    """Our own metrics, and the traces of alerts and of our queries. They follow trouble, never cause it."""
+    """Whether the metric is ours, or records alerts or our queries. Those are never a cause."""
     entry = load().entry(name)
     return entry.reporter and entry.type == "clock"
 
@@ -92,7 +92,7 @@ def kind_of(
     types: Mapping[str, str] | None = None,
     catalog: Catalog | None = None,
 ) -> Kind:
-    """How to read a series.
+    """Returns how to read a series: as a gauge, a counter, a part of a histogram, or not at all.
 
     `names` are the source's other metrics: `x_sum` is part of a summary only beside `x_count`. `types` is
     the metadata (`# TYPE`), by family. Without `labels`, the answer is for the metric as a whole.

@@ -103,7 +103,7 @@ def is_failure(label: str, value: str) -> bool:
 
 @lru_cache(maxsize=16_384)
 def selects_failures(label: str, operator: str, value: str) -> bool | None:
-    """True for a matcher that picks failed requests, False for one that picks good ones, else None."""
+    """Returns True if the matcher picks failed requests, False if it picks good ones, else None."""
     if not is_status(label):
         return None
     if operator == "=" or value == failure_pattern(label):

@@ -23,7 +23,7 @@ _STALLED_SECONDS = 900.0
 
 
 class Job:
-    """`run` blocks, and belongs on a thread that nobody has to wait for."""
+    """Maps a function over items on the cluster. `run` blocks, so give it a thread of its own."""
 
     def __init__(self, address: str, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
         self._address, self._function, self._items = address, function, items
@@ -47,7 +47,7 @@ class Job:
             asyncio.run(self._session(distributed, on_end))
 
     def _knock(self) -> None:
-        """Dask would retry a refused connection until its timeout."""
+        """Raises OSError if the scheduler cannot be reached. Dask would retry until its timeout."""
         target = urlsplit(self._address)
         socket.create_connection((target.hostname, target.port or 0), _CONNECT_SECONDS).close()
 

@@ -25,7 +25,10 @@ _STOPPED = "was left, as Foreshock is stopping"
 
 
 class Compute:
-    """Thread-safe. Without a scheduler's address, it imports nothing and starts nothing."""
+    """Runs work on Dask, or locally when Dask fails. Thread-safe.
+
+    Without a scheduler's address, it imports nothing and starts nothing.
+    """
 
     def __init__(self, scheduler: str, local: Mapper = map) -> None:
         self._scheduler, self._local = scheduler, local
@@ -53,7 +56,10 @@ class Compute:
         return hurried
 
     def runner(self, child: Child) -> Runner:
-        """A worker trains in a child process too, under the same memory limit, but reports no progress."""
+        """Returns a Runner that trains on a worker, or else in `child`.
+
+        A worker uses a child process too, under the same memory limit, but reports no progress.
+        """
 
         def run(function: Callable[..., Result], *arguments: object, progress: Progress) -> Result:
             if self._usable:
@@ -65,7 +71,7 @@ class Compute:
         return run
 
     def check(self) -> int:
-        """The number of workers. Raises UnavailableError."""
+        """Asks the cluster, and returns its number of workers. Raises UnavailableError."""
         job, failure = self._attempt(str, [], None)
         self._avoid_until = time.monotonic() + _AVOID_SECONDS if failure else -math.inf
         if failure and not self._stopped:

@@ -1,4 +1,4 @@
-"""What the libraries under us must be told: about threads, compiled kernels and memory."""
+"""Sets up the numerical libraries: their threads, the cache of compiled kernels, and memory."""
 
 import os
 import stat
@@ -11,14 +11,16 @@ _KERNEL_CACHE = "NUMBA_CACHE_DIR"
 
 
 def limit_threads() -> None:
-    """Call it before NumPy is imported, or BLAS starts a thread for each core of the host, whatever the
-    container's limit. We have use for one."""
+    """Limits BLAS to one thread. Call it before NumPy is imported.
+
+    BLAS would start a thread for each core of the host, whatever the container's limit.
+    """
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
 
 def avoid_huge_pages() -> None:
-    """Call it before NumPy is imported. Finding huge pages for one large array can stall for a second."""
+    """Keeps NumPy from asking for huge pages, which can stall for a second. Call it before its import."""
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
 
 
@@ -38,7 +40,10 @@ def place_kernel_cache(data: Path | None = None) -> None:
 
 
 def return_freed_memory() -> None:
-    """glibc keeps what each thread has freed, so that the process would stay at the sum of their peaks."""
+    """Has glibc give freed memory back to the system.
+
+    It keeps what each thread has freed, so the process would stay at the sum of their peaks.
+    """
     import ctypes
 
     with suppress(OSError, AttributeError, TypeError):
@@ -51,7 +56,10 @@ def _can_be_written(folder: Path) -> bool:
 
 
 def _private_folder() -> Path:
-    """Kernels are code, so a folder that someone else could have filled is refused."""
+    """Returns a temporary folder that only this user can write to.
+
+    Kernels are code, so one that someone else could have filled raises PermissionError.
+    """
     import tempfile
 
     folder = Path(tempfile.gettempdir(), f"foreshock-kernels-{os.getuid()}")

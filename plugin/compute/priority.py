@@ -1,4 +1,4 @@
-"""An analysis goes first. Threads share one interpreter lock, so other long work pauses between its parts."""
+"""Pauses other long work while an analysis runs, since all threads share one interpreter lock."""
 
 import sys
 import threading
@@ -20,7 +20,7 @@ class Precedence:
 
     @contextmanager
     def taken(self) -> Iterator[None]:
-        """For one thread at a time."""
+        """Holds up all who call `give_way` until the block ends. For one thread at a time."""
         usual = sys.getswitchinterval()
         self._free.clear()
         sys.setswitchinterval(_SWITCH_SECONDS)
@@ -31,6 +31,7 @@ class Precedence:
             self._free.set()
 
     def give_way(self) -> None:
+        """Waits until no analysis runs, for ten seconds at most."""
         self._free.wait(_LONGEST_PAUSE)
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:

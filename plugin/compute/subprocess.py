@@ -112,7 +112,10 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 
 
 def _peak_megabytes() -> float:
-    """getrusage would count the parent's memory too, and an address-space limit keeps JAX from starting."""
+    """Returns this process's peak resident memory, or 0 where /proc does not tell.
+
+    getrusage would count the parent's memory too, and an address-space limit keeps JAX from starting.
+    """
     with suppress(OSError):
         for line in Path("/proc/self/status").read_text().splitlines():
             if line.startswith("VmHWM:"):

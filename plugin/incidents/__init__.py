@@ -1,1 +1,1 @@
-"""From alerts to an incident, and its life."""
+"""Groups alerts into incidents, and keeps each incident up to date until it ends."""

@@ -24,7 +24,10 @@ def analysis_of(
     rank: Callable[[Mapping[str, float]], Report],
     precedents: Sequence[Precedent] = (),
 ) -> Analysis:
-    """`rank` makes the report, given the log-odds to add for components. Raises UnavailableError."""
+    """Returns the incident's analysis, with what people answered about similar incidents taken in.
+
+    `rank` makes the report, given the log-odds to add for components. Raises UnavailableError.
+    """
     subject, during = late_part(incident), observation.frame.between(start, end)
     blind = bool(during.unknown.all())
     if blind and (subject.report or not observation.frame.signals):

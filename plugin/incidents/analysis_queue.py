@@ -1,4 +1,7 @@
-"""Which incident to analyse next. A page that waits comes first; refreshes thin out as an incident ages."""
+"""Chooses the incident to analyse next.
+
+Those that a page waits for come first, and older ones are refreshed less often.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -41,13 +44,15 @@ class _Attempt:
 
 
 def symptoms(incident: Incident) -> list[Alert]:
-    """The alerts that an analysis is about: the earliest that fired, one of each name before a second."""
+    """Returns the alerts to analyse: the earliest that fired, and one of each name before a second."""
     alerts = incident.fired_alerts or incident.alerts
     first_of_name = {alert.name: alert.key for alert in reversed(alerts)}
     return sorted(alerts, key=lambda alert: first_of_name[alert.name] != alert.key)[:MAX_SYMPTOMS]
 
 
 class AnalysisQueue:
+    """Remembers when each open incident was last analysed, to tell which is due."""
+
     def __init__(self) -> None:
         self._attempts: dict[str, _Attempt] = {}
         self._rested_at = 0.0
@@ -58,12 +63,16 @@ class AnalysisQueue:
         return any(attempt.failures for attempt in self._attempts.values())
 
     def next(self, incidents: Collection[Incident], now: float, step: float) -> Incident | None:
-        """`step` is the sampling interval: a refresh sooner than that has nothing new to see."""
+        """Returns the most urgent incident that is due, or None.
+
+        `step` is the sampling interval: a refresh sooner than that has nothing new to see.
+        """
         self._attempts = {one.id: self._attempts[one.id] for one in incidents if one.id in self._attempts}
         due = [(*when, one.id, one) for one in incidents if (when := self._due(one, now, step))]
         return min(due)[-1] if due else None
 
     def record(self, incident: Incident, began: float, ended: float, *, failed: bool) -> None:
+        """Notes an analysis of the incident, which decides when the next is due."""
         before = self._attempts.get(incident.id)
         failures = (before.failures if before else 0) + 1 if failed else 0
         self._attempts[incident.id] = _Attempt(ended, _Question.of(incident), failures)

@@ -1,4 +1,4 @@
-"""Comparing what two analyses found."""
+"""Compares the causes that two analyses found."""
 
 import numpy as np
 
@@ -18,19 +18,20 @@ def probability_of(component: str, report: Report) -> float:
 
 
 def is_same_cause(one: Suspect, other: Suspect) -> bool:
-    """The same component, and each one's best signal is among the other's evidence."""
+    """Whether both name one component, and each one's best signal is among the other's evidence."""
     return (
         one.component == other.component and shows_evidence_of(one, other) and shows_evidence_of(other, one)
     )
 
 
 def shows_evidence_of(one: Suspect, other: Suspect) -> bool:
+    """Whether the best signal of `other` is among those that moved in `one`."""
     moved = {series.id for series in one.series if series.onset is not None}
     return all(series.id in moved for series in other.series[:1])
 
 
 def cause_persists(report: Report | None, frame: Frame) -> bool:
-    """Whether the newest point of the first suspect's best signal is still more like the fault than not."""
+    """Whether the first suspect's best signal is still nearer to its faulty value than to normal."""
     suspect = first_suspect_of(report)
     if suspect is None or not suspect.series:
         return False

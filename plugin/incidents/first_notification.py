@@ -47,7 +47,7 @@ class FirstNotification(Record):
 
     @property
     def text(self) -> str:
-        """For the incident's page; empty when the cause was in time."""
+        """The reason in words, for the incident's page; empty when the cause was in time."""
         if self.reason is None:
             return ""
         text = f"The first notification had no cause, because {_BECAUSE[self.reason]}."

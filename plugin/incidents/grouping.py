@@ -31,7 +31,7 @@ def neighbours_along(edges: Iterable[tuple[str, str]]) -> Neighbours:
 
 
 def _places_of(alert: Alert) -> Collection[str]:
-    """Alerts that point at nothing can be related by their name alone."""
+    """Returns the components that the alert points at, or else its name, by which it is then related."""
     return alert.places or (f"alert/{alert.name}",)
 
 
@@ -69,7 +69,7 @@ class _Group:
 
 
 class Grouping:
-    """One step in the life of the open incidents, at the moment `now`."""
+    """Updates the open incidents from the alerts that are active at the moment `now`."""
 
     def __init__(
         self, settings: IncidentSettings, places: Places, neighbours: Neighbours, now: float
@@ -85,7 +85,7 @@ class Grouping:
         may_resolve: bool = True,
         is_unseen: Callable[[str], bool] = lambda _: False,
     ) -> list[Incident]:
-        """The incidents afterwards, those that just ended included. An unchanged one is the same object.
+        """Returns the updated incidents, with those that just ended. An unchanged one is the same object.
 
         Pending-only incidents whose alerts went away are dropped. `may_resolve` is false while the
         sources have not been heard yet, as after a restart. `is_unseen` says of an alert's key
@@ -109,6 +109,7 @@ class Grouping:
         return merged_by_cause([self._ended_if_over(incident) for incident in after], self._now)
 
     def _is_background(self, alert: Alert) -> bool:
+        """Whether the alert has been active for so long that it no longer counts."""
         return self._now - (alert.fired_at or alert.starts_at) > self._settings.standing_after
 
     def _follow(
@@ -118,7 +119,7 @@ class Grouping:
         held: set[str],
         ending: Callable[[str], AlertEnd] | None,
     ) -> None:
-        """Keeps `held` as the keys of the alerts that have an incident."""
+        """Updates the state of the group's alerts, and keeps `held` as the keys of those with an incident."""
         for key, alert in list(group.alerts.items()):
             seen = active.get(key)
             if alert.resolved_at:
@@ -138,23 +139,26 @@ class Grouping:
                 group.put(replace(alert, state=ending(key), ends_at=self._now))
 
     def _may_return(self, group: _Group, resolved_at: float, alert: Alert) -> bool:
-        """An alert that comes back much later is new trouble, though another kept its incident open."""
+        """Whether a resolved alert fires again soon enough to rejoin its incident."""
         in_time = alert.starts_at <= self._last_entry(group, max(resolved_at, group.latest))
         return in_time and not alert.suppressed
 
     def _last_entry(self, group: _Group, latest: float) -> float:
-        """Without the second bound, a steady trickle of alerts would make one incident for ever."""
+        """Returns the latest time at which an alert may begin and still join the group.
+
+        It is also bounded from the group's first alert, or a steady trickle would make one incident for ever.
+        """
         return min(latest + self._settings.group_window, group.first + self._settings.standing_after)
 
     def _may_fire(self, group: _Group, alert: Alert) -> bool:
-        """An alert that may not is placed anew, as if it had never been pending."""
+        """Whether a pending alert stays in its group when it fires. If not, it is placed like a new one."""
         return not alert.suppressed and (group.fired or not self._in_storm(alert.starts_at))
 
     def _has_room_for_pending(self) -> bool:
         return sum(not group.fired for group in self._groups) < MAX_PENDING_INCIDENTS
 
     def _member(self, alert: Alert) -> Alert:
-        """With only what an incident keeps of it."""
+        """Returns the alert with only what an incident keeps of it, and with its components."""
         return Alert(
             labels=dict(alert.labels),
             starts_at=min(alert.starts_at, self._now),
@@ -175,6 +179,7 @@ class Grouping:
         return sum(group.fired for group in self._close_in_time(since)) >= STORM_INCIDENTS
 
     def _place(self, alert: Alert) -> None:
+        """Adds a new alert to the most closely related incident, or opens one for it."""
         own = set(_places_of(alert))
         nearby = own.union(*(self._neighbours.get(place, ()) for place in own))
         candidates = [g for g in self._close_in_time(alert.starts_at) if alert.key not in g.alerts]

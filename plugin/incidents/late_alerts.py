@@ -1,4 +1,4 @@
-"""An alert joins an incident late, or after it had gone quiet. Its own analysis tells if it belongs there."""
+"""Decides whether alerts that join an incident late, or after it went quiet, belong to the same fault."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ LATE_AFTER = 60.0
 
 
 def noting_late_alerts(before: Incident, after: Incident, active: Mapping[str, Alert]) -> Incident:
-    """`after`, marked if the alerts that have fired since `before` need an analysis of their own."""
+    """Returns `after`, marked if the alerts that fired since `before` need an analysis of their own."""
     if after is before or before.lacks_cause or not (earlier := before.fired_alerts):
         return after
     firing = {alert.key for alert in earlier if alert.firing}
@@ -32,7 +32,10 @@ def noting_late_alerts(before: Incident, after: Incident, active: Mapping[str, A
 
 
 def early_part(incident: Incident) -> Incident:
-    """Without the late alerts. This is what is stored, so that a restart notices and analyses them again."""
+    """Returns the incident without its late alerts.
+
+    This is what is stored, so that a restart notices and analyses them again.
+    """
     if incident.late is None:
         return incident
     now = {alert.key: alert for alert in incident.alerts}

@@ -1,4 +1,4 @@
-"""One fault, one incident: open incidents that prove to have the same cause become one."""
+"""Merges the open incidents that prove to have the same cause."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -13,7 +13,10 @@ _STRENGTH = {"none": 0, "ambiguous": 1, "clear": 2}
 
 
 def merged_by_cause(incidents: Sequence[Incident], now: float) -> list[Incident]:
-    """The incidents afterwards. The earlier of two takes the other's alerts, and the other ends as a link."""
+    """Returns the incidents after merging.
+
+    The earlier of two takes the other's alerts, and the other ends as a link to it.
+    """
     after = {one.id: one for one in incidents}
     while pair := _next_pair(list(after.values())):
         first, second = pair
@@ -61,5 +64,6 @@ def _with_better_report(incident: Incident, other: Incident) -> Incident:
 
 
 def _conviction(incident: Incident) -> tuple[int, float]:
+    """Returns a key that sorts incidents by their verdict, then by the first suspect's probability."""
     suspect = first_suspect_of(incident.report)
     return _STRENGTH[incident.report.verdict] if incident.report else -1, suspect.score if suspect else 0.0

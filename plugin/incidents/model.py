@@ -114,7 +114,7 @@ class Incident(Record):
 
     @property
     def fired(self) -> bool:
-        """Until an alert fires, the incident is neither stored nor shown."""
+        """Whether an alert has fired, or it was requested. Until then it is neither stored nor shown."""
         return self.origin == "request" or any(alert.fired_at is not None for alert in self.alerts)
 
     @property
@@ -127,7 +127,7 @@ class Incident(Record):
 
     @property
     def lacks_cause(self) -> bool:
-        """Some of its alerts wait for an analysis."""
+        """Whether some of its alerts wait for an analysis."""
         return self.report is None or self.late is not None
 
     @property
@@ -164,7 +164,10 @@ class Incident(Record):
         )
 
     def with_alerts(self, alerts: Iterable[Alert]) -> Self:
-        """It starts with the first alert that fired, or with the first pending one until one does."""
+        """Returns it with these alerts.
+
+        It starts with the first that fired, or with the first pending one until one does.
+        """
         ordered = sorted(alerts, key=lambda alert: (alert.starts_at, alert.key))
         first = next((alert for alert in ordered if alert.fired_at is not None), next(iter(ordered), None))
         return self._with(alerts=ordered, started_at=first.starts_at if first else self.started_at)
@@ -173,11 +176,11 @@ class Incident(Record):
         return self._with(late=late)
 
     def ended(self, at: float) -> Self:
-        """Alerts that were only pending are no part of its story."""
+        """Returns it ended at that time, without the alerts that were only ever pending."""
         return self._with(alerts=self.fired_alerts, ended_at=at, late=None)
 
     def resumed_by(self, later: "Incident") -> Self:
-        """It had only seemed over: the same alert has opened `later` under the same id."""
+        """Returns it continued by `later`, which the same alert opened after it had only seemed over."""
         resumed = self.with_alerts({alert.key: alert for alert in (*self.alerts, *later.alerts)}.values())
         return resumed._with(
             ended_at=later.ended_at,
@@ -191,20 +194,26 @@ class Incident(Record):
         return self._with(id=name)
 
     def analysed(self, report: Report, at: float, coverage: float = 0.0) -> Self:
+        """Returns it with a new report."""
         remaining = self.remaining if self.fixed else None
         return self._with(report=report, remaining=remaining, analysed_at=at, coverage=coverage)
 
     def with_remaining(self, report: Report, at: float) -> Self:
+        """Returns it with a report of what is still wrong, beside the one on where it started."""
         return self._with(remaining=report, analysed_at=at)
 
     def reminded_of(self, earlier: Sequence[SeenBefore]) -> Self:
+        """Returns it with the earlier incidents that look like it."""
         return self if list(earlier) == self.seen_before else self._with(seen_before=list(earlier))
 
     def notified(self, first: FirstNotification) -> Self:
+        """Returns it with the record of its first notification."""
         return self._with(first_notification=first)
 
     def marked_fixed(self, component: str | None = None) -> Self:
-        """Marks that suspect, or the first that is left. What remains is a guess until it is analysed.
+        """Returns it with that suspect marked fixed, or by default the first that is left.
+
+        What remains is a guess until it is analysed.
 
         Raises InputError for a component that is no suspect.
         """
@@ -224,7 +233,7 @@ class Incident(Record):
         return self._with(fixed=fixed, remaining=report_edits.without_fixed(reports[-1], fixed))
 
     def judged(self, right: bool, at: float, cause: str = "", note: str | None = None) -> Self:
-        """Replaces the feedback. Without a `note`, the earlier one stays. Raises InputError."""
+        """Returns it with new feedback. Without a `note`, the earlier one stays. Raises InputError."""
         cause = "" if right else cause.strip()
         if cause and cause == self.first_suspect:
             raise InputError(f"{cause!r} is the first suspect; if it started there, the answer was right.")
@@ -234,7 +243,7 @@ class Incident(Record):
         return self._with(feedback=feedback)
 
     def absorbing(self, other: "Incident") -> Self:
-        """With the alerts of another incident of the same fault, and what people said of that one."""
+        """Returns it with the alerts, fixes and feedback of another incident of the same fault."""
         known = {alert.key: alert for alert in (*other.alerts, *self.alerts)}
         firing = {alert.key: alert for alert in other.alerts if alert.firing}
         return self.with_alerts((known | firing).values())._with(
@@ -263,6 +272,7 @@ class Incident(Record):
         return self._with(report=report, remaining=remaining)
 
     def merged(self, into: str, at: float) -> Self:
+        """Returns it ended, as a link to the incident that absorbed it."""
         return self._with(merged_into=into, ended_at=at, merged_ids=[])
 
     def _with(self, **fields: Any) -> Self:
@@ -277,7 +287,10 @@ class HitRate(Record):
 
 
 def incident_id(started_at: float, seed: str, taken: Callable[[str], bool] = lambda _: False) -> str:
-    """The same alert gives the same id, so a crash before the first write cannot leave a dead link."""
+    """Returns an id that is not `taken`, made of the start time and a digest of `seed`.
+
+    The same alert gives the same id, so a crash before the first write cannot leave a dead link.
+    """
     digest = hashlib.sha256(f"{started_at:.3f} {seed}".encode()).hexdigest()
     name = f"{datetime.fromtimestamp(started_at, UTC):%Y%m%d-%H%M%S}-{digest[:6]}"
     return incident_id(started_at, digest, taken) if taken(name) else name

@@ -26,7 +26,7 @@ class _Stored(Record):
 
 
 class PostedChanges:
-    """Thread-safe. They are read from memory, so that no analysis waits for the store."""
+    """Keeps posted changes in the store, and in memory so that no analysis waits. Thread-safe."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -35,7 +35,7 @@ class PostedChanges:
         self.reload()
 
     def reload(self) -> None:
-        """Raises StoreError."""
+        """Reads all changes from the store again. Raises StoreError."""
         with self._writing:
             self._changes = {
                 key: stored.change
@@ -44,7 +44,7 @@ class PostedChanges:
             }
 
     def add(self, change: Change) -> None:
-        """The same component, kind and time again replace the earlier post. Raises StoreError."""
+        """Stores the change, replacing one of the same component, kind and time. Raises StoreError."""
         key = hashlib.sha256(repr((change.component, change.kind, change.at)).encode()).hexdigest()[:32]
         with self._writing:
             body = _Stored(change=change).model_dump_json()
@@ -55,12 +55,12 @@ class PostedChanges:
             self._changes = changes
 
     def prune(self, before: float) -> None:
-        """Raises StoreError."""
+        """Deletes the changes made before that time. Raises StoreError."""
         self._store.prune_changes(before)
         self.reload()
 
     def between(self, start: float, end: float) -> list[Change]:
-        """Oldest first."""
+        """Returns the changes made in that time, oldest first."""
         found = (change for change in self._changes.values() if start <= change.at <= end)
         return sorted(found, key=lambda change: (change.at, change.component, change.kind))
 

@@ -13,11 +13,13 @@ _MOST_USED, _MOST_KEPT = 3, 100
 
 
 class RecentFaults:
+    """Remembers when recent faults began and ended, to leave them out of the next one's baseline."""
+
     def __init__(self) -> None:
         self._spans: dict[str, tuple[float, float]] = {}
 
     def follow(self, incidents: Collection[Incident]) -> None:
-        """Takes the open incidents, which stay open for a while after their alerts have resolved."""
+        """Notes which of these open incidents have gone quiet. They stay open for a while after that."""
         spans = dict(self._spans)
         for incident in incidents:
             alerts = early_part(incident).alerts

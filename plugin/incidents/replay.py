@@ -18,7 +18,7 @@ _MOST_ANALYSES = 4
 
 
 class IncidentReplay:
-    """`analyse` gives None for an incident that cannot be analysed, which is then not asked for again."""
+    """Turns past alerts into the incidents that the service would have made of them."""
 
     def __init__(self, settings: IncidentSettings, places: Places) -> None:
         self._settings, self._places = settings, places
@@ -35,7 +35,10 @@ class IncidentReplay:
     def run(
         self, alerts: Sequence[Alert], end: float, analyse: Callable[[Incident], Analysis | None]
     ) -> list[Incident]:
-        """All incidents, the earliest first, without those that were merged into others."""
+        """Returns all incidents, the earliest first, without those that were merged into others.
+
+        `analyse` gives None for an incident that cannot be analysed, which is then not asked for again.
+        """
         for now, active in _moments(alerts, end, self._settings):
             grouping = Grouping(self._settings, self._places, self.neighbours, now)
             self._take(grouping.advance(self._open, active))

@@ -20,7 +20,7 @@ MOST_PRECEDENTS = 2_000
 
 
 class IncidentRepository:
-    """Thread-safe.
+    """Holds the open incidents in memory, and writes every change to the store. Thread-safe.
 
     `open`, `of_alert`, `precedents`, `advance` and `change_soon` never touch the store, and no method
     touches it under the lock that those take. Changes reach it in `flush`, so a slow or full disk holds
@@ -58,7 +58,7 @@ class IncidentRepository:
             return list(self._precedents.values())
 
     def get(self, incident_id: str, *, follow_merges: bool = True) -> Incident | None:
-        """For the id of an incident that was merged into another, that other one. Raises StoreError."""
+        """Returns the incident or, if it was merged, the one that absorbed it. Raises StoreError."""
         found, seen = self._in_memory(incident_id) or self._stored(incident_id), {incident_id}
         while follow_merges and found and found.merged_into and found.merged_into not in seen:
             seen.add(found.merged_into)
@@ -113,7 +113,7 @@ class IncidentRepository:
             self._waiting_edits.append((incident_id, edit))
 
     def flush(self) -> None:
-        """Raises StoreError, and keeps what it could not write for the next call."""
+        """Writes all unsaved changes. Raises StoreError, and keeps what it could not write for next time."""
         with self._storing:
             while self._waiting_edits:
                 self._change_stored(*self._waiting_edits[0])
@@ -149,7 +149,7 @@ class IncidentRepository:
         self._store.save_incident(row_of(incident))
 
     def _admitted(self, new: Incident) -> Incident:
-        """A new incident never overwrites an ended one that the same alert opened.
+        """Returns a new incident in a form that cannot overwrite an ended one with the same id.
 
         If that alert fires, the end was only an outage of its sources, and the old incident goes on.
         """
@@ -215,6 +215,7 @@ class IncidentRepository:
 
 
 def parsed(text: str) -> Incident:
+    """Returns the incident in this stored JSON. Raises StoreError."""
     try:
         return Incident.model_validate_json(text)
     except ValidationError:
@@ -225,7 +226,7 @@ def parsed(text: str) -> Incident:
 
 
 def precedents_in(store: Store) -> dict[str, Precedent]:
-    """Oldest first."""
+    """Returns what the store remembers of the latest incidents, by id and oldest first."""
     texts = reversed(store.precedents(MOST_PRECEDENTS))
     found = (parse_or_skip(Precedent, text, "What is remembered of an incident") for text in texts)
     return {precedent.id: precedent for precedent in found if precedent}

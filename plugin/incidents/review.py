@@ -82,6 +82,8 @@ def counted_alerts(past: Past, start: float, end: float, settings: Settings) -> 
 
 
 class Reviewer:
+    """Replays a source's past alerts, and analyses each incident that they form."""
+
     def __init__(
         self,
         past: Past,
@@ -146,14 +148,14 @@ class Reviewer:
         observation = self._replay.recent.left_out_of(observation, start)
 
         def rank(_priors: Mapping[str, float]) -> Report:
-            """Nobody has answered for a past incident, so there are no priors."""
+            """Returns the report. Nobody has answered for a past incident, so there are no priors."""
             settings = self._settings.analysis
             return analyze(observation, start, end, settings, start_is_alert=True, mapper=self._mapper)
 
         return analysis_of(incident, observation, start, end, rank, self._replay.precedents())
 
     def _as_it_ended(self, alert: Alert) -> Alert:
-        """The replay knows only that it fires; the past also knows until when."""
+        """Returns the same firing of the alert with its end, which the replay does not know yet."""
         return next(
             one
             for one in self._firings[alert.key]
@@ -167,6 +169,7 @@ class Reviewer:
         )
 
     def listed(self, incident: Incident, end: float) -> ReviewedIncident:
+        """Returns the incident as an entry of the review."""
         report, alerts = incident.report, sorted(incident.fired_alerts, key=lambda one: one.fired_at or 0.0)
         return ReviewedIncident(
             id=incident.id,

@@ -63,6 +63,7 @@ def revised(incident: Incident, analysis: Analysis) -> Incident:
 
 
 def _settled(incident: Incident, analysis: Analysis) -> list[Incident]:
+    """Returns the incident with its late alerts accepted, or split in two if they are another fault."""
     if incident.late is None or is_same_fault(incident, analysis.report, analysis.cause_persists):
         return [incident.with_late_alerts(None)]
     early, quiet_at = early_part(incident), incident.late.quiet_at
@@ -71,18 +72,24 @@ def _settled(incident: Incident, analysis: Analysis) -> list[Incident]:
 
 
 def _is_cut_short(incident: Incident, analysis: Analysis) -> bool:
-    """A partial look that finds something still beats a full one that was too early to."""
+    """Whether the analysis saw too few signals to replace the report.
+
+    One that finds the first suspect replaces it all the same.
+    """
     first_finding = not incident.first_suspect and analysis.report.verdict != "none"
     return analysis.coverage < _COMPLETE * incident.coverage and not first_finding
 
 
 def _was_made_while_firing(incident: Incident, report: Report) -> bool:
-    """A report from the pending time has seen too little to be defended."""
+    """Whether an alert had fired by the report's end. An earlier report saw too little to be kept."""
     return any(alert.fired_at is not None and alert.fired_at <= report.end for alert in incident.alerts)
 
 
 def _steadied(old: Report, new: Report, cause_persists: bool) -> Report | None:
-    """The report to show, or None to keep the old one: noise near a threshold must not change the verdict."""
+    """Returns the report to show, or None to keep the old one.
+
+    Noise near a threshold must not change the verdict.
+    """
     was, now = first_suspect_of(old), first_suspect_of(new)
     if was is None:
         return new

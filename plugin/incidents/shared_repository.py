@@ -68,7 +68,10 @@ class SharedIncidents(IncidentRepository):
         return super().get(incident_id, follow_merges=follow_merges)
 
     def advance(self, step: Callable[[list[Incident]], list[Incident]]) -> list[Incident]:
-        """A standby opens and ends no incident, and shows a revised one only until the leader writes it."""
+        """As the base class on the leader.
+
+        A standby opens and ends no incident, and shows a revised one only until the leader writes it.
+        """
 
         def revisions_only(before: list[Incident]) -> list[Incident]:
             after = {one.id: one for one in step(before) if one.ended_at is None}
@@ -78,7 +81,7 @@ class SharedIncidents(IncidentRepository):
             return super().advance(step if self._leading else revisions_only)
 
     def add(self, incident: Incident) -> None:
-        """Raises StoreError."""
+        """Stores an incident that is already over, unless another instance has. Raises StoreError."""
         # The same request may have reached two instances.
         with suppress(ConflictError):
             self._shared.replace_incident(row_of(incident), None)

@@ -1,4 +1,4 @@
-"""Memory: the earlier incidents that look like a new one, and what people's answers about them count for."""
+"""Finds earlier incidents that look like a new one, and turns people's answers about them into priors."""
 
 import math
 from collections import defaultdict
@@ -46,7 +46,10 @@ def precedent_of(incident: Incident) -> Precedent | None:
 
 
 def picture_of(incident: Incident, report: Report) -> dict[str, float]:
-    """The likeliest suspects' best signals weigh most, so two faults of one component look different."""
+    """Returns the signals that moved and the alerts that fired, as weights in a vector of length 1.
+
+    The likeliest suspects' best signals weigh most, so two faults of one component look different.
+    """
     weights: dict[str, float] = defaultdict(float)
     suspects = report.suspects[:_SUSPECTS] if report.verdict != "none" else []
     top = max((suspect.score for suspect in suspects), default=0.0) or 1.0
@@ -78,7 +81,7 @@ def alike(incident: Incident, report: Report, precedents: Iterable[Precedent]) -
 
 
 def seen_before(precedents: Sequence[Precedent]) -> list[SeenBefore]:
-    """Those that people answered for come first: they have something to tell."""
+    """Returns the few precedents to show, those with feedback first."""
     return [
         SeenBefore(
             id=one.id,

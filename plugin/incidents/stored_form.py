@@ -28,7 +28,7 @@ def row_of(incident: Incident) -> IncidentRow:
 
 
 def _words(incident: Incident) -> str:
-    """What a search looks in."""
+    """Returns the text that a search for incidents looks in."""
     day = f"{datetime.fromtimestamp(incident.started_at, UTC):%Y-%m-%d}"
     words = [incident.id, day, incident.title, incident.cause, incident.first_suspect, *incident.fixed]
     if incident.feedback:

@@ -1,4 +1,4 @@
-"""Where people find an incident."""
+"""Builds the links to an incident's page and to its dashboard."""
 
 import re
 from contextlib import suppress
@@ -13,7 +13,7 @@ _SHOWN_BEFORE = 1800.0
 
 
 def incident_url(settings: Settings, incident_id: str) -> str:
-    """Empty when no address is known to work: a dead link in a page is worse than none."""
+    """Returns the URL of the incident's page; empty when no address of ours is known to work."""
     if settings.external_url:
         return f"{settings.external_url}/incidents/{incident_id}"
     if settings.address[0] not in _EVERY_ADDRESS:
@@ -29,7 +29,7 @@ def dashboard_url(root: str, uid: str, org_id: int | None, incident_id: str, sta
 
 
 def people_can_open(url: str) -> bool:
-    """False for what may work only inside a cluster or on one machine."""
+    """Whether a browser is likely to reach the URL from outside the cluster or machine."""
     try:
         parts = urlsplit(url)
     except ValueError:

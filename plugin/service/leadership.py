@@ -39,7 +39,7 @@ _WITHOUT_THE_DATABASE = frozenset(
 
 
 class InstanceRole:
-    """That of an instance which has its store to itself, and so always leads."""
+    """Says what this instance may do. This base class has the store to itself, and always leads."""
 
     def __init__(self) -> None:
         self.on_change: list[Callable[[bool], None]] = []
@@ -56,12 +56,12 @@ class InstanceRole:
         return True
 
     def require_lead(self) -> None:
-        """Raises NotLeaderError. For the moment before a write that must not be made twice."""
+        """Raises NotLeaderError unless it leads. Call it before a write that must not be made twice."""
         if not self.leads():
             raise NotLeaderError
 
     def gate(self, task: str, work: Work) -> Work:
-        """The task's work, which is skipped while it is not this instance's to do."""
+        """Returns the task's work, wrapped so that it is skipped while it is not this instance's to do."""
         return work
 
     def stop(self) -> None:
@@ -69,7 +69,10 @@ class InstanceRole:
 
 
 class Leadership(InstanceRole):
-    """`pulse`, `contend` and `settle` each run on a thread of their own, so that none delays another."""
+    """The role of one of several instances, which leads while it holds the lease.
+
+    `pulse`, `contend` and `settle` each run on a thread of their own, so that none delays another.
+    """
 
     def __init__(self, store: SharedStore, lease: Lease, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
@@ -108,7 +111,10 @@ class Leadership(InstanceRole):
         return gated
 
     def start(self) -> None:
-        """These are not tasks, because the lease must outlast the tasks and the last save."""
+        """Starts the threads of `pulse` and `contend`.
+
+        They are not tasks, because the lease must outlast the tasks and the last save.
+        """
         for step in (self.pulse, self.contend):
             threading.Thread(target=self._repeat, args=(step,), name=step.__name__, daemon=True).start()
 
@@ -123,6 +129,7 @@ class Leadership(InstanceRole):
         self._lease.close()
 
     def pulse(self) -> None:
+        """Notes that the process is running, and whether it has just been frozen."""
         now = self._clock()
         if now >= self._pulse_at + _STALL_SECONDS:
             self._thawed_at = now
@@ -147,7 +154,7 @@ class Leadership(InstanceRole):
             self._asked_at = asked_at
 
     def settle(self) -> bool:
-        """Reloads every part if the lease has been won or lost, and returns whether. Raises StoreError."""
+        """Reloads every part if the lease was won or lost, and returns whether it did. Raises StoreError."""
         term = self._term
         if self._failure:
             raise self._failure.with_traceback(None)

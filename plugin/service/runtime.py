@@ -51,6 +51,8 @@ _DASK_CHECK_EVERY = 30.0
 
 
 class Runtime:
+    """Builds the service's parts, hands each the others that it needs, and schedules their tasks."""
+
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings, self.store = settings, store.for_leader
         self._sharing = sharing = Sharing(store, settings.data) if isinstance(store, SharedStore) else None
@@ -107,7 +109,7 @@ class Runtime:
         return self._prometheus_feed.tried
 
     def changed(self) -> None:
-        """Someone changed an incident: store it now, and pass it on. Raises StoreError."""
+        """Stores and publishes the incidents now, after someone has changed one. Raises StoreError."""
         self._incidents_changed()
         self.incidents.flush()
 

@@ -65,6 +65,7 @@ class Task:
         return time.monotonic() - self._failed_at <= seconds
 
     def reschedule(self) -> None:
+        """Tells APScheduler when the task is next due."""
         if self._stopped:
             return
         wait = (self._rested if self._woken else self._due) - time.monotonic()
@@ -87,7 +88,7 @@ class Task:
         self._after_run(self, self._failed_at >= began)
 
     def stop(self, patience: float = 0.0) -> None:
-        """It never runs again. Waits this long for a run that is under way."""
+        """Keeps it from running again, and waits up to `patience` seconds for a run that is under way."""
         self._stopped = True
         if self._running.acquire(timeout=max(patience, 0.0)):
             self._running.release()
@@ -117,7 +118,7 @@ class Task:
 
 
 class Tasks:
-    """The schedule. Each task has an executor to itself, so a hung server holds up only its own task."""
+    """Runs the background tasks. Each has its own executor, so a hung server holds up only its task."""
 
     def __init__(self, metrics: Metrics, gate: Callable[[str, Work], Work] = lambda _, work: work) -> None:
         """`gate` is given each task's name and work, and returns what is run in its place."""
@@ -191,7 +192,10 @@ class Tasks:
 
 
 class _ClockProofJobStore(MemoryJobStore):  # type: ignore[misc]
-    """APScheduler goes by the wall clock, so after that steps back every job would wait for as long."""
+    """Makes all jobs due when the wall clock steps back.
+
+    APScheduler goes by that clock, and would wait for as long as it stepped.
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -21,6 +21,8 @@ _WEBHOOK_SECONDS = 600.0
 
 
 class SharedChanges:
+    """Reloads the posted changes when any instance has added or deleted one."""
+
     def __init__(self, store: SharedStore, changes: PostedChanges) -> None:
         self._store, self._changes = store, changes
         self._digest: tuple[int, int] | None = None
@@ -37,7 +39,10 @@ class _Webhook(Record):
 
 
 class SharedWebhooks:
-    """A webhook reaches one instance. The leader needs its alerts now, and a standby when it takes over."""
+    """Passes a webhook's alerts from the instance that got them to all others.
+
+    The leader needs them now, and a standby when it takes over.
+    """
 
     def __init__(self, store: SharedStore, take: Callable[[Sequence[Alert]], object]) -> None:
         self._store, self._take = store, take
@@ -45,11 +50,12 @@ class SharedWebhooks:
         self._taken: set[str] = set()
 
     def pass_on(self, alerts: Sequence[Alert], now: float) -> None:
-        """Raises StoreError."""
+        """Stores the alerts for the other instances. Raises StoreError."""
         key = f"{now:.6f} {time.monotonic_ns()} {self._sender}"
         self._store.put(_WEBHOOKS, key, _Webhook(alerts=list(alerts)).model_dump_json())
 
     def catch_up(self) -> None:
+        """Takes the alerts that other instances have stored since the last call."""
         keys = [key for key in self._store.keys(_WEBHOOKS) if not key.endswith(self._sender)]
         self._taken.intersection_update(keys)
         for key in keys:
@@ -79,7 +85,7 @@ class SharedFile:
             self._version = version
 
     def pull(self) -> None:
-        """Makes the file the stored one, if there is one. Raises StoreError and OSError."""
+        """Replaces the local file by the stored one, if there is one. Raises StoreError and OSError."""
         stamp = self._store.file_stamp(self._path.name)
         if stamp is not None and (stamp, self._local_version()) != (self._stamp, self._version):
             with replacing(self._path) as draft:

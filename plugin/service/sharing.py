@@ -39,6 +39,8 @@ def open_store(settings: Settings) -> Store:
 
 
 class Sharing:
+    """The parts and tasks that only an instance on a shared database has."""
+
     def __init__(self, store: SharedStore, folder: Path) -> None:
         self._store = store
         self.leadership = Leadership(

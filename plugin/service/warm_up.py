@@ -25,6 +25,8 @@ class _NotCachedError(Exception):
 
 
 class WarmUp:
+    """Analyses a made-up incident at start, and compiles the kernels that are not cached."""
+
     def __init__(self, settings: AnalysisSettings) -> None:
         self._settings = settings
         self._child = Child(_COMPILER_MEGABYTES)
@@ -47,7 +49,10 @@ class WarmUp:
         self._child.stop()
 
     def _compile(self) -> None:
-        """In a child, because compiling takes the interpreter's lock, and memory that never comes back."""
+        """Compiles the kernels in a child process, and then loads them.
+
+        Compiling takes the interpreter's lock, and memory that never comes back.
+        """
         log.info("Compiling kernels, once. Until that is done, analyses go without a new causal graph.")
         try:
             self._child(run_kernels, self._settings, progress=lambda _share: None)
@@ -72,6 +77,7 @@ def run_kernels(settings: AnalysisSettings, _progress: Progress | None = None) -
 
 
 def _load_cached_kernels(settings: AnalysisSettings) -> bool:
+    """Loads the kernels without compiling any, and returns whether all were in the cache."""
     from numba.core import event
 
     ours = threading.current_thread()

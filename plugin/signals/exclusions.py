@@ -14,7 +14,7 @@ class Exclusions:
         self._entries = [exclusion(entry) for entry in entries]
 
     def covers(self, name: str, labels: Mapping[str, str] | None = None) -> bool:
-        """Without `labels`, whether the whole metric is excluded."""
+        """Whether the series is excluded or, without `labels`, the whole metric."""
         series = {**(labels or {}), "__name__": name}
         return any(
             all((labels is not None or m.label == "__name__") and m.matches(series) for m in entry)
@@ -22,7 +22,10 @@ class Exclusions:
         )
 
     def on_server(self, name: str) -> tuple[Matcher, ...]:
-        """What a selector can leave out, which saves samples too: the entries with one label."""
+        """Returns matchers that leave excluded series out of the metric's selector, which saves samples.
+
+        Only an entry with one label can be written so.
+        """
         found = []
         for entry in self._entries:
             by_label = [m for m in entry if m.label != "__name__"]

@@ -1,4 +1,4 @@
-"""Fits the signals that rules add to those that discovery found, so that a rule is no rival to its metric."""
+"""Matches the signals that rules add with those that discovery found, so that none is counted twice."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
@@ -55,7 +55,10 @@ class _Sources:
         self._indexes: dict[tuple[str, tuple[str, ...]], dict[tuple[str, ...], list[Signal]]] = {}
 
     def labelled(self, signal: Signal) -> Signal:
-        """`sum by (queue) (depth)` loses `service`, and is that service's all the same if no other has it."""
+        """Returns the signal with the labels and the component that all series which it reads share.
+
+        `sum by (queue) (depth)` loses `service`, but still belongs to the one service that has that queue.
+        """
         text = signal.definition or signal.query
         if not self._named or not (reading := promql.read(text)):
             return signal
@@ -93,7 +96,10 @@ def _family(name: str) -> str:
 
 
 def merged(observation: Observation) -> Observation:
-    """A series that is spelled in several ways keeps the id that discovery gave it, and every threshold."""
+    """Returns the observation with one signal for each series that is spelled in several ways.
+
+    It keeps the id that discovery gave it, and the tightest threshold.
+    """
     frame = observation.frame
     alike = defaultdict(list)
     for signal in sorted(frame.signals, key=lambda signal: signal.derivation == "expression"):
@@ -115,7 +121,7 @@ def merged(observation: Observation) -> Observation:
 
 
 def _identity(query: str) -> tree.Node:
-    """The query's tree, without matchers that an equality makes idle: `code=~"5..",code="500"`."""
+    """Returns the query's tree, less matchers that an equality makes needless: `code=~"5..",code="500"`."""
 
     def deciding(one: tree.Selector) -> list[promql.Matcher]:
         fixed = {matcher.label for matcher in one.matchers if matcher.operator == "="}

@@ -20,6 +20,8 @@ _STEADY_SHARE = 0.9
 
 @dataclass(frozen=True, eq=False)
 class SymptomCandidate:
+    """A series that one of a rule's conditions reads, and how it met that condition."""
+
     signal: Signal
     condition: Condition
     threshold: Threshold | None
@@ -53,8 +55,10 @@ def choose(
     end: float,
     agrees: Callable[[Signal], bool] = lambda _: True,
 ) -> Choice:
-    """`series_of` gives what an expression yields, always on one grid. It is asked for a guard only where
-    the other conditions leave a doubt. `agrees` tells which series have the alert's own labels.
+    """Returns the series that made the alert fire between `start` and `end`.
+
+    `series_of` gives what an expression yields, always on one grid. It is asked for a guard only where the
+    other conditions leave a doubt. `agrees` tells which series have the alert's own labels.
     """
     judge = _Judge(cache(series_of), start, end, agrees)
     found = judge.candidates([condition for condition in conditions if not condition.guard])
@@ -77,6 +81,8 @@ def choose(
 
 @dataclass(frozen=True)
 class _Judge:
+    """Evaluates a rule's conditions on their series, over one interval."""
+
     series_of: Callable[[str], Frame]
     start: float
     end: float
@@ -120,7 +126,7 @@ class _Judge:
             )
 
     def _inside(self, frame: Frame) -> Flags:
-        """An alert starts at the evaluation after its series crossed."""
+        """Marks the interval and the step before it, since an alert starts a step after its crossing."""
         return (frame.times >= self.start - frame.step) & (frame.times <= self.end)
 
     def _holds(self, condition: Condition, frame: Frame, row: int) -> Flags:
@@ -148,7 +154,7 @@ class _Judge:
         return [row for row, one in enumerate(signals) if all(one.labels.get(k, v) == v for k, v in wanted)]
 
     def _movement(self, frame: Frame, values: Floats) -> float:
-        """How far it was from its earlier level, in its earlier spread."""
+        """Returns its mean distance from its earlier level, in units of its earlier spread."""
         present = ~np.isnan(values)
         before = values[present & (frame.times < self.start)]
         inside = values[present & (frame.times >= self.start) & (frame.times <= self.end)]
@@ -160,6 +166,7 @@ class _Judge:
 
 
 def _level(values: Floats) -> float | None:
+    """Returns the one value that the series nearly always has, or None."""
     present = values[~np.isnan(values)]
     if not len(present):
         return None

@@ -9,6 +9,7 @@ def watched_conditions(expr: str) -> list[Condition]:
 
 
 def threshold_of(condition: Condition, configured: bool = False) -> Threshold | None:
+    """Returns the threshold that a comparison with a number sets; None for any other condition."""
     op, limit = condition.op, condition.threshold
     if limit is None or op is None:
         return None
@@ -24,7 +25,7 @@ def threshold_of(condition: Condition, configured: bool = False) -> Threshold | 
 
 
 def tighter(known: Threshold | None, new: Threshold | None) -> Threshold | None:
-    """Configuration wins over rules; among equals, the limit that is crossed first."""
+    """Returns both as one. Configuration wins over rules; among equals, the limit crossed first wins."""
     if known is None or new is None:
         return known or new
     first, second = sorted((known, new), key=lambda threshold: threshold.source != "configuration")

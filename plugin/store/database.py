@@ -99,12 +99,12 @@ class Store:
         return set(self._texts(sa.select(incidents.c.id)))
 
     def precedents(self, limit: int) -> list[str]:
-        """Newest first."""
+        """Returns the JSON of what is remembered of the newest `limit` incidents, newest first."""
         query = sa.select(incidents.c.precedent).where(incidents.c.precedent.is_not(None))
         return self._texts(query.order_by(incidents.c.started_at.desc()).limit(limit))
 
     def summaries(self, limit: int, offset: int = 0, **wanted: Unpack[IncidentFilter]) -> list[str]:
-        """Newest first, without those that were merged into others."""
+        """Returns the JSON of matching incidents' summaries, newest first, without merged incidents."""
         query = sa.select(incidents.c.summary).where(_NOT_MERGED)
         if (is_open := wanted.get("is_open")) is not None:
             query = query.where(incidents.c.ended_at.is_(None) == is_open)
@@ -138,7 +138,7 @@ class Store:
         return deleted
 
     def save_change(self, key: str, at: float, body: str, *, keep: int) -> None:
-        """Only the newest `keep` changes stay."""
+        """Stores a change, and deletes all but the newest `keep`."""
         surplus = sa.select(changes.c.key).order_by(changes.c.at.desc(), changes.c.key.desc()).offset(keep)
         with self._writing() as connection:
             upsert(connection, changes, {"key": key, "at": at, "body": body, "stamp": new_stamp()})
@@ -153,7 +153,7 @@ class Store:
             connection.execute(changes.delete().where(changes.c.at < before))
 
     def put(self, kind: str, key: str, body: str, *, incident_id: str | None = None) -> None:
-        """Keeps a feature's JSON, which carries its own version. It goes when its incident does."""
+        """Stores a JSON document, which carries its own version. It is deleted with its incident."""
         with self._writing() as connection:
             upsert(
                 connection, documents, {"kind": kind, "key": key, "incident_id": incident_id, "body": body}
@@ -258,7 +258,10 @@ def upsert(
     row: dict[str, Any],
     replace_if: sa.ColumnElement[bool] | None = None,
 ) -> bool:
-    """Inserts the row, or replaces the one with its key if that meets `replace_if`. Returns whether."""
+    """Inserts the row, or replaces the one with its key if that meets `replace_if`.
+
+    Returns whether it wrote.
+    """
     insert: Any = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
     statement = insert(table).values(row)
     update = {name: statement.excluded[name] for name in row}
@@ -269,12 +272,15 @@ def upsert(
 
 
 def _is(column: sa.Column[str], name: str) -> sa.ColumnElement[bool]:
-    """A name from a URL may hold a NUL, which no stored one does, and which PostgreSQL would refuse."""
+    """Returns the condition `column == name`, or false for a name with a NUL.
+
+    A name from a URL may hold one, which PostgreSQL would refuse.
+    """
     return sa.false() if "\0" in name else column == name
 
 
 def _folded(text: str) -> str:
-    """Databases differ in which letters they match regardless of case, and in what they make of a NUL."""
+    """Returns the text in lower case and without NULs, since databases differ in how they match both."""
     return text.casefold().replace("\0", " ")
 
 

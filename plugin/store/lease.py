@@ -21,7 +21,10 @@ class LeaseState:
 
 
 class Lease:
-    """It has a connection to itself, so that a renewal never waits for other work. Raises StoreError."""
+    """Renews, takes and releases the lease. Each method raises StoreError.
+
+    It has a connection to itself, so that a renewal never waits for other work.
+    """
 
     def __init__(self, url: Secret, holder: str) -> None:
         self.holder = holder

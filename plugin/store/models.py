@@ -32,7 +32,7 @@ class StoredPredictor:
 
 
 def save_model(model: StoredPredictor, path: Path) -> None:
-    """The file is either the old model or the new one, whenever the process ends."""
+    """Writes the model atomically: a crash leaves the old file or the new one. Raises InputError."""
     predictor = model.predictor
     description = {
         "format": FORMAT,
@@ -73,7 +73,7 @@ def load_model(path: Path) -> StoredPredictor:
 
 
 def _plain(record: Forecaster | NormalLimits) -> dict[str, object]:
-    """JSON has no infinity, which is how a limit is left open, so it is written as text."""
+    """Returns the record's fields for JSON. Infinity, which leaves a limit open, is written as text."""
     return {
         name: [number if np.isfinite(number) else str(number) for number in value.ravel().tolist()]
         if isinstance(value, np.ndarray)

@@ -54,7 +54,7 @@ class Postgres:
 
     @contextmanager
     def transaction(self, seconds: float) -> Iterator[sa.Connection]:
-        """One that ends within `seconds`, or with 0 takes as long as it needs. Raises StoreError."""
+        """Yields a transaction that ends within `seconds`, or with 0 has no deadline. Raises StoreError."""
         try:
             with ExitStack() as stack:
                 try:
@@ -87,7 +87,10 @@ class Postgres:
 
 @contextmanager
 def _cut_after(seconds: float, connection: sa.Connection) -> Iterator[None]:
-    """A server that hangs enforces no timeout, and the driver has none, so its socket is shut down."""
+    """Shuts the connection's socket if the block outlasts `seconds`.
+
+    A server that hangs enforces no timeout, and the driver has none.
+    """
 
     def cut() -> None:
         with suppress(OSError):

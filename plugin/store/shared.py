@@ -61,7 +61,10 @@ class SharedStore(Store):
         self._postgres.close()
 
     def replace_incident(self, row: IncidentRow, read_with: int | None) -> int:
-        """The row's new stamp. `read_with` is its old one, or None for a new row. Raises ConflictError."""
+        """Writes the row if its stamp is still `read_with` (None for a new row), and returns the new stamp.
+
+        Raises ConflictError.
+        """
         stamp = new_stamp()
         unchanged = sa.false() if read_with is None else incidents.c.stamp == read_with
         with self._writing() as connection:
@@ -88,7 +91,7 @@ class SharedStore(Store):
         return sorted(self._texts(sa.select(documents.c.key).where(documents.c.kind == kind)))
 
     def put_file(self, name: str, content: bytes) -> int:
-        """Returns its new stamp."""
+        """Stores the file, and returns its new stamp."""
         stamp = new_stamp()
         with self._writing() as connection:
             upsert(connection, files, {"name": name, "stamp": stamp, "content": content})
@@ -102,7 +105,7 @@ class SharedStore(Store):
             return connection.scalar(sa.select(files.c.content).where(files.c.name == name)) or b""
 
     def long_transaction(self) -> AbstractContextManager[sa.Connection]:
-        """One without a deadline."""
+        """Returns a transaction without a deadline."""
         return self._postgres.transaction(0)
 
     def _stamp(self, key: sa.Column[str], name: str) -> int | None:

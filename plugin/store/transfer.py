@@ -54,7 +54,7 @@ def copy_folder(folder: Path, target: SharedStore) -> Transfer:
 
 
 def _insert(connection: sa.Connection, table: sa.Table, rows: Iterable[Mapping[str, Any]]) -> list[bool]:
-    """For each row, whether it was new."""
+    """Inserts the rows whose key is not there yet, and returns for each whether it was."""
     return [upsert(connection, table, dict(row), sa.false()) for row in rows]
 
 

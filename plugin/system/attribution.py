@@ -36,7 +36,10 @@ def attribute(
     layout: Layout,
     catalog: Catalog,
 ) -> Attribution:
-    """The first `count` of `given` are signals; the rest are facts, which follow the signals' components."""
+    """Returns the signals with their final components, calls and replicas.
+
+    The first `count` of `given` are signals; the rest are facts, which follow the signals' components.
+    """
     chosen = [bool(group_by) and _is_grouped(signal, group_by, layout) for signal in given]
     views = [
         None if is_chosen else view_of(signal.name, signal.labels, catalog, layout)
@@ -127,7 +130,7 @@ def _in(signal: Signal, component: str) -> Signal:
 
 
 def _plain_name(signal: Signal) -> str:
-    """Its component; the metric's name where the labels say nothing and PromQL would be the name."""
+    """Returns the signal's component, or its metric's name where the component would be PromQL."""
     is_query = signal.component == signal.id and any(mark in signal.id for mark in "({") and signal.query
     return (signal.name or "the alert") if is_query else signal.component
 
@@ -135,7 +138,7 @@ def _plain_name(signal: Signal) -> str:
 def _implied_calls(
     signals: Sequence[Signal], views: Sequence[View | None], reader: CallReader, merger: Merger
 ) -> Iterator[Edge]:
-    """A pool of connections leads to its database, and a probe of `/orders` to the service `orders`."""
+    """Yields calls that no label names: a pool's to its database, a probe's of `/orders` to `orders`."""
     for signal, view in zip(signals, views, strict=False):
         if view is None and signal.meaning.topic in ("pool", "evictions"):
             yield Edge(signal.component, reader.callee(signal))
@@ -146,7 +149,7 @@ def _implied_calls(
 
 
 def _aliases(given: Sequence[Signal], final: Sequence[Signal], renamed: Mapping[str, str]) -> dict[str, str]:
-    """Each name that is no component any more, where all that it stood for is now one."""
+    """Maps each name that is no longer a component to the one component that its signals now have."""
     became = defaultdict(set)
     for old, new in zip(given, final, strict=True):
         if not new.meaning.reporter:

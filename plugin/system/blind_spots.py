@@ -1,4 +1,4 @@
-"""A dead exporter is a blind spot: what it would have reported is unknown, and no sign of an outage."""
+"""Marks the signals of a dead exporter as unknown, so that their absence is not taken for an outage."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -80,6 +80,7 @@ def _outages(frame: Frame) -> Iterator[tuple[int, list[slice]]]:
 
 
 def _reported_by(labels: Labels, target: Labels) -> bool:
+    """Whether a series with these labels comes from that scrape target."""
     job, instance = target_of(target)
     if not (job or instance) or labels.get("job", "") != job:
         return False
@@ -98,6 +99,7 @@ def _subject(frame: Frame, views: Sequence[View | None], own: Flags) -> str:
 
 
 def _is_relay(frame: Frame, own: Flags) -> bool:
+    """Whether the target passes on others' series, as a collector or a gateway does."""
     return any("exported_job" in frame.signals[row].labels for row in np.flatnonzero(own).tolist())
 
 
@@ -115,6 +117,7 @@ def _is_host_alive(frame: Frame, row: int, own: Flags, span: slice) -> bool:
 
 
 def _timed_out(facts: Frame | None, up: Signal, times: Floats) -> bool:
+    """Whether the target's scrapes at these times were slow, and not refused at once."""
     if facts is None:
         return False
     during = facts.between(times[0], times[-1])
@@ -128,7 +131,10 @@ def _timed_out(facts: Frame | None, up: Signal, times: Floats) -> bool:
 
 
 def _has_failed(frame: Frame, subject: str, own: Flags, span: slice, timed_out: bool) -> bool:
-    """Whether other views show the subject unwell; or it does not answer, and something else is hurt."""
+    """Whether the exporter's subject failed, and not just the exporter.
+
+    Either its other series got worse, or it has stopped answering while latency or errors rose elsewhere.
+    """
     signals = frame.signals
     before, during = (
         frame.values[:, max(0, span.start - _BASELINE_POINTS) : span.start],

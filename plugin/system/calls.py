@@ -48,6 +48,8 @@ _DATABASE_WORDS = frozenset({"db", "sql", "jdbc", "hikaricp", "sqlalchemy"})
 
 
 class CallReader:
+    """Reads the caller and the callee of signals from their labels."""
+
     def __init__(self, merger: Merger, catalog: Catalog) -> None:
         self._merger, self._directory, self._catalog = merger, merger.directory, catalog
         self._found: dict[tuple[object, ...], str] = {}
@@ -85,7 +87,7 @@ class CallReader:
         return Call(caller, own, "callee") if caller else None
 
     def callee(self, signal: Signal, declared: Sequence[str] = ()) -> str:
-        """Whom the signal's reporter calls. It may be a component that exports nothing."""
+        """Returns the component that the signal's reporter calls, which may export nothing; else empty."""
         known = self._catalog.known(signal.name)
         is_client = signal.meaning.outbound
         if known and (known.file.programs or known.entry.call) and not is_client:

@@ -47,7 +47,7 @@ def version_of(signal: Signal, catalog: Catalog) -> str:
 
 
 def _versions(frame: Frame, rows: Iterable[int], catalog: Catalog) -> Iterator[Change]:
-    """A version or an image that takes over from another, or joins it."""
+    """Yields a deploy wherever a version or an image takes over from another, or joins it."""
     groups: defaultdict[tuple[str, ...], defaultdict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         signal = frame.signals[row]
@@ -70,7 +70,7 @@ def _versions(frame: Frame, rows: Iterable[int], catalog: Catalog) -> Iterator[C
 
 
 def _rollouts(frame: Frame, rows: Iterable[int]) -> Iterator[Change]:
-    """Pods of a ReplicaSet that had none."""
+    """Yields a deploy wherever pods appear in a ReplicaSet that had none."""
     groups: defaultdict[str, defaultdict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         signal = frame.signals[row]
@@ -115,7 +115,7 @@ def _run_starts(marks: Flags) -> Indices:
 
 
 def _events(frame: Frame, rows: Iterable[int], since: float) -> Iterator[Change]:
-    """Counts of restarts and reloads that rise, and settings that take a new value."""
+    """Yields a change wherever a count of restarts or reloads rises, or a setting takes a new value."""
     first = max(0, int(np.searchsorted(frame.times, since)) - _RESTLESS)
     rows = [row for row in rows if frame.signals[row].meaning.topic in _KINDS]
     recent = frame.values[rows, first:]
@@ -137,7 +137,7 @@ def _events(frame: Frame, rows: Iterable[int], since: float) -> Iterator[Change]
 
 
 def _distinct(changes: list[Change]) -> list[Change]:
-    """One component's changes, without those that only show another one from a second side."""
+    """Returns one component's changes, without those that are another one seen in a second metric."""
 
     def strength(change: Change) -> tuple[int, bool, bool, float]:
         # Scaling a Deployment raises its generation too.
@@ -153,6 +153,7 @@ def _distinct(changes: list[Change]) -> list[Change]:
 
 
 def _covers(kept: Change, change: Change) -> bool:
+    """Whether `change` is only a part or an effect of `kept`, as a restart is of a deploy."""
     if abs(kept.at - change.at) > ONE_CHANGE or (kept.replica and change.replica not in ("", kept.replica)):
         return False
     if (kept.kind, kept.after) == (change.kind, change.after):

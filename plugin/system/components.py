@@ -51,7 +51,7 @@ _NEARLY_ALL = 0.8
 
 @dataclass(frozen=True)
 class Layout:
-    """What a cluster says of itself. Without it, components come from each series' own labels."""
+    """A cluster's workloads, nodes and targets. Without it, components come from each series' labels."""
 
     workloads: Mapping[tuple[str, str], str] = field(default_factory=dict)
     """By namespace and the stem of a pod's name."""
@@ -73,7 +73,7 @@ NO_LAYOUT = Layout()
 
 
 def pod_stem(pod: str) -> str:
-    """`orders` for `orders-7d9f8c6b5-x2x4z`, `orders-x2x4z` and `orders-0`."""
+    """Returns a pod's name without its generated end: `orders` for `orders-7d9f8c6b5-x2x4z` or `orders-0`."""
     found = _POD.fullmatch(pod)
     return found[1] if found else pod
 
@@ -110,7 +110,7 @@ def subject_of(name: str) -> Subject:
 
 
 def layout_of(series: Iterable[tuple[str, Labels]]) -> Layout:
-    """From the names and labels of `up`, `target_info` and Kubernetes' info and owner metrics."""
+    """Returns the layout that `up`, `target_info` and Kubernetes' info and owner metrics show."""
     by_name: defaultdict[str, list[Labels]] = defaultdict(list)
     for name, labels in series:
         by_name[name].append(labels)
@@ -165,7 +165,7 @@ def unshadowed(name: str, labels: Labels) -> Labels:
 
 
 def component_of(name: str, labels: Labels, group_by: Sequence[str] = (), layout: Layout = NO_LAYOUT) -> str:
-    """Empty when the labels say nothing. `name` may be empty, as for an alert."""
+    """Returns the component that a series' labels name, or nothing. `name` is empty for an alert."""
     if group_by and (chosen := grouped(name, labels, group_by, layout)):
         return chosen
     pushed = "exported_job" in labels and subject_of(name) != "node"
@@ -195,7 +195,10 @@ def grouped(name: str, labels: Labels, group_by: Sequence[str], layout: Layout =
 
 
 def overlooked_label(signals: Iterable[Signal]) -> str:
-    """Among very few components, a label that divides nearly all the signals of a target, or else nothing."""
+    """Returns a label to suggest for `--group-by`, or nothing.
+
+    There must be very few components, and the label must divide nearly all the signals of one target.
+    """
     members: defaultdict[str, list[Signal]] = defaultdict(list)
     for signal in signals:
         members[signal.component].append(signal)
@@ -233,7 +236,7 @@ def _shared_labels(targets: Iterable[Labels]) -> dict[tuple[str, str], Labels]:
 
 
 def _completed(name: str, labels: Labels, layout: Layout) -> Labels:
-    """A rule's `sum by (instance)` drops the target's other labels, and is about that target all the same."""
+    """Returns the labels with those of their target that a rule's `sum by (instance)` has dropped."""
     if not layout.targets or ("job" in labels and "instance" in labels) or name.startswith("kube_"):
         return labels
     if namespace_of(labels) or first_of(labels, (*SERVICE_LABELS, *POD_LABELS, "node")):
@@ -243,6 +246,7 @@ def _completed(name: str, labels: Labels, layout: Layout) -> Labels:
 
 
 def _owners(series: Iterable[Labels]) -> dict[tuple[str, str], str]:
+    """Returns the workload of each namespace and pod stem, from owner metrics."""
     votes: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for labels in series:
         namespace, pod = _pod_key(labels)

@@ -26,7 +26,7 @@ def spelled(name: str) -> str:
 
 
 class Directory:
-    """What the known components are called, and where they listen. It also knows all that `base` does."""
+    """An index of the known components by name, address and program, on top of that of `base`."""
 
     def __init__(self, base: "Directory | None" = None) -> None:
         self._base = base
@@ -41,7 +41,7 @@ class Directory:
     def add(
         self, component: str, name: str = "", labels: Labels | None = None, known: Known | None = None
     ) -> None:
-        """Learns from one of the component's own series, with the metric's `name` and entry."""
+        """Indexes the component by one of its own series, given the metric's `name` and catalogue entry."""
         labels, listed = labels or {}, name in _LISTS_TARGETS
         is_machine = bool(known and known.entry.host) or name == "node_uname_info"
         key = (component, target_of(labels), listed, is_machine, known and known.source, len(labels))
@@ -87,6 +87,7 @@ class Directory:
         )
 
     def machine_of(self, labels: Labels) -> str:
+        """Returns the one machine that has the host of these labels' `instance`, or nothing."""
         found = self._at(("host", host := host_of(labels))) & self.machines
         if not found and is_loopback(host):
             found = self._at(("loopback", "")) & self.machines
@@ -154,7 +155,10 @@ class Directory:
 
 
 def _service_names(address: Address) -> Iterator[str]:
-    """`shop/orders` for `orders.shop.svc`. The `api` of `api.example.com` is someone else's."""
+    """Yields the names that a host may stand for: `shop/orders` for `orders.shop.svc`.
+
+    The first part of a public name, such as `api.example.com`, is not among them.
+    """
     host = spelled(address.host)
     first, _, domain = host.partition(".")
     yield host
@@ -167,6 +171,6 @@ def _service_names(address: Address) -> Iterator[str]:
 
 @cache
 def _synonyms() -> dict[str, tuple[str, ...]]:
-    """For `postgresql`, all names of that program."""
+    """Maps each name of a program, such as `postgresql`, to all of its names."""
     groups = [tuple(map(spelled, names)) for names in programs().values()]
     return {name: group for group in groups for name in group}

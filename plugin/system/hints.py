@@ -1,4 +1,4 @@
-"""The user's word on what depends on what, and the user's names for components."""
+"""Resolves the dependencies and the component names that a user writes in settings and requests."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -25,7 +25,10 @@ def component_named(name: str, known: Collection[str], aliases: Mapping[str, str
 def resolve(
     hints: Iterable[Hint], known: Collection[str], aliases: Mapping[str, str] | None = None
 ) -> set[Hint]:
-    """Pairs of known components. A name that several namespaces have stands for the one in the caller's."""
+    """Returns the hints as pairs of known components.
+
+    A name that several namespaces have stands for the one in the caller's.
+    """
     hints = list(hints)
     names = _Names(known if hints else (), aliases or {})
     return {

@@ -57,7 +57,7 @@ class Merger:
         return self.final(job)
 
     def place(self, views: Mapping[View, Signal]) -> dict[View, str]:
-        """The component of each view, which comes with one of its signals."""
+        """Returns the component of each view. `views` gives one signal of each."""
         images = defaultdict(set)
         for view, signal in views.items():
             images[_program_of(signal.labels)].add(view.name)
@@ -78,7 +78,7 @@ class Merger:
         return placed
 
     def join_targets(self, signals: Sequence[Signal], services: Sequence[str]) -> None:
-        """A target that names its service on some series only is that service, with its `up` and its runtime.
+        """Merges a target into its service, where only some of its series name that service.
 
         `services` holds, for each signal, the component that a label of the series itself gives it.
         """
@@ -109,7 +109,7 @@ class Merger:
                     self._merge(target, name)
 
     def join_instances(self, components: Collection[str], stateful: Collection[str]) -> None:
-        """A series for a whole job, such as a rule's `sum by (job)`, is no rival to the job's instances.
+        """Merges a job's instances with the series for the whole job, such as a rule's `sum by (job)`.
 
         Those in `stateful` may be different databases or machines, and are merged only if there is just one.
         """
@@ -123,6 +123,7 @@ class Merger:
                 self.one_of(instances[job])
 
     def _component(self, view: View, clues: Sequence[str], labels: Labels) -> str:
+        """Returns the known component that the first usable clue names, or nothing."""
         for clue in clues:
             found = self.directory.named(clue, labels)
             if view.type == "service" and view.reporter in found:

@@ -10,6 +10,7 @@ from plugin.system.views import View
 
 
 def cluster_edges(layout: Layout, group_by: Sequence[str]) -> set[Edge]:
+    """Returns the edges from workloads to their nodes, and to the volumes that several of them mount."""
     edges = {
         Edge(component_of(name, labels, group_by, layout), f"node/{labels['node']}", "runs_on")
         for name, labels in layout.members
@@ -24,7 +25,7 @@ def cluster_edges(layout: Layout, group_by: Sequence[str]) -> set[Edge]:
 def placement_edges(
     signals: Sequence[Signal], views: Sequence[View | None], directory: Directory
 ) -> Iterator[Edge]:
-    """From a pod's `node` label, and from targets that share their host with a machine's exporter."""
+    """Yields `runs_on` edges, from a pod's `node` label or from sharing a host with a machine's exporter."""
     seen = set()
     for signal, view in zip(signals, views, strict=True):
         labels = signal.labels

@@ -16,6 +16,7 @@ METRICS = (PHASE, CORDON, *JOB_RESULTS, *WANTED_REPLICAS)
 
 
 def planned_ends(frames: Iterable[Frame]) -> frozenset[str]:
+    """Returns the components that these frames show to have ended on purpose."""
     frames = list(frames)
     unready: dict[str, float] = {}
     cordoned: dict[str, float] = {}

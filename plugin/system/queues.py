@@ -14,7 +14,10 @@ _KINDS: dict[str, EdgeKind] = {"produced": "feeds", "consumed": "drains"}
 
 
 def queue_edges(signals: Sequence[Signal], views: Sequence[View | None], catalog: Catalog) -> Iterator[Edge]:
-    """A queue's end of an edge is the component that has its backlog: the queue itself, or its broker."""
+    """Yields the edges from producers and consumers to their queues.
+
+    A queue is the component that has its backlog: the queue itself, or its broker.
+    """
     holders, backlogged = defaultdict(set), defaultdict(set)
     users: defaultdict[tuple[str, EdgeKind], set[str]] = defaultdict(set)
     for signal, view in zip(signals, views, strict=True):

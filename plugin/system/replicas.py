@@ -23,7 +23,10 @@ def replica_names(signals: Sequence[Signal], views: Sequence[View | None], catal
 
 
 def _replica(signal: Signal, view: View | None, catalog: Catalog) -> tuple[str, str]:
-    """Which kind of name it is, since a proxy calls a server otherwise than Prometheus does, and the name."""
+    """Returns the kind of the replica's name, and the name.
+
+    Kinds are kept apart, since a proxy and Prometheus name one server differently.
+    """
     labels = unshadowed(signal.name, signal.labels)
     for label in catalog.entry(signal.name).replica:
         if value := label_value(labels, label):

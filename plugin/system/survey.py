@@ -31,7 +31,7 @@ MAX_ENTRANCES = 3
 
 @dataclass(frozen=True, eq=False)
 class Surveyor:
-    """Holds what is the same for every frame of one source."""
+    """Works out the system behind frames of one source, and holds what is the same for all of them."""
 
     layout: Layout = NO_LAYOUT
     group_by: Sequence[str] = ()
@@ -51,7 +51,7 @@ class Surveyor:
         return cluster_edges(self.layout, self.group_by)
 
     def calls_among(self, signals: Iterable[Signal]) -> tuple[Edge, ...]:
-        """The calls that these signals show. They need no meanings, and most of them cost little."""
+        """Returns the calls that these signals' labels show. The signals need no meanings or values."""
         calling = [
             replace(signal, meaning=self.catalog.meaning(signal))
             for signal in signals
@@ -120,6 +120,7 @@ def survey(frame: Frame, start: float | None = None) -> tuple[Frame, System]:
 def _entrances(
     signals: Sequence[Signal], edges: set[Edge], proxies: set[str], catalog: Catalog
 ) -> Iterator[Edge]:
+    """Yields calls from the one proxy that names no backends to the few services that nobody else calls."""
     calls = [edge for edge in edges if edge.kind == "calls"]
     if len(proxies) != 1 or any(edge.source in proxies for edge in calls):
         return

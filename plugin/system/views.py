@@ -1,4 +1,4 @@
-"""A view is a series that one program reports about another: a process group, a backend, a probed site."""
+"""Finds views: series that one program reports about another, such as a process group or a backend."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -32,7 +32,7 @@ class View:
 
 
 def view_of(name: str, labels: Labels, catalog: Catalog, layout: Layout) -> View | None:
-    """None for a series that is about its own target, or that Kubernetes' labels place."""
+    """Returns what the series is about; None if that is its own target, or Kubernetes' labels say it."""
     known = catalog.known(name)
     if known and known.entry.reporter:
         return None
@@ -57,7 +57,7 @@ def view_of(name: str, labels: Labels, catalog: Catalog, layout: Layout) -> View
 
 
 def label_value(labels: Labels, label: str) -> str:
-    """Also under the name that Prometheus gives it when the target has such a label, or with dots."""
+    """Returns the label's value, which may also stand under `exported_LABEL` or with dots in the name."""
     return first_of(labels, (f"exported_{label}", label, label.replace("_", ".")))
 
 
@@ -91,7 +91,7 @@ def _subject_labels(label: str, labels: Labels) -> tuple[str, ...]:
 
 
 def _of_application(name: str, labels: Labels, layout: Layout) -> View | None:
-    """A program that calls itself by a name is that service, unless its target's labels name one."""
+    """Returns a view of the service in the `application` label, unless the target's labels name one."""
     if namespace_of(labels) or first_of(labels, components.SERVICE_LABELS) or "exported_job" in labels:
         return None
     value = labels[APPLICATION]

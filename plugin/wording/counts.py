@@ -1,6 +1,6 @@
-"""Small turns of phrase that notes and reports share."""
+"""Counts with their nouns, for notes and reports."""
 
 
 def counted(number: int, noun: str) -> str:
-    """`1 signal`, `2,000 signals`."""
+    """Returns the number with its noun: `1 signal`, `2,000 signals`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -30,7 +30,7 @@ class DisplayUnit(NamedTuple):
 
 
 def format_value(value: float | None, unit: str = "", digits: int = _DIGITS) -> str:
-    """`858 MiB`, `120 ms`, `0.95 cores`, `12%`."""
+    """Returns the value in the unit that reads best: `858 MiB`, `120 ms`, `0.95 cores`, `12%`."""
     return "".join(_parts(value, unit, digits))
 
 
@@ -54,24 +54,24 @@ def format_number(value: float, digits: int = _DIGITS) -> str:
 
 
 def format_span(seconds: float) -> str:
-    """`40 s`, `3 min`, `2.5 h`."""
+    """Returns a duration such as `40 s`, `3 min` or `2.5 h`."""
     if seconds < 120:
         return f"{format_number(seconds, 2)} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{format_number(seconds / 3600, 2)} h"
 
 
 def format_clock(seconds: float) -> str:
-    """`03:12:04 UTC`."""
+    """Returns the time of day, such as `03:12:04 UTC`."""
     return datetime.fromtimestamp(seconds, UTC).strftime("%H:%M:%S UTC")
 
 
 def format_moment(seconds: float) -> str:
-    """`2026-03-01 03:12:04 UTC`."""
+    """Returns the date and time, such as `2026-03-01 03:12:04 UTC`."""
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 
 def format_probability(probability: float) -> str:
-    """`87%`, and never 0% or 100%, which no evidence can show."""
+    """Returns a percentage such as `87%`, but never 0% or 100%, which no evidence can show."""
     if probability < 0.01:
         return "under 1%"
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"

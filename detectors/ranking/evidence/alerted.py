@@ -1,4 +1,4 @@
-"""The alert is about this component. Without other evidence, that is the place to look."""
+"""The alert is about this component, which makes it the first suspect when nothing else stands out."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Trouble that arises where it shows: lock waits, scans, evictions, replication lag."""
+"""A component shows lock waits, scans, evictions or replication lag, which arise in it and not elsewhere."""
 
 from detectors.ranking.constants import STRONG
 from detectors.ranking.signals import Role

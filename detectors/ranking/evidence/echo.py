@@ -1,4 +1,7 @@
-"""The alert's own symptom shows whatever the cause is, so it says little about its component."""
+"""A component's anomaly is the alert's own symptom.
+
+That shows whatever the cause, so it counts against it.
+"""
 
 from detectors.ranking.constants import MODERATE
 from detectors.ranking.losses import rivalry

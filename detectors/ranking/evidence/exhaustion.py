@@ -1,4 +1,4 @@
-"""A resource reached its limit. One that filled steadily never left its course, and counts all the same."""
+"""A resource reached its limit, even if it filled so steadily that it never deviated."""
 
 import numpy as np
 

@@ -1,5 +1,8 @@
-"""Explaining away. Where T-RCA traces a signal to a root in another component, the evidence that rests on
-that signal is taken from its component (`explained`) and credited to the root's (`explains_others`)."""
+"""T-RCA traces a component's signal to a root in another component.
+
+The evidence that rests on that signal is taken from its component (`explained`) and credited to the root's
+(`explains_others`).
+"""
 
 from collections.abc import Sequence
 
@@ -17,7 +20,7 @@ REASONS = {
 
 
 def find(situation: Situation, others: Sequence[tuple[EvidenceTerm, TermValues]]) -> dict[str, TermValues]:
-    """Both terms, in units of one strong term's evidence. A doubtful root explains only in part."""
+    """Returns both terms, in units of one strong term's evidence. A doubtful root explains only in part."""
     anomalies, root_of = situation.anomalies, situation.explained_by
     belief = situation.explained
     total = np.zeros(situation.components)

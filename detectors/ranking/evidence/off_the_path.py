@@ -1,4 +1,4 @@
-"""The map knows a component, and no way by which its trouble could reach the alert's."""
+"""A component is on the map, but no path leads from it to the alert's component."""
 
 import numpy as np
 

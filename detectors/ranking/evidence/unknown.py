@@ -1,4 +1,4 @@
-"""A signal changed whose meaning is not known. Among many such signals, some are always on the move."""
+"""A signal of unknown meaning changed. It counts for less in a component that has many such signals."""
 
 import numpy as np
 

@@ -15,7 +15,10 @@ _MOST_NAMED = 3
 
 
 def annotations_of(incident: Incident, url: str) -> dict[str, str]:
-    """Empty until it has been analysed. Without a `url`, that annotation is left out."""
+    """Returns the annotations for the incident's alerts; none until it has been analysed.
+
+    Without a `url`, that annotation is left out.
+    """
     if incident.report is None:
         return {}
     evidence = [evidence_text(incident.report)]
@@ -45,7 +48,7 @@ class AlertAnnotations:
         return self._incidents.of_alert(self._active.still_firing(sent, self._clock()) or "")
 
     def of(self, sent: Alert) -> Mapping[str, str]:
-        """Empty when the alert has no analysis yet, is not ours to enrich, or is known to have resolved."""
+        """Returns the alert's annotations; none if it has no analysis yet, is not ours, or has resolved."""
         incident = self.incident_of(sent)
         if incident is None:
             return {}

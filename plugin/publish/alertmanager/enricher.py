@@ -42,6 +42,8 @@ _ROUND_SECONDS = 5.0
 
 @dataclass
 class _Record:
+    """When one alert fired and was posted, as far as one replica shows."""
+
     starts: deque[float] = field(default_factory=lambda: deque(maxlen=FLAPS))
     lives: deque[float] = field(default_factory=lambda: deque(maxlen=FLAPS - 1))
     """For how long it fired, the last times before this one."""
@@ -52,6 +54,7 @@ class _Record:
     would_post: str = ""
 
     def is_about_to_flap(self, now: float) -> bool:
+        """Whether the alert flaps and may resolve at any moment, so that posting it could page again."""
         if len(self.starts) < FLAPS or now - self.starts[0] >= FLAP_WINDOW:
             return False
         life, age = min(self.lives), now - self.starts[-1]
@@ -61,6 +64,8 @@ class _Record:
 
 
 class Enricher:
+    """Posts the alerts of one replica again with our annotations, whenever they lack them."""
+
     def __init__(
         self,
         replica: Alertmanager,
@@ -81,7 +86,7 @@ class Enricher:
         self._present: frozenset[str] = frozenset()
 
     def enrich(self, listed: Sequence[Alert]) -> bool:
-        """One round over everything that the replica holds; whether any alert was due. Raises ServerError."""
+        """Posts those of the listed alerts that are due, and returns whether any was. Raises ServerError."""
         began = self._clock()
         self._remember(listed, began)
         due = [alert for alert in listed if self._wanted(alert, began)]
@@ -174,6 +179,7 @@ class Enricher:
         self._read_back(posted)
 
     def _read_back(self, posted: Sequence[Alert]) -> None:
+        """Lists the posted alerts again, and counts whether each kept our annotations."""
         held_now = {held.key: held.annotations for held in self._replica.alerts(like=posted)}
         for alert in posted:
             record, stuck = self._records[alert.key], held_now.get(alert.key) == alert.annotations

@@ -51,6 +51,8 @@ class Region(Record):
 
 
 class _Wanted(Record):
+    """The regions that Grafana should have for one key, as they are stored."""
+
     schema_version: Literal[1] = Field(default=1, alias="schema")
     regions: tuple[Region, ...]
     span: tuple[float, float]
@@ -70,7 +72,10 @@ class _Wanted(Record):
 
 
 class AnnotationPublisher:
-    """`put` may be called from any thread and never waits for Grafana; one task calls `sync`."""
+    """Keeps the regions that are wanted, and writes them to Grafana.
+
+    `put` may be called from any thread and never waits for Grafana; one task calls `sync`.
+    """
 
     def __init__(
         self,
@@ -113,12 +118,12 @@ class AnnotationPublisher:
             log.info("Dry run: would annotate %s with %r.", self._grafana.endpoint, regions[0].lines[0])
 
     def backlog(self) -> int:
-        """The keys whose regions Grafana may not have yet."""
+        """Returns the number of keys whose regions Grafana may not have yet."""
         with self._lock:
             return sum(self._is_unsent(key, wanted) for key, wanted in self._wanted.items())
 
     def sync(self) -> None:
-        """Brings Grafana in line. Raises ServerError, and carries on from there at the next call."""
+        """Writes the regions that are due. Raises ServerError, and carries on from there at the next call."""
         self._forget_old()
         for key, wanted in self._due():
             # Whatever Grafana refuses goes to the back, and so holds up nothing else.
@@ -142,7 +147,7 @@ class AnnotationPublisher:
         return "" if missing else uid
 
     def _restore_older_than(self, created: float) -> None:
-        """A dashboard that is newer than our regions is in a Grafana that has lost its database."""
+        """Has the regions that are older than the dashboard written again: Grafana has lost its database."""
         with self._lock:
             for key, wanted in list(self._wanted.items()):
                 if max(wanted.changed_at, wanted.restored_for) < created and not self._is_unsent(key, wanted):

@@ -12,6 +12,8 @@ _LONGEST_NAME = 100
 
 @dataclass(frozen=True)
 class Story:
+    """The part of an incident that Grafana's series and annotations are made from."""
+
     id: str
     title: str
     started_at: float
@@ -23,7 +25,7 @@ class Story:
 
     @cached_property
     def evidence(self) -> dict[str, SeriesEvidence]:
-        """By signal id. A report describes the signals that it shows, not every member of a large cluster."""
+        """The signals that the report describes, by id. That is not every member of a large cluster."""
         if self.report is None:
             return {}
         found = [trace.evidence for trace in self.report.traces]
@@ -32,11 +34,11 @@ class Story:
         return {series.id: series for series in found}
 
     def name(self, signal_id: str) -> str:
-        """`orders-db CPU`"""
+        """Returns the signal's name in words, such as `orders-db CPU`."""
         series = self.evidence.get(signal_id)
         return plain(f"{series.component} {series.label}" if series and series.label else signal_id)
 
 
 def plain(text: str, longest: int = _LONGEST_NAME) -> str:
-    """On one line, of bounded length, and without characters that a database or a scrape would refuse."""
+    """Returns the text on one short line, without characters that a database or a scrape would refuse."""
     return short(printable(" ".join(text.split())), longest)

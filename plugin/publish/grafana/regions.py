@@ -52,10 +52,12 @@ def _rank(story: Story, report: Report, signal_id: str) -> int:
 
 
 def _weight(story: Story, report: Report, cluster: Cluster) -> tuple[int, int, str]:
+    """Returns a key that sorts clusters by their best suspect, then by size."""
     return min(_rank(story, report, one) for one in cluster.series), -len(cluster.series), cluster.leader
 
 
 def _calmed_at(report: Report, cluster: Cluster) -> float | None:
+    """Returns when the cluster stopped moving, or None if it still moved near the report's end."""
     margin = max(_STILL_MOVING_STEPS * report.step, _STILL_MOVING_SHARE * (report.end - report.start))
     return cluster.end if cluster.end is not None and cluster.end < report.end - margin else None
 

@@ -107,7 +107,7 @@ def _context(report: Report, first: str, as_of: float) -> Iterator[_Sample]:
 
 
 def _change(series: SeriesEvidence) -> str:
-    """Without its values, which would make a new series of every analysis."""
+    """Returns how the signal changed, without values, which would make a new series of every analysis."""
     if series.change in ("restarted", "went down"):
         return series.change
     return f"{plain(series.label or series.id)} {series.change}"

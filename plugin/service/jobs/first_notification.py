@@ -31,7 +31,7 @@ class FirstNotifications:
         self.begin()
 
     def begin(self) -> None:
-        """The service has started, or has taken over from another instance."""
+        """Starts judging anew, when the service has started or has taken over from another instance."""
         self._started = time.monotonic()
         # Of those that were analysed before this start and have no record, nothing is known.
         self._unknown = {
@@ -39,7 +39,7 @@ class FirstNotifications:
         }
 
     def enriched(self, sent: Alert, group_wait: float) -> None:
-        """A replica holds this alert's cause for the first time."""
+        """Notes how long the cause took, when a replica holds it on this alert for the first time."""
         incident = self._incident_of(sent)
         noted = incident and incident.first_notification
         if incident is None or (noted and noted.delay is not None):
@@ -49,7 +49,7 @@ class FirstNotifications:
         self._note(incident, FirstNotification(reason=reason, delay=round(delay, 1), group_wait=group_wait))
 
     def flapping(self, sent: Alert, group_wait: float) -> None:
-        """This alert is left without its cause."""
+        """Notes that this alert is left without its cause because it flaps."""
         if (incident := self._incident_of(sent)) and incident.first_notification is None:
             self._note(incident, FirstNotification(reason="flapping", group_wait=group_wait))
 
@@ -63,6 +63,7 @@ class FirstNotifications:
                     self._note(incident, FirstNotification(reason=self._why(incident, wait), group_wait=wait))
 
     def _why(self, incident: Incident, group_wait: float) -> PlainReason:
+        """Returns the first reason that holds for the notification's having had no cause."""
         first = _first_fired(incident)
         age = self._prometheus.now() - (first.fired_at or 0.0)
         reasons: tuple[tuple[PlainReason, bool], ...] = (

@@ -28,7 +28,10 @@ _SURVEY_SECONDS = 300.0
 
 
 class GrafanaFeed:
-    """`client` and `annotations` are None when no Grafana is set. The series are exported regardless."""
+    """Exports the incidents' series, and writes their annotations.
+
+    `client` and `annotations` are None when no Grafana is set.
+    """
 
     def __init__(
         self,
@@ -69,14 +72,17 @@ class GrafanaFeed:
             self.annotations.reload(leading)
 
     def link(self, incident: Incident) -> str:
-        """The dashboard, if Grafana has been seen to have it at an address that people can open."""
+        """Returns the incident's dashboard URL; empty unless Grafana has it at an address people can open."""
         grafana, root = self._settings.grafana, self._public_root
         return root and dashboard_url(
             root, grafana.dashboard_uid, grafana.org_id, incident.id, incident.started_at
         )
 
     def follow_incidents(self) -> None:
-        """Asks no server, so a hung Grafana cannot make it miss an incident."""
+        """Updates the series and the wanted annotations from the incidents.
+
+        It asks no server, so a hung Grafana cannot make it miss an incident.
+        """
         now, incidents = self._clock(), {incident.id: incident for incident in self._incidents.open()}
         still_open = set(incidents)
         for name in sorted(self._unfinished - still_open):
@@ -97,7 +103,11 @@ class GrafanaFeed:
         }
 
     def publish(self) -> None:
-        """Raises ServerError, and again without asking until a growing pause has passed."""
+        """Writes the wanted annotations to Grafana.
+
+        Raises ServerError, and after a failure raises it again without asking until a growing pause has
+        passed.
+        """
         if self._failure and self._clock() < self._retry_at:
             raise self._failure.with_traceback(None)
         try:

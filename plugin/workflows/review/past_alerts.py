@@ -45,7 +45,10 @@ def read_past_alerts(
     matchers: Sequence[promql.Matcher],
     progress: Callable[[str], None] = lambda _: None,
 ) -> PastAlerts:
-    """Reads backwards from `end`, in pieces that suit the number of alerts. Raises ServerError."""
+    """Returns the alerts that fired in that time, as far back as the budget reaches.
+
+    It reads backwards from `end`, in pieces that suit the number of alerts. Raises ServerError.
+    """
     selector, account = promql.selector(METRIC, None, *matchers), prometheus.budget.account()
     series: list[Series] = []
     reached, span, samples = end, _FIRST_SPAN, 0
@@ -73,7 +76,7 @@ def read_past_alerts(
 
 
 def past_alerts_in(frame: Frame, start: float, end: float, matchers: Sequence[promql.Matcher]) -> PastAlerts:
-    """The same from an export that includes `ALERTS`."""
+    """Returns the alerts that fired in that time, from an export that includes `ALERTS`."""
     frame = frame.between(start, end)
     series = [
         (signal.labels, frame.times[frame.values[row] > 0])
@@ -84,7 +87,7 @@ def past_alerts_in(frame: Frame, start: float, end: float, matchers: Sequence[pr
 
 
 def alerts_in(series: Iterable[Series], end: float, usual_interval: float = _USUAL_INTERVAL) -> list[Alert]:
-    """One series may come in several pieces."""
+    """Returns an alert for each firing in these series of `ALERTS`, which may come in several pieces."""
     samples: dict[frozenset[tuple[str, str]], dict[str, list[Floats]]] = defaultdict(
         lambda: defaultdict(list)
     )

@@ -29,13 +29,15 @@ _BUDGET_PAUSE = 1.0
 
 
 class Past(Protocol):
+    """A source of past alerts, and of the signals around each."""
+
     now: float
     """The server's time, or the last in the files."""
 
     def alerts(self, start: float, end: float, matchers: Sequence[Matcher]) -> PastAlerts: ...
 
     def observe(self, alert: Alert, start: float, end: float) -> Observation:
-        """With the alert's series as its symptom, unless its rule or its series are gone."""
+        """Returns the signals of that time, with the alert's series as symptom if it can still be found."""
 
     def close(self) -> None: ...
 
@@ -110,18 +112,18 @@ class FilesPast:
         )
 
     def close(self) -> None:
-        """Nothing is held open."""
+        """Does nothing, since no file is held open."""
 
 
 def window_of(alerts: Sequence[Alert], now: float) -> tuple[float, float]:
-    """From when the first was pending to the first notification, or to their end if that is sooner."""
+    """Returns the time to analyse: from the first pending alert to the first notification or their end."""
     notified = min(alert.fired_at or alert.starts_at for alert in alerts) + NOTIFIED_AFTER
     ended = max(alert.resolved_at or now for alert in alerts)
     return min(alert.starts_at for alert in alerts), min(notified, ended, now)
 
 
 def latest_firing(past: Past, name: str, look_back: float) -> Alert:
-    """The first of the alerts of that name that fired last. Raises InputError if there is none."""
+    """Returns the first alert of that rule's latest firing. Raises InputError if there is none."""
     alerts = past.alerts(past.now - look_back, past.now, [Matcher("alertname", "=", name)]).alerts
     if not alerts:
         raise InputError(
