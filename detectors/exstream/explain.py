@@ -1,36 +1,30 @@
 """The whole method, from series and an interval to an explanation."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
 from detectors.exstream.cnf import Clause
-from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, FeatureFinding, Option, options_among
-from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, SeriesMatrix, feature_space
-from detectors.exstream.intervals import Intervals, annotated, earlier_periods
+from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, Finding, Option, options_among
+from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series, feature_space
+from detectors.exstream.intervals import Intervals, annotated
 from detectors.exstream.lead_in import without_lead_in
 from detectors.exstream.partitions import (
     Kinship,
-    ScoredFeature,
-    label_history,
-    on_a_schedule,
     shared_with_healthy_siblings,
 )
-from detectors.exstream.reward import leap, rewards
+from detectors.exstream.reward import leap
+from detectors.exstream.screening import screen
+from detectors.exstream.validation import FAINT, best_of_each, rank
 from detectors.parallel import Mapper
 
 FEWEST_REFERENCE_POINTS = 5
-MOST_VALIDATED_SERIES = 2000
-"""Only this many series, those that differ most from the reference, are compared with the history."""
 MOST_CLUSTERED_SERIES = 60
 """Only this many, the strongest, enter the pairwise correlations and may appear in a clause."""
 
-# A gap below this many deviations of the reference, times chance, is not worth validating.
-_LEAST_CONTRAST = 0.125
 # A window needs this many of its own length in the history before its normal range is known.
 _WINDOWS_OF_HISTORY = 10
 # The best score in Gaussian noise stays under _CHANCE * records ** _CHANCE_GROWTH, where `records` is how
@@ -40,15 +34,9 @@ _CHANCE, _CHANCE_GROWTH, _LEAST_CHANCE = 6.0, 0.17, 4.0
 _CONVINCING = 1.25
 # A score this many times chance is kept, whatever stands above it.
 _CERTAIN = 2.0
-# Noise with heavier tails than Gaussian reaches this many times chance.
-_FAINT = 2.5
-# Leaving out a signal's largest excursions flatters even noise, so recurrences must reveal this much.
-_CERTAIN_WITHOUT_RECURRENCES = 5.0
 # A series that moved in step with a named one is named too, if it has this share of the best score.
 _COMPANION_SHARE = 0.25
 _FEWEST_COMPARED_POINTS = 10
-_MONITORED_FEATURES = 3
-_BLOCK_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -74,21 +62,6 @@ class FeatureExplanation:
     @property
     def clauses(self) -> list[Clause]:
         return [clause for finding in self.findings for clause in finding.clauses]
-
-
-@dataclass(frozen=True, eq=False)
-class _Screened:
-    """What differs from the reference at all."""
-
-    features: Sequence[Feature]
-    differs: Mask
-    """Features by series."""
-    floors: Floats
-    """The noise of each feature of each series."""
-    left_out: int
-
-    def take(self, rows: Indices) -> "_Screened":
-        return replace(self, differs=self.differs[:, rows], floors=self.floors[:, rows])
 
 
 def explain(
@@ -131,9 +104,9 @@ def explain(
     chance = max(_CHANCE * records**_CHANCE_GROWTH, _LEAST_CHANCE)
 
     with np.errstate(all="ignore"):
-        screened = _screen(series, intervals, features, chance, mapper)
-        ranked, normal, recurring = _rank(series, intervals, screened, symptom, chance, mapper)
-        strongest = _best_of_each(ranked)
+        screened = screen(series, intervals, features, chance, mapper)
+        ranked, normal, recurring = rank(series, intervals, screened, symptom, chance, mapper)
+        strongest = best_of_each(ranked)
         scores = np.array([best.score for best in strongest])
         cut = _CONVINCING * chance if related else leap(scores, chance, _CERTAIN * chance)
         found = [best for best in strongest if best.score >= cut]
@@ -163,7 +136,7 @@ def explain(
         recurrences=_spans(series.times[intervals.history], recurring) + lead_in,
         shared=tuple(sorted(shared)),
         unvalidated=screened.left_out,
-        faint_below=_FAINT * chance,
+        faint_below=FAINT * chance,
         reference=(float(series.times[intervals.reference[0]]), float(series.times[intervals.reference[-1]])),
     )
 
@@ -171,8 +144,10 @@ def explain(
 def _companions(
     series: SeriesMatrix, intervals: Intervals, strongest: Sequence[ScoredFeature], named: Sequence[int]
 ) -> list[int]:
-    """Where even the best score is modest, the cut runs through a group of series that made the same move.
-    Chance could give any one of them its score, but hardly the shape of a named series as well."""
+    """The rows below the cut that moved in step with a named one.
+
+    Chance could give any one of them its score, but hardly the shape of a named series as well.
+    """
     least, taken = _COMPANION_SHARE * strongest[0].score, set(named)
     others = [best.row for best in strongest if best.score > least and best.row not in taken]
     if not others or not named:
@@ -192,8 +167,10 @@ def _earliest(
     favour: Callable[[int], float],
     worse: Mapping[int, int],
 ) -> list[Option]:
-    """The trouble may have begun before the mark. But among many series one has always just moved, so a
-    condition from the lead-in gives way to a clearly more favoured one from the mark."""
+    """The options over the interval with its lead-in, since the trouble may have begun before the mark.
+
+    Among many series one has always just moved, so they give way to clearly more favoured ones from the mark.
+    """
     marked = options_among(series, intervals, usual, candidates, favour, worse)
     if not len(intervals.lead_in):
         return marked
@@ -206,165 +183,6 @@ def _earliest(
     ):
         return marked
     return early
-
-
-def _screen(
-    series: SeriesMatrix, intervals: Intervals, features: Sequence[Feature], chance: float, mapper: Mapper
-) -> _Screened:
-    parts = (series.take(block) for block in _blocks(len(series.values)))
-    measured = list(mapper(partial(_contrasts, intervals, features), parts))
-    floors, contrast = (np.concatenate(arrays, axis=-1) for arrays in zip(*measured, strict=True))
-    differs = contrast > _LEAST_CONTRAST * chance
-    left_out = np.argsort(-contrast.max(axis=0), kind="stable")[MOST_VALIDATED_SERIES:]
-    notable = int((contrast[:, left_out] > chance).any(axis=0).sum())
-    differs[:, left_out] = False
-    return _Screened(features, differs, floors, notable)
-
-
-def _contrasts(
-    intervals: Intervals, features: Sequence[Feature], series: SeriesMatrix
-) -> tuple[Floats, Floats]:
-    """Features by series: the noise floor, and the gap from the reference in units of the noise."""
-    rows = np.arange(len(series.values))
-    contrast = np.zeros((len(features), len(rows)))
-    with np.errstate(all="ignore"):
-        everything = np.union1d(intervals.history, intervals.abnormal)
-        floor = strength.noise_floor(series.feature(Feature(), rows, everything))
-        jitter = strength.jitter(series.feature(Feature(), rows, intervals.history))
-        floors = np.array([strength.floor_of(feature, floor, jitter) for feature in features])
-        for index, feature in enumerate(features):
-            abnormal, reference = _annotated_values(series, intervals, feature, rows)
-            noise = strength.deviation(reference) + floors[index]
-            contrast[index] = np.nan_to_num(strength.gaps(abnormal, reference) / noise)
-    return floors, contrast
-
-
-def _rank(
-    series: SeriesMatrix,
-    intervals: Intervals,
-    screened: _Screened,
-    symptom: int | None,
-    chance: float,
-    mapper: Mapper,
-) -> tuple[list[ScoredFeature], Mask, Mask]:
-    """Validates against all history, labels its periods by what stood out, and validates again."""
-    periods = earlier_periods(series.times, intervals, series.step)
-    everything = np.ones(len(intervals.history), dtype=np.bool_)
-    ranked = _validate(series, intervals, periods, screened, everything, mapper)
-    strongest = _best_of_each(ranked)
-    if not strongest or strongest[0].score < _FAINT * chance:
-        for suspect in _lasting(series, intervals, screened, chance):
-            normal, recurring = label_history(series, intervals, periods, [suspect])
-            if not recurring.any() or on_a_schedule(series.times, intervals, recurring):
-                continue
-            row = np.array([suspect.row])
-            if (
-                _scores(intervals, periods, normal, (series.take(row), screened.take(row))).max()
-                > _FAINT * chance
-            ):
-                return _validate(series, intervals, periods, screened, normal, mapper), normal, recurring
-    monitored = [best for best in strongest if best.row == symptom] or [
-        best for best in strongest[:_MONITORED_FEATURES] if best.score >= strongest[0].score / 2
-    ]
-    keys = {best.row for best in monitored}
-    # A recurrence hides from the features that it spoils, so the best one left may see little of it.
-    plain = [one for one in ranked if one.row in keys and one.feature == Feature()]
-    for watched in (plain, monitored) if plain != monitored else (plain,):
-        normal, recurring = label_history(series, intervals, periods, watched)
-        again = _validate(series, intervals, periods, screened, normal, mapper) if recurring.any() else []
-        if any(one.row in keys and one.score > _CERTAIN_WITHOUT_RECURRENCES * chance for one in again):
-            return again, normal, recurring
-    return ranked, everything, ~everything
-
-
-def _lasting(
-    series: SeriesMatrix, intervals: Intervals, screened: _Screened, chance: float
-) -> list[ScoredFeature]:
-    """What stayed furthest from the reference for most of the interval. A fault that keeps returning spoils
-    its own history, and scores less than noise until its returns are known."""
-    found = []
-    counts = [feature for feature in screened.features if feature.aggregate == "count"]
-    for feature in (Feature(), *counts[:1]):
-        index = screened.features.index(feature)
-        rows = np.flatnonzero(screened.differs[index])
-        abnormal, reference = _annotated_values(series, intervals, feature, rows)
-        moves = np.abs(np.median(np.nan_to_num(abnormal - strength.centre(reference)[:, None]), axis=1))
-        contrasts = moves / (strength.deviation(reference) + screened.floors[index, rows])
-        found += [
-            ScoredFeature(int(row), feature, far)
-            for row, far in zip(rows, contrasts, strict=True)
-            if far > chance
-        ]
-    return sorted(found, key=lambda candidate: -candidate.score)[:_MONITORED_FEATURES]
-
-
-def _validate(
-    series: SeriesMatrix,
-    intervals: Intervals,
-    periods: Indices,
-    screened: _Screened,
-    normal: Mask,
-    mapper: Mapper,
-) -> list[ScoredFeature]:
-    """Every screened feature with its score, the best first."""
-    rows = np.flatnonzero(screened.differs.any(axis=0))
-    blocks = [rows[block] for block in _blocks(len(rows))]
-    parts = ((series.take(some), screened.take(some)) for some in blocks)
-    scored = mapper(partial(_scores, intervals, periods, normal), parts)
-    scores = np.zeros(screened.differs.shape)
-    for some, part in zip(blocks, scored, strict=True):
-        scores[:, some] = part
-    candidates = (
-        ScoredFeature(row, screened.features[index], float(scores[index, row]))
-        for index, row in np.argwhere(screened.differs).tolist()
-    )
-    return sorted(candidates, key=lambda candidate: -candidate.score)
-
-
-def _scores(
-    intervals: Intervals, periods: Indices, normal: Mask, part: tuple[SeriesMatrix, _Screened]
-) -> Floats:
-    """Features by series, where they differ."""
-    series, screened = part
-    scores = np.zeros(screened.differs.shape)
-    for index in np.flatnonzero(screened.differs.any(axis=1)).tolist():
-        feature, rows = screened.features[index], np.flatnonzero(screened.differs[index])
-        # A smoothed feature has fewer independent points to show its normal range with.
-        confidence = max(1 - np.sqrt(feature.size / len(intervals.history)), 0.25)
-        with np.errstate(all="ignore"):
-            abnormal, reference = _annotated_values(series, intervals, feature, rows)
-            history = series.feature(feature, rows, intervals.history)
-            # A window still holds a recurrence after it has ended.
-            history[:, np.convolve(~normal, np.ones(feature.size))[: len(normal)] > 0] = np.nan
-            floor = screened.floors[index, rows]
-            scores[index, rows] = confidence * strength.strengths(
-                abnormal, reference, history, periods, floor
-            )
-            # Overlapping windows separate by chance, so only single points earn the reward's bonus.
-            if feature.size == 1:
-                scores[index, rows] *= 1 + rewards(abnormal, history)
-    return scores
-
-
-def _annotated_values(
-    series: SeriesMatrix, intervals: Intervals, feature: Feature, rows: Indices
-) -> tuple[Floats, Floats]:
-    values = series.feature(feature, rows, np.concatenate((intervals.abnormal, intervals.reference)))
-    abnormal, reference = np.hsplit(values, [len(intervals.abnormal)])
-    # A reference that follows the anomaly begins with windows that still hold it.
-    since = intervals.reference - intervals.abnormal[-1]
-    return abnormal, np.where((since > 0) & (since <= feature.size), np.nan, reference)
-
-
-def _best_of_each(ranked: Iterable[ScoredFeature]) -> list[ScoredFeature]:
-    best: dict[int, ScoredFeature] = {}
-    for candidate in ranked:
-        best.setdefault(candidate.row, candidate)
-    return list(best.values())
-
-
-def _blocks(count: int) -> list[slice]:
-    return [slice(first, first + _BLOCK_ROWS) for first in range(0, count, _BLOCK_ROWS)]
 
 
 def _spans(times: Floats, marked: Mask) -> tuple[tuple[float, float], ...]:

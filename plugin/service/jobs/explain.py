@@ -1,4 +1,4 @@
-"""Explains incidents when they end, and intervals on request; installs a rule only where that is set up."""
+"""Explains incidents when they end, and intervals on request."""
 
 import logging
 import math
@@ -7,28 +7,25 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from alert_rules.backtest import Span
-from alert_rules.directory import InstallError, install
 from alert_rules.rule_files import read_rule_files
-from connectors.errors import InputError, RejectedError, ServerError, UnavailableError
+from connectors.errors import InputError, ServerError, UnavailableError
 from connectors.frame import Frame
 from connectors.grafana import Grafana
 from connectors.prometheus import Prometheus
-from connectors.rules import AlertingRule
 from detectors.parallel import Mapper
 from plugin import catalog
 from plugin.config import Settings
 from plugin.incidents.analysis_queue import symptoms
 from plugin.incidents.model import Incident
-from plugin.incidents.proposed_rules import ProposedRule, ProposedRules
+from plugin.incidents.proposed_rules import ProposedRules
 from plugin.incidents.repository import IncidentRepository
 from plugin.publish.links import incident_url
 from plugin.render.explanation.page import RuleView, rule_view
-from plugin.render.explanation.rule_files import alerting_rule, file_comment
 from plugin.render.explanation.text import headline
+from plugin.service.jobs.explain_install import RuleInstaller
 from plugin.service.jobs.explain_regions import MarkedRegions
 from plugin.service.scheduler import Tasks
 from plugin.signals.observation import Observation
@@ -69,6 +66,7 @@ class Explainer:
         )
         self._mapper = mapper
         self.book = ProposedRules(store)
+        self._installer = RuleInstaller(settings, prometheus, self.book)
         self._one_at_a_time = threading.Lock()
         self._done: set[str] = set()
         self._outdated: set[str] = set()
@@ -112,7 +110,7 @@ class Explainer:
         return None
 
     def renew(self, incident_id: str) -> None:
-        """The incident's cause has been corrected, so a rule that it has is made again, soon."""
+        """Queues the incident's rule to be made again, as after a correction of its cause."""
         self._outdated.add(incident_id)
 
     def is_renewing(self, incident_id: str) -> bool:
@@ -138,7 +136,7 @@ class Explainer:
                 self._renewing = ""
 
     def explain_incident(self, incident: Incident) -> Explanation:
-        """Stores the result with the incident, also when that is "too little data"."""
+        """Explains the incident and stores the result with it, also when that is "too little data"."""
         start, end = _interval(incident)
         fired = sorted(
             (alert for alert in incident.alerts if alert.fired_at), key=lambda a: a.fired_at or 0.0
@@ -167,7 +165,7 @@ class Explainer:
                 explanation = self._explain(observation, (start, end), None, origin)
             except InputError as error:
                 explanation = Explanation(start=start, end=end, notes=[str(error)])
-            self._record(explanation, may_install=bool(fired) and incident.ended_at is not None)
+            self._installer.keep(explanation, may_install=bool(fired) and incident.ended_at is not None)
             self._incidents.flush()
             self.book.keep_explanation(incident.id, explanation)
         log.info("Incident %s explained. %s.", incident.id, headline(explanation))
@@ -176,7 +174,7 @@ class Explainer:
     def explain_interval(
         self, start: float, end: float, reference: Span | None = None, alert: str | None = None
     ) -> Explanation:
-        """Its rule is listed with the others, and never installed."""
+        """Explains any interval. Its rule is listed with the others, and never installed."""
         for first, last in filter(None, ((start, end), reference)):
             if not 0 <= last - first <= LONGEST_INTERVAL:
                 raise InputError("An interval must end after it starts, by seven days at most.")
@@ -191,11 +189,11 @@ class Explainer:
             )
             origin = analysed(observation, start, end, self._settings.analysis, mapper=self._mapper)
             explanation = self._explain(observation, (start, end), reference, origin)
-            self._record(explanation, may_install=False)
+            self._installer.keep(explanation, may_install=False)
         return explanation
 
     def view(self, incident_id: str) -> RuleView | None:
-        """For the incident's page; None until it has been explained."""
+        """The rule as the incident's page shows it; None until it has been explained."""
         if (explanation := self.book.explanation(incident_id)) is None:
             return None
         kept = self.book.rule(explanation.rule.name) if explanation.rule else None
@@ -230,7 +228,7 @@ class Explainer:
             self._one_at_a_time.release()
 
     def _origin(self, incident: Incident, observation: Observation, span: Span) -> Origin:
-        """What people said of the cause wins over the analysis."""
+        """The incident's cause, from people's feedback or else from the analysis."""
         report, feedback = incident.report, incident.feedback
         if feedback and not incident.confirmed_cause:
             # They agree that nothing was wrong, or say that the first suspect was not the cause.
@@ -263,58 +261,6 @@ class Explainer:
             catalog=catalog.load(self._settings.signals.catalog),
             mapper=self._mapper,
         )
-
-    def _record(self, explanation: Explanation, *, may_install: bool) -> None:
-        if (rule := alerting_rule(explanation)) is None:
-            return
-        before = self.book.rule(rule.name)
-        # The same series with other thresholds: a proposal is revised, but a file in use is left alone.
-        if before and before.installed and before.explanation.promql != explanation.promql:
-            return
-        installed, reason = (before.installed, before.not_installed) if before else ("", "")
-        if may_install and not installed and (directory := self._settings.explain.rules_directory):
-            try:
-                installed, reason = str(self._install(explanation, rule, directory)), ""
-                log.info("Installed %s as %s.", rule.name, installed)
-            except InstallError as error:
-                reason = str(error)
-                log.warning("%s", error)
-        self.book.keep(
-            ProposedRule(
-                name=rule.name,
-                explanation=explanation,
-                proposed_at=time.time(),
-                installed=installed,
-                not_installed=reason,
-            )
-        )
-
-    def _install(self, explanation: Explanation, rule: AlertingRule, directory: Path) -> Path:
-        if doubt := _doubt(explanation):
-            raise InstallError(f"{rule.name} was not installed, because {doubt}.")
-        if self._settings.dry_run:
-            raise InstallError(f"Dry run: would install {rule.name} in {directory}.")
-        try:
-            self._prometheus.query(rule.expr)
-        except ServerError as error:
-            raise InstallError(
-                f"{rule.name} was not installed, because it cannot be evaluated: {error}"
-            ) from None
-        return install(rule, directory, partial(self._reload, rule, directory), file_comment(explanation))
-
-    def _reload(self, rule: AlertingRule, directory: Path) -> None:
-        self._prometheus.reload()
-        if all(loaded.name != rule.name for loaded in self._prometheus.rules().alerting):
-            raise RejectedError(f"Prometheus did not load it; add {directory}/*.yml to its rule_files.")
-
-
-def _doubt(explanation: Explanation) -> str:
-    backtest, rule = explanation.backtest, explanation.rule
-    if backtest is None or rule is None or backtest.fired_at is None:
-        return "it would not have fired"
-    if backtest.stuck or backtest.cleared_at is None:
-        return "it has not been seen to clear"
-    return "it is noisy" if backtest.noisy else "its evidence is faint" if rule.faint else ""
 
 
 def _is_clearing(explanation: Explanation) -> bool:

@@ -12,6 +12,7 @@ from connectors.times import format_time
 from detectors.exstream import explain as exstream
 from detectors.exstream.features import SeriesMatrix
 from detectors.exstream.intervals import Intervals, annotated
+from detectors.exstream.screening import MOST_VALIDATED_SERIES
 from detectors.parallel import Mapper
 from plugin.catalog import Catalog, load
 from plugin.config.explain import ExplainSettings
@@ -244,7 +245,7 @@ def _step(frame: Frame, intervals: Intervals) -> float:
 def _notes(found: exstream.FeatureExplanation, signals: Sequence[Signal]) -> Iterator[str]:
     if found.unvalidated:
         yield (
-            f"Only the {exstream.MOST_VALIDATED_SERIES:,} series that differ most from the reference were "
+            f"Only the {MOST_VALIDATED_SERIES:,} series that differ most from the reference were "
             f"compared with the history; {found.unvalidated:,} more also differ."
         )
     if len(found.rows) > exstream.MOST_CLUSTERED_SERIES:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from detectors.exstream import explain as method
+from detectors.exstream import screening
 from detectors.exstream.explain import explain
 from detectors.exstream.features import SeriesMatrix
 from detectors.exstream.partitions import Kinship
@@ -204,7 +205,7 @@ def test_a_known_series_is_abnormal_only_in_its_bad_direction():
 
 
 def test_series_left_out_for_speed_are_counted(monkeypatch):
-    monkeypatch.setattr(method, "MOST_VALIDATED_SERIES", 3)
+    monkeypatch.setattr(screening, "MOST_VALIDATED_SERIES", 3)
     values = noise()
     values[:5, START:] += 50
     found = explained(values)
