@@ -29,6 +29,7 @@ _ENOUGH = 0.5
 # A condition's merit is how much of _ENOUGH it covers, with these corrections.
 _COST_OF_FALSE_POINTS = 20.0
 _COST_OF_DELAY = 0.5
+_COST_OF_FLAPPING = 0.5
 _COST_OF_WINDOW = 0.04
 _COST_OF_CLAUSE = 0.1
 # Where it is known what a series measures, a reviewer expects a threshold on its level.
@@ -38,6 +39,9 @@ _WORTH_OF_SCORE = 0.05
 _WORTH_OF_FAVOUR = 0.3
 # Levels shift by a tenth or so with any release, so a move counts fully only when as large as the level.
 _WORTH_OF_MARGIN = 0.2
+
+# A rule's `for` is about this many points, and starts anew after every lull.
+_PENDING_POINTS = 4
 
 # The history is cut into this many parts to find a trend that runs through all of it.
 _TREND_PARTS = 4
@@ -157,6 +161,7 @@ def _try(
     finding = FeatureFinding(row, feature, tuple(ranges), reward, before, typical)
     merit = (
         min(covered.mean() / _ENOUGH, 1.0)
+        - _COST_OF_FLAPPING * _lost_to_lulls(covered)
         - _COST_OF_FALSE_POINTS * false.mean()
         - _COST_OF_DELAY * np.argmax(covered) / len(covered)
         - _COST_OF_WINDOW * np.log(feature.size)
@@ -167,6 +172,15 @@ def _try(
         + _WORTH_OF_MARGIN * (move / level if (move := abs(typical - before)) < level else 1.0)
     )
     return _Trial(finding, float(merit), candidate.score, covered, false)
+
+
+def _lost_to_lulls(covered: Mask) -> float:
+    """The share of the time from the condition's first point to its last in which an alert on it would be
+    off because of a lull: the lull itself, and the `for` that follows it.
+    """
+    held = np.flatnonzero(covered)
+    span = covered[held[0] : held[-1] + 1]
+    return float((np.convolve(~span, np.ones(_PENDING_POINTS + 1))[: len(span)] > 0).mean())
 
 
 def _with_its_future(usual: Floats) -> Floats:

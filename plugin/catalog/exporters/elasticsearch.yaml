@@ -32,7 +32,7 @@ metrics:
   elasticsearch_thread_pool_queue_count: {topic: backlog, name: queued tasks}
   elasticsearch_thread_pool_active_count: {topic: in_flight, name: busy threads}
   elasticsearch_breakers_tripped: {topic: memory, name: circuit breaker trips, type: counter}
-  elasticsearch_filesystem_data_available_bytes: {topic: disk, name: free disk, worse: down, core: true, combine: min}
+  elasticsearch_filesystem_data_available_bytes: {topic: disk, name: free disk, worse: down, limit: elasticsearch_filesystem_data_size_bytes, core: true, combine: min}
   elasticsearch_indices_{search_query,indexing_index}_total: {topic: requests, name: operations}
   elasticsearch_indices_{search_query,search_fetch,indexing_index}_time_seconds: {topic: in_flight, name: time in operations, type: counter}
   elasticsearch_indices_{fielddata,query_cache}_evictions: {topic: evictions, name: cache evictions, type: counter}

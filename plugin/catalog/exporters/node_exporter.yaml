@@ -27,10 +27,11 @@ metrics:
     topic: memory
     name: free memory
     worse: down
+    limit: node_memory_MemTotal_bytes
     core: true
     combine: min
     next_step: Find the largest processes with `ps aux --sort=-rss`.
-  node_memory_SwapFree_bytes: {topic: memory, name: free swap, worse: down}
+  node_memory_SwapFree_bytes: {topic: memory, name: free swap, worse: down, limit: node_memory_SwapTotal_bytes}
   node_memory_AnonPages_bytes: {topic: memory, name: memory}
   node_vmstat_{pg,pswp}*: {type: counter}
   node_vmstat_pswp{in,out}: {topic: memory, name: swapping}
@@ -39,12 +40,13 @@ metrics:
     topic: disk
     name: free disk
     worse: down
+    limit: node_filesystem_size_bytes
     core: true
     select: fstype!~"tmpfs|overlay|squashfs|nsfs|ramfs",mountpoint!~"/(boot|run|snap|var/lib/kubelet)(/.*)?"
     combine: min
     next_step: Find what grew with `du -xh --max-depth=2` on that mount.
-  node_filesystem_free_bytes: {topic: disk, name: free disk, worse: down}
-  node_filesystem_files_free: {topic: disk, name: free inodes, worse: down}
+  node_filesystem_free_bytes: {topic: disk, name: free disk, worse: down, limit: node_filesystem_size_bytes}
+  node_filesystem_files_free: {topic: disk, name: free inodes, worse: down, limit: node_filesystem_files}
   node_filesystem_readonly: {topic: failed, name: file system read-only, next_step: Look for disk errors in `dmesg -T`.}
   node_filesystem_device_error: {kind: errors, name: file system unreadable}
   node_disk_io_time_seconds_total: {topic: disk_io, name: disk busy, core: true, combine: max, next_step: Find the busiest processes with `iotop`.}

@@ -18,7 +18,7 @@ metrics:
   windows_{memory_available,memory_physical_free,os_physical_memory_free}_bytes: {topic: memory, name: free memory, worse: down, core: true, combine: min}
   windows_memory_committed_bytes: {topic: memory, name: committed memory, limit: windows_memory_commit_limit}
   windows_memory_swap_page_operations_total: {topic: memory, name: swapping}
-  windows_logical_disk_free_bytes: {topic: disk, name: free disk, worse: down, core: true, combine: min}
+  windows_logical_disk_free_bytes: {topic: disk, name: free disk, worse: down, limit: windows_logical_disk_size_bytes, core: true, combine: min}
   windows_{logical,physical}_disk_requests_queued: {topic: disk_io, name: disk queue}
   windows_{logical,physical}_disk_idle_seconds_total: {topic: disk_io, name: disk idle, worse: down}
   windows_{logical,physical}_disk_{read,write}_seconds_total: {topic: disk_io, name: time in disk I/O}

@@ -56,7 +56,8 @@ def condition_text(condition: ConditionRecord, *, owned: bool = True) -> str:
         within = format_duration(condition.window)
         return f"{owner}{short(condition.label)} is {state}: its samples in {within} number {count}"
     ranges = " or ".join(bounds(*part) for part in condition.ranges)
-    return f"{owner}{subject} {ranges}{' of the limit' * condition.share_of_limit}"
+    whole = " of the limit" if condition.during > condition.before else " of the total"
+    return f"{owner}{subject} {ranges}{whole * condition.share_of_limit}"
 
 
 def _owner(condition: ConditionRecord) -> str:

@@ -14,6 +14,7 @@ from detectors.exstream import cnf
 from detectors.exstream.features import Feature, SeriesMatrix
 from plugin.workflows.explain.report import Backtest, ConditionRecord, Curve, Firing, Predicate
 from plugin.workflows.explain.selectors import rows_of
+from plugin.workflows.explain.shares import limit_of
 from plugin.workflows.explain.timeline import Archive, Timeline
 
 NOISY_FIRINGS_A_DAY = 1.0
@@ -123,15 +124,16 @@ def parts_in(frame: Frame, conditions: Sequence[ConditionRecord]) -> list[Frame]
     """What each condition's query yields, among the frame's signals. None when one yields nothing."""
     parts = []
     for condition in conditions:
-        is_share, query = condition.share_of_limit, condition.query
-        rows = rows_of(frame.signals, Expression(query).tree.children[0].text if is_share else query)
+        is_share, root = condition.share_of_limit, Expression(condition.query).tree
+        rows = rows_of(frame.signals, root.children[0].text if is_share else condition.query)
         if not rows and condition.series in frame.row_of:
             rows = [frame.row_of[condition.series]]
-        if not (rows := [row for row in rows if frame.signals[row].meaning.limit or not is_share]):
+        metric = Expression(root.children[1].text).name if is_share else ""
+        limits = {row: limit_of(frame, frame.signals[row], metric) if is_share else 1.0 for row in rows}
+        if not (rows := [row for row in rows if limits[row]]):
             return None
         part = frame.take(rows)
-        limits = [[signal.meaning.limit if is_share else 1] for signal in part.signals]
-        parts.append(replace(part, values=part.values / np.array(limits, dtype=np.float64)))
+        parts.append(replace(part, values=part.values / np.array([[limits[row]] for row in rows])))
     return parts
 
 

@@ -60,7 +60,7 @@ def _names(condition: ConditionRecord, signal: Signal) -> Iterator[str]:
     measure = [word for word in _words(condition.label) if word.isalpha()][-_MOST_WORDS:]
     if signal.meaning.topic in _OUTAGES and condition.feature != "count":
         measure, state = [], _OUTAGES[signal.meaning.topic]
-    elif condition.share_of_limit:
+    elif condition.share_of_limit and state == "High":
         measure, state = [word for word in measure if word not in ("in", "use", "used")], "NearLimit"
 
     def name(*words: str) -> str:

@@ -18,10 +18,10 @@ from plugin.catalog import Catalog
 from plugin.signals.observation import Observation
 from plugin.system.components import POD_LABELS
 from plugin.workflows.analyze.report import Record
-from plugin.workflows.explain.candidates import NEAR_LIMIT
 from plugin.workflows.explain.naming import subject_of
 from plugin.workflows.explain.report import ConditionRecord, Predicate, RuleRecord
-from plugin.workflows.explain.selectors import WHERE_LABELS, has_query, may_be_nan, queries_of, share_query
+from plugin.workflows.explain.selectors import WHERE_LABELS, has_query, may_be_nan, queries_of
+from plugin.workflows.explain.shares import as_share
 
 # An alert's labels that say how urgent it is, or what it is about. The others route it.
 _NOT_ROUTING = re.compile(
@@ -29,7 +29,6 @@ _NOT_ROUTING = re.compile(
     r"instance|node|id|uid|image|le|quantile|device|mountpoint|endpoint|.*replica|sloth_.*|slo|long|short|"
     r"exhaustion|" + "|".join(map(re.escape, (*POD_LABELS, *sorted(WHERE_LABELS))))
 )
-_SHARES = (0.8, 0.75, 0.7, 0.6, 0.5, 0.4)
 
 
 class Proposal(Record):
@@ -76,8 +75,8 @@ class Writer:
         queries = [queries_of(frame, signal, self.catalog) for signal in signals]
         for width in range(max(map(len, queries))):
             chosen = [own[min(width, len(own) - 1)] for own in queries]
-            share = self._as_share(findings[0])
-            if share and (query := share_query(frame, signals[0], chosen[0], self.catalog)):
+            if found := as_share(frame, findings[0], chosen[0], self.catalog):
+                share, query = found
                 yield self._proposal([share, *findings[1:]], [query, *chosen[1:]], rule, is_share=True)
             yield self._proposal(findings, chosen, rule)
 
@@ -96,24 +95,6 @@ class Writer:
             return finding
         ranges = (Range(float(np.floor(part.low)), float(np.ceil(part.high))) for part in finding.ranges)
         return replace(finding, ranges=tuple(ranges))
-
-    def _as_share(self, finding: FeatureFinding) -> FeatureFinding | None:
-        """The finding in shares of the signal's limit, where it came near that."""
-        signal = self.observation.frame.signals[finding.row]
-        limit, (first, *more) = signal.meaning.limit, finding.ranges
-        is_rise = (
-            not more
-            and first.high == math.inf
-            and finding.feature.aggregate in ("value", "mean", "min", "max")
-        )
-        if not limit or not is_rise or signal.meaning.unit in ("ratio", "percent"):
-            return None
-        low, during = first.low / limit, finding.during / limit
-        if during < NEAR_LIMIT:
-            return None
-        # A repeat may stop a little short of this incident's level.
-        threshold = next((share for share in _SHARES if low <= share <= 0.85 * during), round(low, 2))
-        return replace(finding, ranges=(Range(low=threshold),), before=finding.before / limit, during=during)
 
     def _proposal(
         self,

@@ -1,10 +1,8 @@
 """Which series a rule reads: every replica rather than one address, also after the next rollout."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from connectors import promql
 from connectors.frame import Frame, Signal
@@ -45,8 +43,8 @@ def replica_labels(signal: Signal) -> frozenset[str]:
 def queries_of(frame: Frame, signal: Signal, catalog: Catalog) -> list[str]:
     """The signal's PromQL, from the widest to the narrowest. All outlive its pod.
 
-    The widest is for every replica, and leaves out labels that only repeat what others say. A column that
-    is no PromQL gets a selector that is valid and matches nothing.
+    The widest is for every replica, handler, database and so on. A column that is no PromQL
+    gets a selector that is valid and matches nothing.
     """
     if not has_query(signal):
         return [promql.selector("", {"__name__": signal.id})]
@@ -61,17 +59,44 @@ def queries_of(frame: Frame, signal: Signal, catalog: Catalog) -> list[str]:
         dropped.add("node")
     lasting = _lasting(signal)
     everywhere = _without(signal, lasting, dropped - {*POD_LABELS})
-    matched, meaning = len(rows_of(frame.signals, everywhere)), catalog.meaning(signal)
-    plain, idle = everywhere, set[str]()
-    for label in sorted(signal.labels.keys() - subject - dropped) if meaning.kind != "unknown" else ():
-        rest = {k: v for k, v in signal.labels.items() if k != label and k not in idle}
-        fewer = _without(signal, everywhere, {*idle, label})
-        is_idle = (
-            signal.derivation != "expression" and catalog.meaning(replace(signal, labels=rest)) == meaning
-        )
-        if is_idle and len(rows_of(frame.signals, fewer)) == matched:
-            plain, idle = fewer, {*idle, label}
-    return [_keeping_labels(signal, query) for query in dict.fromkeys((plain, everywhere, lasting))]
+    others = sorted(signal.labels.keys() - subject - dropped)
+    plain, general = _without_needless(frame, signal, everywhere, others, catalog)
+    return [_keeping_labels(signal, query) for query in dict.fromkeys((general, plain, everywhere, lasting))]
+
+
+def _without_needless(
+    frame: Frame, signal: Signal, query: str, labels: Sequence[str], catalog: Catalog
+) -> tuple[str, str]:
+    """The query without those of the labels that only repeat others, and without all that leave its meaning
+    as it is, such as a handler or a mount point.
+    """
+    meaning = catalog.meaning(signal)
+    if meaning.kind == "unknown" or signal.derivation == "expression":
+        return query, query
+    own = rows_of(frame.signals, query)
+
+    def without(is_fine: Callable[[list[int]], bool]) -> str:
+        gone = set[str]()
+        for label in labels:
+            rest = {k: v for k, v in signal.labels.items() if k != label and k not in gone}
+            means_the_same = catalog.meaning(replace(signal, labels=rest)) == meaning
+            if means_the_same and is_fine(rows_of(frame.signals, _without(signal, query, {*gone, label}))):
+                gone.add(label)
+        return _without(signal, query, gone)
+
+    def are_alike(rows: list[int]) -> bool:
+        more = (frame.signals[row] for row in set(rows) - set(own))
+        return all(catalog.meaning(one) == meaning and one.call == signal.call for one in more)
+
+    plain = without(lambda rows: rows == own)
+    # A fall in one handler's traffic says nothing of a quieter handler.
+    return plain, without(are_alike) if meaning.worse else plain
+
+
+def widened_like(signal: Signal, wider: str, other: Signal) -> str:
+    """The other signal's query, without the labels that `wider` leaves out of the signal's."""
+    left_out = Expression(signal.query).pinned.keys() - Expression(wider).pinned.keys() - {*POD_LABELS}
+    return _keeping_labels(other, _without(other, _lasting(other), left_out))
 
 
 def _lasting(signal: Signal) -> str:
@@ -100,10 +125,9 @@ def _without(signal: Signal, query: str, labels: set[str]) -> str:
 
 
 def _keeping_labels(signal: Signal, query: str) -> str:
-    """With its aggregations grouped so that each replica keeps its own value, and an alert says where."""
+    """The query, grouped so that each series that it now matches keeps its own value and says where."""
     expression, fixed = Expression(query), Expression(signal.query).pinned
-    apart = (fixed.keys() - expression.pinned.keys()) & replica_labels(signal)
-    apart |= fixed.keys() & (WHERE_LABELS | {*POD_LABELS})
+    apart = fixed.keys() - expression.pinned.keys() | fixed.keys() & (WHERE_LABELS | {*POD_LABELS})
     is_joined = any(isinstance(n, tree.Binary) and n.matching.listed for n in expression.tree.walk())
     return query if is_joined else expression.grouped_by(apart)
 
@@ -133,37 +157,3 @@ def _shape(root: tree.Node) -> Iterator[object]:
                 yield name, node.range, node.offset
             case tree.FunctionCall(word) | tree.Aggregation(word) | tree.Binary(word) | tree.Number(word):
                 yield word
-
-
-def share_query(frame: Frame, signal: Signal, query: str, catalog: Catalog) -> str | None:
-    """`query` over the metric that holds the signal's limit. None where the frame does not show which."""
-    limit = _holder_of_limit(frame, signal, {limit.metric for limit in catalog.limits(signal)})
-    if limit is None or not has_query(limit):
-        return None
-    fixed, kept = Expression(signal.query).pinned, Expression(query).pinned
-    whole = _keeping_labels(
-        limit, _without(limit, _lasting(limit), fixed.keys() - kept.keys() - {*POD_LABELS})
-    )
-    own, theirs = _result_labels(signal, query), _result_labels(limit, whole)
-    if own == theirs and all(signal.labels.get(label) == limit.labels.get(label) for label in own):
-        return f"{query} / {whole}"
-    shared = sorted(label for label in own & theirs if signal.labels.get(label) == limit.labels.get(label))
-    return f"{query} / on ({', '.join(map(promql.label_name, shared))}) group_left {whole}"
-
-
-def _holder_of_limit(frame: Frame, signal: Signal, metrics: set[str]) -> Signal | None:
-    """The signal of its component whose value is the limit. Where the catalogue names no `metrics`, the
-    limit was found by its name, and has the same labels.
-    """
-    for other, values in zip(frame.signals, frame.values, strict=True):
-        is_kin = other.name in metrics if metrics else other.labels == signal.labels
-        if is_kin and other != signal and other.component == signal.component:
-            same_container = other.labels.get("container") in (None, signal.labels.get("container"))
-            if same_container and values[~np.isnan(values)][-1:].tolist() == [signal.meaning.limit]:
-                return other
-    return None
-
-
-def _result_labels(signal: Signal, query: str) -> set[str]:
-    outer = next((node for node in Expression(query).tree.walk() if isinstance(node, tree.Aggregation)), None)
-    return {label for label in signal.labels if outer is None or outer.grouping.keeps(label)}

@@ -48,6 +48,12 @@ def proposal(result):
     return Proposal(**{name: getattr(result, name) for name in fields})
 
 
+def passes_its_own_test(result, promtool, folder):
+    texts = {form: render_file(result, form, ExplainSettings()) for form in ("rules", "test")}
+    written = {file_name(alerting_rule(result)): texts["rules"], "t": texts["test"]}
+    return not run_promtool(promtool, folder, written, "test", "rules", "t")
+
+
 def mail(name, instance="10.0.0.1:80"):
     return f'{name}{{instance="{instance}",job="mailer"}}'
 
@@ -87,9 +93,7 @@ def test_a_resource_with_a_limit_is_written_as_its_share_and_passes_its_own_test
     result = explained(observed(columns), "process_open_fds")
     assert result.promql == 'process_open_fds{job="mailer"} / process_max_fds{job="mailer"} > 0.8'
     assert headline(result).endswith("above 80% of the limit")
-    texts = {form: render_file(result, form, ExplainSettings()) for form in ("rules", "test")}
-    written = {file_name(alerting_rule(result)): texts["rules"], "t": texts["test"]}
-    assert not run_promtool(promtool, tmp_path, written, "test", "rules", "t")
+    assert passes_its_own_test(result, promtool, tmp_path)
 
 
 def test_a_series_that_exists_only_in_trouble_gets_a_plain_threshold():
@@ -196,3 +200,36 @@ def test_only_the_alerts_routing_labels_are_kept():
     labels = {"alertname": "Down", "job": "blackbox", "module": "http_2xx", "sloth_id": "a", "team": "shop"}
     result = explained(observation, "queue_depth", origin=Origin(alert_labels=labels))
     assert result.rule.labels == {"team": "shop", "severity": "info", "foreshock": "generated"}
+
+
+def test_free_space_is_written_as_a_share_of_each_disks_own_size(promtool, tmp_path):
+    def disk(mountpoint, size, calm, during):
+        labels = f'{{device="{mountpoint[1:]}",instance="a:9100",job="node",mountpoint="{mountpoint}"}}'
+        return {
+            f"node_filesystem_avail_bytes{labels}": series(calm, during),
+            f"node_filesystem_size_bytes{labels}": series(size, size, noise=0),
+        }
+
+    result = explained(observed(disk("/boot", 1e9, 8e8, 8e8) | disk("/data", 1e12, 7e11, 2e10)), "/data")
+    free, size = 'node_filesystem_avail_bytes{job="node"}', 'node_filesystem_size_bytes{job="node"}'
+    assert (result.rule.name, result.promql) == ("NodeFreeDiskLow", f"{free} / {size} < 0.2")
+    assert headline(result) == "node: free disk below 20% of the total"
+    assert passes_its_own_test(result, promtool, tmp_path)
+
+
+@pytest.mark.parametrize(("other", "selector"), [(0.05, ""), (2, 'handler="/send",')])
+def test_a_rule_covers_all_handlers_unless_another_is_always_that_slow(other, selector):
+    columns = {
+        'request_latency_seconds{handler="/send",job="mailer"}': series(0.05, 1),
+        'request_latency_seconds{handler="/export",job="mailer"}': series(other, other),
+    }
+    result = explained(observed(columns), "/send")
+    assert result.promql == f'request_latency_seconds{{{selector}job="mailer"}} > 0.5'
+
+
+def test_a_signal_with_lulls_gets_a_rule_that_does_not_flap():
+    bursts = series(3, 200, slice(200, 240))
+    bursts[206:240:7] = 3
+    fault = slice(200, 240)
+    result = explained(observed({mail("queue_depth"): bursts}, fault), "queue_depth", fault)
+    assert [firing.kind for firing in result.backtest.firings] == ["incident"]
