@@ -8,14 +8,11 @@ import numpy as np
 from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
 from detectors.exstream.cnf import Clause
-from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, Finding, Option, options_among
-from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, Series, feature_space
+from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, FeatureFinding, Option, options_among
+from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, SeriesMatrix, feature_space
 from detectors.exstream.intervals import Intervals, annotated
 from detectors.exstream.lead_in import without_lead_in
-from detectors.exstream.partitions import (
-    Kinship,
-    shared_with_healthy_siblings,
-)
+from detectors.exstream.partitions import Kinship, ScoredFeature, shared_with_healthy_siblings
 from detectors.exstream.reward import leap
 from detectors.exstream.screening import screen
 from detectors.exstream.validation import FAINT, best_of_each, rank

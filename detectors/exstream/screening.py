@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
-from detectors.exstream.features import Feature, Mask, Series
+from detectors.exstream.features import Feature, Mask, SeriesMatrix
 from detectors.exstream.intervals import Intervals
 from detectors.parallel import Mapper
 
@@ -35,7 +35,7 @@ class Screened:
 
 
 def screen(
-    series: Series, intervals: Intervals, features: Sequence[Feature], chance: float, mapper: Mapper
+    series: SeriesMatrix, intervals: Intervals, features: Sequence[Feature], chance: float, mapper: Mapper
 ) -> Screened:
     """The features whose gap from the reference is large enough to be worth validating."""
     parts = (series.take(block) for block in blocks_of(len(series.values)))
@@ -48,7 +48,9 @@ def screen(
     return Screened(features, differs, floors, notable)
 
 
-def _contrasts(intervals: Intervals, features: Sequence[Feature], series: Series) -> tuple[Floats, Floats]:
+def _contrasts(
+    intervals: Intervals, features: Sequence[Feature], series: SeriesMatrix
+) -> tuple[Floats, Floats]:
     """Features by series: the noise floor, and the gap from the reference in units of the noise."""
     rows = np.arange(len(series.values))
     contrast = np.zeros((len(features), len(rows)))
@@ -65,7 +67,7 @@ def _contrasts(intervals: Intervals, features: Sequence[Feature], series: Series
 
 
 def annotated_values(
-    series: Series, intervals: Intervals, feature: Feature, rows: Indices
+    series: SeriesMatrix, intervals: Intervals, feature: Feature, rows: Indices
 ) -> tuple[Floats, Floats]:
     """The feature's values in the interval and in the reference."""
     values = series.feature(feature, rows, np.concatenate((intervals.abnormal, intervals.reference)))

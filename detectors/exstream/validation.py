@@ -7,9 +7,9 @@ import numpy as np
 
 from detectors.arrays import Floats, Indices
 from detectors.exstream import strength
-from detectors.exstream.features import Feature, Mask, Series
+from detectors.exstream.features import Feature, Mask, SeriesMatrix
 from detectors.exstream.intervals import Intervals, earlier_periods
-from detectors.exstream.partitions import Candidate, label_history, on_a_schedule
+from detectors.exstream.partitions import ScoredFeature, label_history, on_a_schedule
 from detectors.exstream.reward import rewards
 from detectors.exstream.screening import Screened, annotated_values, blocks_of
 from detectors.parallel import Mapper
@@ -22,13 +22,13 @@ _MONITORED_FEATURES = 3
 
 
 def rank(
-    series: Series,
+    series: SeriesMatrix,
     intervals: Intervals,
     screened: Screened,
     symptom: int | None,
     chance: float,
     mapper: Mapper,
-) -> tuple[list[Candidate], Mask, Mask]:
+) -> tuple[list[ScoredFeature], Mask, Mask]:
     """The scored features, the best first, and which points of the history are normal and which recur.
 
     It validates against all history, labels its periods by what stood out, and validates again.
@@ -62,7 +62,9 @@ def rank(
     return ranked, everything, ~everything
 
 
-def _lasting(series: Series, intervals: Intervals, screened: Screened, chance: float) -> list[Candidate]:
+def _lasting(
+    series: SeriesMatrix, intervals: Intervals, screened: Screened, chance: float
+) -> list[ScoredFeature]:
     """The features that stayed furthest from the reference for most of the interval.
 
     A fault that keeps returning spoils its own history, and scores low until its returns are known.
@@ -76,7 +78,7 @@ def _lasting(series: Series, intervals: Intervals, screened: Screened, chance: f
         moves = np.abs(np.median(np.nan_to_num(abnormal - strength.centre(reference)[:, None]), axis=1))
         contrasts = moves / (strength.deviation(reference) + screened.floors[index, rows])
         found += [
-            Candidate(int(row), feature, far)
+            ScoredFeature(int(row), feature, far)
             for row, far in zip(rows, contrasts, strict=True)
             if far > chance
         ]
@@ -84,8 +86,13 @@ def _lasting(series: Series, intervals: Intervals, screened: Screened, chance: f
 
 
 def _validate(
-    series: Series, intervals: Intervals, periods: Indices, screened: Screened, normal: Mask, mapper: Mapper
-) -> list[Candidate]:
+    series: SeriesMatrix,
+    intervals: Intervals,
+    periods: Indices,
+    screened: Screened,
+    normal: Mask,
+    mapper: Mapper,
+) -> list[ScoredFeature]:
     """Every screened feature with its score, the best first."""
     rows = np.flatnonzero(screened.differs.any(axis=0))
     blocks = [rows[block] for block in blocks_of(len(rows))]
@@ -95,13 +102,15 @@ def _validate(
     for some, part in zip(blocks, scored, strict=True):
         scores[:, some] = part
     candidates = (
-        Candidate(row, screened.features[index], float(scores[index, row]))
+        ScoredFeature(row, screened.features[index], float(scores[index, row]))
         for index, row in np.argwhere(screened.differs).tolist()
     )
     return sorted(candidates, key=lambda candidate: -candidate.score)
 
 
-def _scores(intervals: Intervals, periods: Indices, normal: Mask, part: tuple[Series, Screened]) -> Floats:
+def _scores(
+    intervals: Intervals, periods: Indices, normal: Mask, part: tuple[SeriesMatrix, Screened]
+) -> Floats:
     """Features by series, where they differ."""
     series, screened = part
     scores = np.zeros(screened.differs.shape)
@@ -124,8 +133,8 @@ def _scores(intervals: Intervals, periods: Indices, normal: Mask, part: tuple[Se
     return scores
 
 
-def best_of_each(ranked: Iterable[Candidate]) -> list[Candidate]:
-    best: dict[int, Candidate] = {}
+def best_of_each(ranked: Iterable[ScoredFeature]) -> list[ScoredFeature]:
+    best: dict[int, ScoredFeature] = {}
     for candidate in ranked:
         best.setdefault(candidate.row, candidate)
     return list(best.values())

@@ -8,6 +8,7 @@ from connectors import promql
 from connectors.frame import Frame, Signal
 from connectors.promql import Expression, Matcher, tree
 from plugin.catalog import Catalog
+from plugin.catalog.statuses import failure_pattern
 from plugin.signals.prometheus.families import changing_labels, pods_matcher
 from plugin.system.components import (
     NAMESPACE_LABELS,
@@ -21,6 +22,7 @@ from plugin.system.components import (
 WHERE_LABELS = frozenset(
     (*NAMESPACE_LABELS, *SERVICE_LABELS, *WORKLOAD_LABELS, "cluster", "job", "container")
 )
+_SERVER_ERROR = re.compile(r"5\d\d")
 _ADDRESS = re.compile(r"[\w.\[\]:-]+:\d{2,5}|\d+(\.\d+){3}")
 
 
@@ -61,7 +63,18 @@ def queries_of(frame: Frame, signal: Signal, catalog: Catalog) -> list[str]:
     everywhere = _without(signal, lasting, dropped - {*POD_LABELS})
     others = sorted(signal.labels.keys() - subject - dropped)
     plain, general = _without_needless(frame, signal, everywhere, others, catalog)
-    return [_keeping_labels(signal, query) for query in dict.fromkeys((general, plain, everywhere, lasting))]
+    queries = (_any_server_error(signal, general), general, plain, everywhere, lasting)
+    return [_keeping_labels(signal, query) for query in dict.fromkeys(queries)]
+
+
+def _any_server_error(signal: Signal, query: str) -> str:
+    """The query with `status=~"5.."` for `status="500"`, since the next fault may answer 503."""
+    wider = {
+        Matcher(label, "=", value): Matcher(label, "=~", "5..")
+        for label, value in signal.labels.items()
+        if signal.meaning.kind == "errors" and failure_pattern(label) and _SERVER_ERROR.fullmatch(value)
+    }
+    return Expression(query).with_matchers(lambda one: (wider.get(m, m) for m in one.matchers))
 
 
 def _without_needless(

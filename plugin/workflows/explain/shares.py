@@ -9,7 +9,7 @@ from connectors import promql
 from connectors.frame import Frame, Signal
 from connectors.promql import Expression, tree
 from detectors.exstream.cnf import Range
-from detectors.exstream.conditions import Finding
+from detectors.exstream.conditions import FeatureFinding
 from plugin.catalog import Catalog
 from plugin.workflows.explain.candidates import NEAR_LIMIT
 from plugin.workflows.explain.selectors import has_query, widened_like
@@ -19,7 +19,9 @@ _USED_SHARES = (0.8, 0.75, 0.7, 0.6, 0.5, 0.4)
 _HEADROOM = 0.85
 
 
-def as_share(frame: Frame, finding: Finding, query: str, catalog: Catalog) -> tuple[Finding, str] | None:
+def as_share(
+    frame: Frame, finding: FeatureFinding, query: str, catalog: Catalog
+) -> tuple[FeatureFinding, str] | None:
     """The finding and its query in shares of the signal's limit.
 
     None where the resource came nowhere near its limit, or the frame does not show which series holds that.
