@@ -16,12 +16,14 @@ from connectors.promql.text import (
     selector,
     unquote,
 )
+from connectors.promql.tokens import TooLongError
 
 __all__ = [
     "Expression",
     "Matcher",
     "MetricReading",
     "Read",
+    "TooLongError",
     "any_of",
     "escape_regex",
     "is_valid",

@@ -16,7 +16,7 @@ import promql_parser as library
 
 from connectors.promql import tree
 from connectors.promql.text import parse_selector, quote, unquote
-from connectors.promql.tokens import QUOTES, Token, Tokens, arguments_of, text_of, tokens_of
+from connectors.promql.tokens import QUOTES, Token, Tokens, TooLongError, arguments_of, text_of, tokens_of
 from connectors.promql.tree import LabelGrouping, Node
 from connectors.times import parse_duration
 
@@ -67,7 +67,7 @@ def _tokens(text: str) -> Tokens:
         return sum(operators(one.inner) if one.bracket == "(" else one.word in _OPERATORS for one in tokens)
 
     if operators(tokens := tokens_of(text)) > MAX_OPERATORS:
-        raise ValueError("the expression is too long")
+        raise TooLongError("the expression is too long")
     return tokens
 
 

@@ -41,13 +41,17 @@ class Token:
 Tokens = Sequence[Token]
 
 
+class TooLongError(ValueError):
+    """The text may be PromQL, but is past the limits within which parsing is quick."""
+
+
 def tokens_of(text: str) -> list[Token]:
     """Raises ValueError for an open string or bracket, and for text past the limits."""
     levels: list[list[Token]] = [[]]
     for count, found in enumerate(_TOKEN.finditer(text)):
         token = Token(found["text"], bool(found["gap"]), *found.span("text"))
         if count > MAX_TOKENS or len(levels) > MAX_DEPTH:
-            raise ValueError("the expression is too long or too deeply nested")
+            raise TooLongError("the expression is too long or too deeply nested")
         if token.text in QUOTES:
             raise ValueError("a string is not closed")
         if token.text in _CLOSING:

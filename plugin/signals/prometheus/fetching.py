@@ -171,7 +171,7 @@ class Fetcher:
                 return {
                     w: m for half in halves for w, m in self._answer(replace(request, watches=half)).items()
                 }
-            watches[0].refused = str(error)
+            watches[0].refused = type(error)(*error.args)
         except ServerError as error:
             self.error = self.error or error
         return {}

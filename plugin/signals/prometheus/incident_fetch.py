@@ -91,7 +91,8 @@ class IncidentFetch:
         self._short = drill_down.short_times(self.times, self.start)
         end = float(self.times[-1]) if len(self.times) else self.start
         self._census = Census(self.fetcher.prometheus, self.fetcher.account, min(self.start, end), end)
-        self._watches: list[Watch] = []
+        self.watches: list[Watch] = []
+        """Those that it has read beside the plan's."""
         self._whole: set[str] = set()
         """The queries of which every series is at hand."""
 
@@ -113,7 +114,7 @@ class IncidentFetch:
             ] or choice.symptoms[:1]:
                 chosen.setdefault(one.signal.id, (one.signal, one.threshold))
         alerted = [signal for signal, _ in chosen.values()]
-        keys = {watch.key for watch in self._watches}
+        keys = {watch.key for watch in self.watches}
         seen = self.history.read(self._short, extra=self.drill.history.read(self._short, keys))
         moved = drill_down.moved_components(seen, self.start)
         calls = (
@@ -129,7 +130,7 @@ class IncidentFetch:
         observation = _surveyed(self.plan, self.history, frame, facts, self.start, calls)
         thresholds = dict(observation.thresholds)
         limits = {
-            s.id: w.threshold for w in self._watches if w.threshold for s in self.drill.history.signals(w.key)
+            s.id: w.threshold for w in self.watches if w.threshold for s in self.drill.history.signals(w.key)
         }
         for id_ in {*chosen, *extra.row_of}:
             own = chosen[id_][1] if id_ in chosen else None
@@ -143,7 +144,7 @@ class IncidentFetch:
 
     def _read(self, watches: Sequence[Watch], spare: float = 0.0) -> None:
         if watches:
-            self._watches += watches
+            self.watches += watches
             self.drill.fill(self.fetcher, watches, self._short, spare)
 
     def _read_closely(self, seen: Frame, chosen: Sequence[str]) -> tuple[list[Watch], Frame]:
@@ -208,7 +209,7 @@ class IncidentFetch:
 
         As room allows: the symptoms, pods that differ, what moved, and the calm signals of those in focus.
         """
-        history, keys = self.drill.history, {watch.key for watch in self._watches}
+        history, keys = self.drill.history, {watch.key for watch in self.watches}
         frame, each = (history.read(self._short, own) for own in (keys, {watch.key for watch in pods}))
         held = {signal.id for signal in self.history.signals()} if frame.signals or each.signals else set()
         room = max(0, self.cap - len(held))
@@ -230,7 +231,7 @@ class IncidentFetch:
             notes.append(f"Some points could not be read and count as unknown: {fetcher.error}")
         if fetcher.cut_before is not None:
             notes.append(f"The budget of samples cut off points before {format_time(fetcher.cut_before)}.")
-        return notes + _refusal_notes(self._watches) + warnings_of(fetcher.account) + fetcher.account.notes
+        return notes + _refusal_notes(self.watches) + warnings_of(fetcher.account) + fetcher.account.notes
 
 
 def _agrees(signal: Signal, symptom: Symptom) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from alert_rules.conditions import Condition, conditions_of
 from alert_rules.rule_files import read_rule_files
-from connectors.errors import InputError, RejectedError, UnavailableError
+from connectors import promql
+from connectors.errors import InputError, TooExpensiveError, UnavailableError
 from connectors.prometheus import Prometheus
 from connectors.rules import AlertingRule
 from connectors.times import format_time
@@ -23,6 +24,7 @@ from plugin.signals.prometheus.incident_fetch import IncidentFetch, Symptom
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import MIN_POINTS, Plan
 from plugin.signals.prometheus.screening import screened
+from plugin.signals.prometheus.watches import Watch
 from plugin.wording.counts import counted
 
 MAX_WINDOW_POINTS = 1_440
@@ -123,8 +125,7 @@ def observe_prometheus(
     account.on_answer = None
     fetcher.fill(history, plan.watches, times, spare=account.left * plan.drill_share, progress=report)
     account.on_answer = lambda cost: progress(f"Looking closer at the suspects: {cost}")
-    if refused := next((w.refused for w in plan.watches if w.refused and w.role == "symptom"), ""):
-        raise InputError(f"--alert cannot be evaluated: {refused}")
+    _check_symptoms(plan.watches)
     incident = IncidentFetch(plan, history, drill, fetcher, times, start, settings.budget.signals)
     set_by_rule = frozenset(label for rule in rules.alerting if rule.name == alert for label in rule.labels)
     symptom = Symptom(conditions, alert_labels or {}, set_by_rule)
@@ -133,7 +134,15 @@ def observe_prometheus(
     if np.isnan(frame.between(start - plan.step if since is None else since, end).values).all():
         raise fetcher.error or _nothing_there(prometheus, plan, start, end)
     if conditions and not observation.symptoms:
-        raise fetcher.error or InputError(f"--alert {alert} matches no series in or before the interval.")
+        if fetcher.error:
+            raise fetcher.error
+        _check_symptoms(incident.watches)
+        if any(watch.role == "symptom" and watch.samples > account.left / 2 for watch in incident.watches):
+            raise TooExpensiveError(
+                "--alert would read more samples than the budget allows; narrow its selectors or ranges, "
+                "or raise budget.analysis_samples."
+            )
+        raise InputError(f"--alert {alert} matches no series in or before the interval.")
     cost = account.cost
     progress(f"Read {len(frame.signals):,} signals with {cost.queries:,} queries, {cost.samples:,} samples")
     return replace(observation, frame=frame)
@@ -143,8 +152,24 @@ def _conditions(alert: str, rules: Sequence[AlertingRule]) -> list[Condition]:
     expressions = [rule.expr for rule in rules if rule.name == alert.strip()] or [alert]
     conditions = [condition for expr in expressions for condition in conditions_of(expr)]
     if not conditions:
+        try:
+            promql.parse_leniently(alert)
+        except ValueError as error:
+            if isinstance(error, promql.TooLongError):
+                raise TooExpensiveError(
+                    f"--alert is too costly to read: {error}. Give a part of it."
+                ) from None
         raise InputError(f"--alert {alert} is neither PromQL that selects series nor the name of a rule.")
     return conditions
+
+
+def _check_symptoms(watches: Sequence[Watch]) -> None:
+    """Raises if the server refused one of the alert's queries, as too costly or as wrong."""
+    for watch in watches:
+        if watch.role == "symptom" and isinstance(watch.refused, TooExpensiveError):
+            raise TooExpensiveError(f"--alert costs more than Prometheus allows: {watch.refused}")
+        if watch.role == "symptom" and watch.refused:
+            raise InputError(f"--alert cannot be evaluated: {watch.refused}")
 
 
 def _with_times(
@@ -177,8 +202,8 @@ def _with_times(
 
 
 def _nothing_there(prometheus: Prometheus, plan: Plan, start: float, end: float) -> Exception:
-    if refused := next((watch.refused for watch in plan.watches if watch.refused), ""):
-        return RejectedError(refused)
+    if refused := next((watch.refused for watch in plan.watches if watch.refused), None):
+        return refused
     if plan.notes and not plan.watches:
         return InputError(plan.notes[0])
     return InputError(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from alert_rules.conditions import Condition
+from connectors.errors import ServerError
 from connectors.frame import Signal
 from connectors.promql import Matcher
 from plugin.catalog.metric_types import is_runtime, operator_for_pods
@@ -56,7 +57,7 @@ class Watch:
     series: int
     """An upper bound on what comes back."""
     threshold: Threshold | None = None
-    refused: str = ""
+    refused: ServerError | None = None
     """Why the server will not evaluate it."""
     shards: tuple[Matcher, ...] = ()
     """Parts in which to ask, once the whole has proved too large."""

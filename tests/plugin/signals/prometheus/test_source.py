@@ -6,7 +6,8 @@ import time
 import numpy as np
 import pytest
 
-from connectors.errors import InputError, UnavailableError
+from connectors.errors import InputError, TooExpensiveError, UnavailableError
+from connectors.prometheus import Prometheus
 from connectors.promql import selector as series
 from plugin.catalog.metric_types import RESTARTS
 from plugin.config import Settings
@@ -201,6 +202,31 @@ def test_topology_comes_from_configuration_and_from_a_query(server):
 def test_a_mistake_gets_one_sentence(server, options, words):
     with pytest.raises(InputError, match=words):
         observe(server.url, **options)
+
+
+@pytest.mark.parametrize(
+    ("alert", "words"),
+    [
+        (" + ".join(["queue_depth"] * 200), "too costly to read"),
+        ("(" * 100 + "queue_depth" + ")" * 100, "too deeply nested"),
+        ("max_over_time(queue_depth[1000d:1s]) > 50", "raise budget.analysis_samples"),
+    ],
+    ids=["long", "deep", "over the budget"],
+)
+def test_a_costly_alert_is_refused_as_costly(server, alert, words):
+    with pytest.raises(TooExpensiveError, match=words):
+        observe(server.url, alert=alert)
+
+
+def test_an_alert_that_the_server_finds_too_large_is_refused_as_costly(server, monkeypatch):
+    def matrix(self, query, *grid, ask=Prometheus.matrix, **options):
+        if "abs(" in query:
+            raise TooExpensiveError("The query would load too many samples.")
+        return ask(self, query, *grid, **options)
+
+    monkeypatch.setattr(Prometheus, "matrix", matrix)
+    with pytest.raises(TooExpensiveError, match=r"costs more than Prometheus allows.*too many samples"):
+        observe(server.url, alert="abs(queue_depth) > 50")
 
 
 def test_the_two_copies_of_an_ha_pair_are_one_signal(server):
