@@ -3,6 +3,7 @@
 import re
 import shlex
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import pytest
 import typer.main
@@ -23,7 +24,7 @@ INTRODUCTION = """\
 <!-- Generated from the settings: UPDATE_GOLDEN=1 make test ARGS=tests/docs -->
 
 Only the address of Prometheus is required. Put settings in a YAML file, and name it with `--config FILE`
-or `FORESHOCK_CONFIG`. Every command takes the same file, and refuses an unknown key in it.
+or `FORESHOCK_CONFIG`. The commands all take the same file, and refuse an unknown key in it.
 
 ```yaml
 prometheus:
@@ -63,11 +64,23 @@ def shown(field):
     return f"`{str(default).lower() if isinstance(default, bool) else default}`"
 
 
+def choices(annotation):
+    if get_origin(annotation) is Literal:
+        return [value for value in get_args(annotation) if value]
+    return [value for part in get_args(annotation) for value in choices(part)]
+
+
+def meaning(field):
+    """The setting's docstring, and its allowed values unless that names them."""
+    text, values = " ".join(field.description.split()), [f"`{one}`" for one in choices(field.annotation)]
+    return text if all(value in text for value in values) else f"{text} One of {', '.join(values)}."
+
+
 def table(prefix, fields):
     rows = ["| Setting | Default | Meaning |", "|---|---|---|"]
-    for name, field in fields.items():
+    for name, field in sorted(fields.items(), key=lambda item: item[0] not in ("url", "urls")):
         assert field.description, f"{prefix}{name} needs a docstring"
-        cells = (f"`{prefix}{name}`", shown(field), " ".join(field.description.split()))
+        cells = (f"`{prefix}{name}`", shown(field), meaning(field))
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(rows)
 
