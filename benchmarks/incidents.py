@@ -17,9 +17,9 @@ from plugin.config import Settings
 from plugin.demo.harness.programs import MissingProgramError
 from plugin.incidents.model import Incident
 from plugin.incidents.review import Reviewer, counted_alerts
-from plugin.incidents.similar import alike, precedent_of
+from plugin.incidents.similar import precedent_of, similar_precedents
 from plugin.incidents.stored_form import row_of
-from plugin.workflows.review.sources import Past, ServerPast
+from plugin.workflows.review.sources import ReviewSource, ServerReviewSource
 
 # A recording goes on for less than this after its last page.
 _TAIL = 120.0
@@ -45,7 +45,7 @@ class Replayed:
         return sum(len(self.of(fault, incidents)) == 1 for fault in self.faults if fault.causes)
 
 
-def replayed(folder: Path, past: Past) -> Replayed:
+def replayed(folder: Path, past: ReviewSource) -> Replayed:
     faults, settings = recordings.incidents(folder), Settings()
     start, end = min(one.injected_at for one in faults), max(one.end for one in faults) + _TAIL
     alerts = counted_alerts(past, start, end, settings).alerts
@@ -63,7 +63,8 @@ def remembered(found: Replayed) -> tuple[list[bool], list[bool], list[bool]]:
     for earlier, later in combinations([fault for fault in found.faults if fault.causes], 2):
         precedents = list(filter(None, map(precedent_of, found.of(earlier, found.incidents))))
         taken = any(
-            one.report and alike(one, one.report, precedents) for one in found.of(later, found.incidents)
+            one.report and similar_precedents(one, one.report, precedents)
+            for one in found.of(later, found.incidents)
         )
         same_component = earlier.causes == later.causes
         (repeats if earlier.name == later.name else neighbours if same_component else others).append(taken)
@@ -116,7 +117,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         for folder in given.folders or recordings.find(given.cases):
             with (
                 recordings.served(folder) as url,
-                closing(ServerPast(url, Settings(), lambda _: None)) as past,
+                closing(ServerReviewSource(url, Settings(), lambda _: None)) as past,
             ):
                 all_found.append(replayed(folder, past))
     except MissingProgramError as error:

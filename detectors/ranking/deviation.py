@@ -91,7 +91,7 @@ def measure(times: Floats, values: Floats, unknown: Flags, healthy: Flags, trait
         recent, hidden = values[rows, skipped:], unknown[rows, skipped:]
         recent = _with_zeros_before_birth(recent, hidden, some)
         part = _measure(recent, hidden, healthy[skipped:], some)
-        _look_through_noise(part, recent, hidden, healthy[skipped:], some)
+        _measure_smoothed(part, recent, hidden, healthy[skipped:], some)
         for columns in (part.onset, part.last_normal, part.last):
             columns += skipped
         np.maximum(part.precedent, _on_earlier_days(times, values[rows], part), out=part.precedent)
@@ -192,7 +192,7 @@ def _measure(values: Floats, unknown: Flags, healthy: Flags, traits: Traits) -> 
         past_limit=past_limit,
         baseline_points=points,
     )
-    _mark_comings_and_goings(found, known, ~unknown, first, traits)
+    _mark_vanished_and_appeared(found, known, ~unknown, first, traits)
     return found
 
 
@@ -208,7 +208,7 @@ def _beginnings(
     return onset, reach_back(away > possible[:, None], known, onset)
 
 
-def _look_through_noise(
+def _measure_smoothed(
     found: Deviations, values: Floats, unknown: Flags, healthy: Flags, traits: Traits
 ) -> None:
     """Updates `found` for signals that stay a little off their level, by measuring them smoothed."""
@@ -300,7 +300,7 @@ def _direction(
     return np.where(up, 1.0, -1.0), bar
 
 
-def _mark_comings_and_goings(
+def _mark_vanished_and_appeared(
     found: Deviations, present: Flags, seen: Flags, first: int, traits: Traits
 ) -> None:
     """Overwrites the entries of series that vanished or appeared."""

@@ -23,7 +23,7 @@ def map_edges(anomalies: Anomalies, topology: Topology, rows: Indices) -> Indice
     linked = _within_components(traits) | _along_calls(anomalies, topology, rows)
     linked |= _from_stores(anomalies, topology, rows) | _from_machines(anomalies, topology, rows)
     # Over an unknown number of hops, with retries and queues, seconds cannot be compared.
-    guessed = _where_the_map_is_silent(anomalies, topology, rows)
+    guessed = _guessed_calls(anomalies, topology, rows)
     return np.argwhere(
         ((linked & _accounts_for(anomalies, rows)) | guessed) & _strong_enough(anomalies, rows)
     )
@@ -77,7 +77,7 @@ def _from_stores(anomalies: Anomalies, topology: Topology, rows: Indices) -> Fla
     return linked & in_time
 
 
-def _where_the_map_is_silent(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
+def _guessed_calls(anomalies: Anomalies, topology: Topology, rows: Indices) -> Flags:
     """Marks guessed pairs, from a troubled component to the symptoms of those that may call it.
 
     The component is down and has no known caller, or is short of a resource and its requests suffer.

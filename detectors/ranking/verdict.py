@@ -19,12 +19,14 @@ def judge(ranking: Ranking) -> Verdict:
     It is `none` if "no fault" is likelier than every suspect, or if nothing is known but the alert itself.
     """
     first = int(ranking.order[0])
-    if ranking.probabilities[-1] >= ranking.probabilities[first] or not _has_news(ranking, first):
+    if ranking.probabilities[-1] >= ranking.probabilities[first] or not _shows_more_than_the_alert(
+        ranking, first
+    ):
         return "none"
     return "clear" if ranking.probabilities[first] >= CLEAR_PROBABILITY else "ambiguous"
 
 
-def _has_news(ranking: Ranking, first: int) -> bool:
+def _shows_more_than_the_alert(ranking: Ranking, first: int) -> bool:
     """Whether anything notable was found besides the alert's own symptom."""
     anomalies = ranking.situation.anomalies
     others = anomalies.anomalous & ~anomalies.echoes_alert & ~ranking.without[anomalies.traits.component]

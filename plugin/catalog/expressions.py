@@ -23,7 +23,7 @@ _OPPOSITES = {
 }
 
 
-class Reader:
+class ExpressionReader:
     """Works out what a PromQL expression means from the metrics that it reads."""
 
     def __init__(self, metric: Callable[[str, str], Metric], labels: Mapping[str, str]) -> None:
@@ -36,7 +36,7 @@ class Reader:
             meaning = _opposite(meaning)
             meaning = replace(meaning, unit=meaning.unit if meaning.unit == "percent" else "ratio")
         if reading.scale < 0:
-            meaning = replace(meaning, worse=_turned(meaning).worse)
+            meaning = replace(meaning, worse=_with_worse_reversed(meaning).worse)
         return _scaled(meaning, abs(reading.scale))
 
     def _of_form(self, reading: MetricReading) -> Meaning:
@@ -131,7 +131,7 @@ def _takes_good(reading: MetricReading) -> bool:
     )
 
 
-def _turned(meaning: Meaning) -> Meaning:
+def _with_worse_reversed(meaning: Meaning) -> Meaning:
     """Returns the meaning with its bad direction reversed."""
     return replace(meaning, worse=-1 if meaning.worse > 0 else 1 if meaning.worse < 0 else 0)
 
@@ -149,7 +149,7 @@ def _opposite(meaning: Meaning) -> Meaning:
     else:
         name = f"the rest of {name}"
     topic = "failed" if meaning.topic in ("up", "ready") else meaning.topic
-    return replace(_turned(meaning), name=name, topic=topic)
+    return replace(_with_worse_reversed(meaning), name=name, topic=topic)
 
 
 def _count(meaning: Meaning, where: tuple[str, float] | None) -> Meaning:
@@ -160,7 +160,7 @@ def _count(meaning: Meaning, where: tuple[str, float] | None) -> Meaning:
     picks_low = operator in ("<", "<=") or (operator, number) in (("==", 0), ("!=", 1))
     if not picks_low:
         return meaning
-    return _opposite(meaning) if meaning.kind == "outage" else _turned(meaning)
+    return _opposite(meaning) if meaning.kind == "outage" else _with_worse_reversed(meaning)
 
 
 def _age(meaning: Meaning, reading: MetricReading) -> Meaning:

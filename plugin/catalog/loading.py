@@ -20,7 +20,7 @@ _FIRST_WORD_OF_KEY = re.compile(r"^  ([a-z0-9]+)", re.MULTILINE)
 _KEY = re.compile(r"(?:[^{}]|\{[^{}]*\})+")
 
 
-class Book:
+class IndexedFile:
     """One catalogue file, with its keys indexed."""
 
     def __init__(self, name: str, header: Header, metrics: Mapping[str, Entry | dict[str, Any]]) -> None:
@@ -84,7 +84,7 @@ def names_in(key: str) -> list[str]:
     return [spelled("".join(map(str.strip, name))) for name in names]
 
 
-class BuiltIn:
+class BuiltInFile:
     """One of our catalogue files, parsed when it is first needed so that no command waits for all."""
 
     def __init__(self, path: Path) -> None:
@@ -97,10 +97,10 @@ class BuiltIn:
         return Header.model_validate(_parsed(line[0])).programs if line else ()
 
     @cached_property
-    def book(self) -> Book:
+    def indexed(self) -> IndexedFile:
         data = _parsed(self.text)
         metrics = data.pop("metrics")
-        return Book(self.name, Header.model_validate(data), metrics)
+        return IndexedFile(self.name, Header.model_validate(data), metrics)
 
 
 def _parsed(text: str) -> Any:
@@ -111,12 +111,12 @@ def _parsed(text: str) -> Any:
 
 
 @cache
-def built_in() -> tuple[BuiltIn, ...]:
-    return tuple(map(BuiltIn, sorted(FOLDER.glob("*.yaml"))))
+def built_in() -> tuple[BuiltInFile, ...]:
+    return tuple(map(BuiltInFile, sorted(FOLDER.glob("*.yaml"))))
 
 
 @cache
-def built_in_by_first_word() -> Mapping[str, list[BuiltIn]]:
+def built_in_by_first_word() -> Mapping[str, list[BuiltInFile]]:
     index = defaultdict(list)
     for file in built_in():
         for word in set(_FIRST_WORD_OF_KEY.findall(file.text.partition("\nmetrics:")[2])):
@@ -124,16 +124,16 @@ def built_in_by_first_word() -> Mapping[str, list[BuiltIn]]:
     return dict(index)
 
 
-def read_books(paths: Iterable[str]) -> list[Book]:
+def read_user_files(paths: Iterable[str]) -> list[IndexedFile]:
     """Reads a user's catalogue files, and the YAML files in their folders. Raises InputError."""
     from connectors.files.open import load
     from connectors.files.yaml_documents import yaml_documents
 
-    books: list[Book] = []
+    files: list[IndexedFile] = []
     for path in (file for given in paths for file in _files(Path(given).expanduser())):
         documents = yaml_documents(str(path), load(str(path)).text)
-        books += (_book(str(path), document) for document in documents)
-    return books
+        files += (_indexed(str(path), document) for document in documents)
+    return files
 
 
 def _files(path: Path) -> list[Path]:
@@ -145,7 +145,7 @@ def _files(path: Path) -> list[Path]:
     return found
 
 
-def _book(name: str, document: object) -> Book:
+def _indexed(name: str, document: object) -> IndexedFile:
     if not isinstance(document, dict):
         raise InputError(f"{name} is no catalogue file; it must be a mapping with the key `metrics`.")
     try:
@@ -159,7 +159,7 @@ def _book(name: str, document: object) -> Book:
             names_in(key)
         except ValueError as error:
             raise InputError(f"{name}: metrics.{key[:200]}: {error}.") from None
-    return Book(name, file, file.metrics)
+    return IndexedFile(name, file, file.metrics)
 
 
 def _reason(problem: Mapping[str, Any]) -> str:

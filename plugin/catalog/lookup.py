@@ -10,7 +10,7 @@ from connectors import promql
 from connectors.frame import Signal
 from connectors.meaning import UNKNOWN, Meaning
 from plugin.catalog import fallback, loading
-from plugin.catalog.expressions import Reader
+from plugin.catalog.expressions import ExpressionReader
 from plugin.catalog.meanings import Metric
 from plugin.catalog.names import spelled
 from plugin.catalog.schema import Entry, Header, Limit
@@ -42,7 +42,7 @@ class Known:
 class Catalog:
     """Looks metrics up in our catalogue files and the user's, and remembers the answers."""
 
-    def __init__(self, own: Sequence[loading.Book] = ()) -> None:
+    def __init__(self, own: Sequence[loading.IndexedFile] = ()) -> None:
         """`own` are the user's files. They win over ours, and a later one over an earlier one."""
         self._own = own
         self._known: dict[str, Known | None] = {}
@@ -82,10 +82,12 @@ class Catalog:
         text = signal.definition if signal.definition and not self._lists(name) else ""
         if not text and signal.derivation != "expression":
             return self.metric(name, signal.derivation).meaning(signal.labels)
+        # Restarts that were counted from a file's column have a window, but no PromQL to read.
+        is_counted_here = signal.derivation == "expression" and signal.window and not signal.query
         reading = promql.read(text or signal.query or signal.id)
-        if reading is None or not reading.metric or signal.id.startswith("expression of "):
+        if reading is None or not reading.metric or is_counted_here:
             return self.metric(name, "count").meaning(signal.labels)
-        return Reader(self.metric, signal.labels).meaning(reading)
+        return ExpressionReader(self.metric, signal.labels).meaning(reading)
 
     def _lists(self, name: str) -> bool:
         found = self.known(name)
@@ -98,11 +100,11 @@ class Catalog:
     def _find(self, name: str) -> Known | None:
         names = _spellings(name)
         first = re.split("[_:]", names[0], maxsplit=1)[0]
-        ours = _read([file.book for file in loading.built_in_by_first_word().get(first, ())], names)
+        ours = _read([file.indexed for file in loading.built_in_by_first_word().get(first, ())], names)
         if ours is None and name.count(":") > 1:
             ours = self._recorded(name)
-        for book in self._own:
-            ours = _read([book], names, ours) or ours
+        for indexed in self._own:
+            ours = _read([indexed], names, ours) or ours
         return ours
 
     def _recorded(self, name: str) -> Known | None:
@@ -123,26 +125,28 @@ def _spellings(name: str) -> list[str]:
     return list(dict.fromkeys((exact, family, _ADDED_UNIT.sub("", family))))
 
 
-def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | None = None) -> Known | None:
+def _read(
+    files: Iterable[loading.IndexedFile], names: Sequence[str], base: Known | None = None
+) -> Known | None:
     """Lays the most specific file's entries over `base`, each over the less specific ones."""
-    best: tuple[int, loading.Book, list[Entry]] | None = None
-    for book in books:
-        layers = book.matching(names[:2])
+    best: tuple[int, loading.IndexedFile, list[Entry]] | None = None
+    for indexed in files:
+        layers = indexed.matching(names[:2])
         for at, name in enumerate(names):
-            if exact := book.exact(name, as_histogram=at > 0):
+            if exact := indexed.exact(name, as_histogram=at > 0):
                 layers += ((10_000 - at, entry) for entry in exact)
                 break
         entries = [entry for _, entry in layers]
-        owned = names[0].startswith(tuple(map(str.lower, book.header.prefixes)))
-        if not layers and (not owned or _is_anyones(names[0])):
+        owned = names[0].startswith(tuple(map(str.lower, indexed.header.prefixes)))
+        if not layers and (not owned or _is_generic_name(names[0])):
             continue
         rank = layers[-1][0] if layers else 0
         if best is None or rank > best[0]:
             unlisted = [_UNLISTED] if owned and base is None else []
-            best = rank, book, [*unlisted, book.header.defaults, *entries]
+            best = rank, indexed, [*unlisted, indexed.header.defaults, *entries]
     if best is None:
         return None
-    rank, book, entries = best
+    rank, indexed, entries = best
     fields = _set_fields(base.entry) if base else {}
     for entry in entries:
         if entry.kind or entry.topic:
@@ -150,13 +154,13 @@ def _read(books: Iterable[loading.Book], names: Sequence[str], base: Known | Non
         elif "worse" in entry.model_fields_set or "name" in entry.model_fields_set:
             fields.pop("when", None)
         fields |= _set_fields(entry)
-    header = base.file if base else book.header
+    header = base.file if base else indexed.header
     return Known(
-        _NOTHING.model_copy(update=fields), book.name, header, rank > 0 or bool(base and base.listed)
+        _NOTHING.model_copy(update=fields), indexed.name, header, rank > 0 or bool(base and base.listed)
     )
 
 
-def _is_anyones(name: str) -> bool:
+def _is_generic_name(name: str) -> bool:
     """Whether the name only looks like an exporter's, as `node_cpu` and `redis_pool_hits` do."""
     if name.split("_")[1:2] in (["pool"], ["client"], ["driver"]):
         return True
@@ -169,7 +173,7 @@ def _set_fields(entry: Entry) -> dict[str, Any]:
 
 @lru_cache(maxsize=8)
 def _load(paths: tuple[str, ...]) -> Catalog:
-    return Catalog(loading.read_books(paths) if paths else ())
+    return Catalog(loading.read_user_files(paths) if paths else ())
 
 
 def load(paths: Iterable[str] = ()) -> Catalog:

@@ -17,7 +17,7 @@ from plugin.cli.progress import Progress
 if TYPE_CHECKING:
     from plugin.config import Settings
     from plugin.workflows.review.report import Review
-    from plugin.workflows.review.sources import Past
+    from plugin.workflows.review.sources import ReviewSource
 
 _WEEK = 7 * 86_400.0
 
@@ -71,15 +71,15 @@ def review(
         common.note(line)
 
 
-def open_past(sources: list[str], settings: Settings, progress: Progress) -> Past:
-    from plugin.workflows.review.sources import FilesPast, ServerPast
+def open_past(sources: list[str], settings: Settings, progress: Progress) -> ReviewSource:
+    from plugin.workflows.review.sources import FileReviewSource, ServerReviewSource
 
     if not any(map(common.is_server, sources)):
         progress("Reading")
-        return FilesPast(sources, settings, common.note)
+        return FileReviewSource(sources, settings, common.note)
     if len(sources) > 1:
         raise InputError("Give either one Prometheus URL, or files that exist; one SOURCE here is no file.")
-    return ServerPast(sources[0], settings, progress)
+    return ServerReviewSource(sources[0], settings, progress)
 
 
 def _rendered(found: Review, output: ReportFormat) -> str:

@@ -22,7 +22,7 @@ _PING_EVERY = 1.0
 _STALLED_SECONDS = 900.0
 
 
-class Job:
+class DaskJob:
     """Maps a function over items on the cluster. `run` blocks, so give it a thread of its own."""
 
     def __init__(self, address: str, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
@@ -35,7 +35,7 @@ class Job:
     def run(self, on_end: Callable[[str], None]) -> None:
         """Calls `on_end` once, before hanging up: with why the job failed, or with an empty string."""
         try:
-            self._knock()
+            self._check_reachable()
             import distributed
         except ImportError:
             on_end("cannot be used without the extra; install foreshock[dask]")
@@ -46,7 +46,7 @@ class Job:
             logging.getLogger("distributed").setLevel(logging.CRITICAL)
             asyncio.run(self._session(distributed, on_end))
 
-    def _knock(self) -> None:
+    def _check_reachable(self) -> None:
         """Raises OSError if the scheduler cannot be reached. Dask would retry until its timeout."""
         target = urlsplit(self._address)
         socket.create_connection((target.hostname, target.port or 0), _CONNECT_SECONDS).close()

@@ -15,7 +15,7 @@ from detectors.progress import Progress
 from plugin.compute.subprocess import Child, Result, Runner
 
 if TYPE_CHECKING:
-    from plugin.compute.dask import Job
+    from plugin.compute.dask import DaskJob
 
 log = logging.getLogger(__name__)
 
@@ -112,11 +112,11 @@ class Compute:
 
     def _attempt(
         self, function: Callable[[Any], Any], parts: list[Any], seconds: float | None
-    ) -> tuple["Job", str | None]:
+    ) -> tuple["DaskJob", str | None]:
         """The job, and why it failed: empty if it did not, and None if time ran out."""
-        from plugin.compute.dask import Job
+        from plugin.compute.dask import DaskJob
 
-        job = Job(self._scheduler, function, parts)
+        job = DaskJob(self._scheduler, function, parts)
         ended: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._waiting.add(ended)
         try:

@@ -8,7 +8,7 @@ from plugin.incidents.late_alerts import late_part
 from plugin.incidents.model import Incident
 from plugin.incidents.report_edits import as_unobserved, with_first_note
 from plugin.incidents.revision import Analysis
-from plugin.incidents.similar import Precedent, alike, priors_from, seen_before
+from plugin.incidents.similar import Precedent, priors_from, seen_before, similar_precedents
 from plugin.signals.observation import Observation
 from plugin.workflows.analyze.report import Report
 
@@ -34,7 +34,7 @@ def analysis_of(
         raise UnavailableError("Prometheus has shown nothing since the alert began.")
     # The picture is taken without priors, so that an answer cannot make an incident look like its own.
     report = rank({})
-    earlier = alike(subject, report, precedents)
+    earlier = similar_precedents(subject, report, precedents)
     if priors := priors_from(earlier):
         report = rank(priors)
     if blind and report.verdict == "none":

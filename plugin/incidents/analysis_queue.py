@@ -21,7 +21,7 @@ _REST_FACTOR, _SHORTEST_REST = 4.0, 1.0
 
 
 @dataclass(frozen=True)
-class _Question:
+class _AnalysisInputs:
     """What an analysis was asked. When that changes, the answer is out of date."""
 
     fired: bool
@@ -31,7 +31,7 @@ class _Question:
     fixed: list[str]
 
     @classmethod
-    def of(cls, incident: Incident) -> "_Question":
+    def of(cls, incident: Incident) -> "_AnalysisInputs":
         keys = [alert.key for alert in symptoms(incident)]
         return cls(incident.fired, incident.lacks_cause, keys, incident.fixed)
 
@@ -39,7 +39,7 @@ class _Question:
 @dataclass(frozen=True)
 class _Attempt:
     at: float
-    asked: _Question
+    asked: _AnalysisInputs
     failures: int
 
 
@@ -75,7 +75,7 @@ class AnalysisQueue:
         """Notes an analysis of the incident, which decides when the next is due."""
         before = self._attempts.get(incident.id)
         failures = (before.failures if before else 0) + 1 if failed else 0
-        self._attempts[incident.id] = _Attempt(ended, _Question.of(incident), failures)
+        self._attempts[incident.id] = _Attempt(ended, _AnalysisInputs.of(incident), failures)
         self._rested_at = ended + max(_REST_FACTOR * (ended - began), _SHORTEST_REST)
 
     def _due(self, incident: Incident, now: float, step: float) -> tuple[int, float] | None:
@@ -100,7 +100,7 @@ class AnalysisQueue:
             priority, at = 1 if incident.report else 0, sampled
         elif last.failures:
             priority, at = 2 if incident.fired else 4, last.at + min(2.0 ** min(last.failures - 1, 9), 30.0)
-        elif incident.fired and last.asked != _Question.of(incident):
+        elif incident.fired and last.asked != _AnalysisInputs.of(incident):
             priority, at = 1, last.at
         else:
             growth = _FIRING_GROWTH if firing else _PENDING_GROWTH

@@ -57,13 +57,13 @@ def _explains(incident: Incident, other: Incident) -> bool:
 
 
 def _with_better_report(incident: Incident, other: Incident) -> Incident:
-    if other.report is None or _conviction(other) <= _conviction(incident):
+    if other.report is None or _certainty(other) <= _certainty(incident):
         return incident
     better = incident.analysed(other.report, other.analysed_at or other.started_at, other.coverage)
     return better.reminded_of(other.seen_before)
 
 
-def _conviction(incident: Incident) -> tuple[int, float]:
+def _certainty(incident: Incident) -> tuple[int, float]:
     """Returns a key that sorts incidents by their verdict, then by the first suspect's probability."""
     suspect = first_suspect_of(incident.report)
     return _STRENGTH[incident.report.verdict] if incident.report else -1, suspect.score if suspect else 0.0

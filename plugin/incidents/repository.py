@@ -32,7 +32,7 @@ class IncidentRepository:
         self._lock = threading.RLock()
         self._storing = threading.Lock()
         """Held around the store, and taken before `_lock`."""
-        self._open = {incident.id: incident for incident in map(parsed, store.open_incidents())}
+        self._open = {incident.id: incident for incident in map(parse_incident, store.open_incidents())}
         self._unsaved: dict[str, Incident] = {}
         self._waiting_edits: deque[tuple[str, Edit]] = deque()
         self._used_ids = store.incident_ids()
@@ -203,7 +203,7 @@ class IncidentRepository:
 
     def _stored(self, name: str) -> Incident | None:
         text = self._store.incident(name)
-        return parsed(text) if text else None
+        return parse_incident(text) if text else None
 
     def _index(self) -> None:
         self._by_alert = {
@@ -214,7 +214,7 @@ class IncidentRepository:
         }
 
 
-def parsed(text: str) -> Incident:
+def parse_incident(text: str) -> Incident:
     """Returns the incident in this stored JSON. Raises StoreError."""
     try:
         return Incident.model_validate_json(text)

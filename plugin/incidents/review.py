@@ -28,7 +28,7 @@ from plugin.workflows.analyze.analysis import analyze
 from plugin.workflows.analyze.report import Report
 from plugin.workflows.review.past_alerts import PastAlerts
 from plugin.workflows.review.report import Review, ReviewedIncident
-from plugin.workflows.review.sources import Past, window_of
+from plugin.workflows.review.sources import ReviewSource, window_of
 
 # After this many analyses in a row have failed on the server, the rest are not tried.
 _MOST_FAILURES = 3
@@ -38,7 +38,7 @@ _ALREADY_ACTIVE = 300.0
 
 
 def review(
-    past: Past,
+    past: ReviewSource,
     start: float,
     end: float,
     settings: Settings,
@@ -67,7 +67,7 @@ def review(
     return Review(start=start, end=end, incidents=incidents, notes=notes)
 
 
-def counted_alerts(past: Past, start: float, end: float, settings: Settings) -> PastAlerts:
+def counted_alerts(past: ReviewSource, start: float, end: float, settings: Settings) -> PastAlerts:
     """The alerts of that time for which the service would have had an incident."""
     matchers = [matcher for text in settings.alerts.matchers for matcher in parse_matchers(text)]
     # An alert's age at the start tells whether it is background.
@@ -86,7 +86,7 @@ class Reviewer:
 
     def __init__(
         self,
-        past: Past,
+        past: ReviewSource,
         settings: Settings,
         on_incident: Callable[[str], None] = lambda _: None,
         mapper: Mapper = map,

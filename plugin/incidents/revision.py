@@ -39,7 +39,7 @@ def after_analysis(incidents: Sequence[Incident], analysis: Analysis) -> list[In
         if incident.id != analysis.incident.id:
             after.append(incident)
         elif analysis.incident.late and incident.late:
-            after += _settled(incident, analysis)
+            after += _kept_or_split(incident, analysis)
         else:
             after.append(revised(incident, analysis))
     return merged_by_cause(after, analysis.at)
@@ -62,7 +62,7 @@ def revised(incident: Incident, analysis: Analysis) -> Incident:
     return incident.analysed(report, analysis.at, analysis.coverage).reminded_of(analysis.seen_before)
 
 
-def _settled(incident: Incident, analysis: Analysis) -> list[Incident]:
+def _kept_or_split(incident: Incident, analysis: Analysis) -> list[Incident]:
     """Returns the incident with its late alerts accepted, or split in two if they are another fault."""
     if incident.late is None or is_same_fault(incident, analysis.report, analysis.cause_persists):
         return [incident.with_late_alerts(None)]

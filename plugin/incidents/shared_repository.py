@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from plugin.incidents.model import Incident
-from plugin.incidents.repository import Edit, IncidentRepository, parsed, precedents_in
+from plugin.incidents.repository import Edit, IncidentRepository, parse_incident, precedents_in
 from plugin.incidents.stored_form import row_of
 from plugin.store.database import StoreError
 from plugin.store.shared import ConflictError, NotLeaderError, SharedStore
@@ -34,7 +34,7 @@ class SharedIncidents(IncidentRepository):
         """Starts again from the store, as the leader or as a standby. Raises StoreError."""
         with self._storing:
             stamps = self._shared.incident_stamps()
-            still_open = {one.id: one for one in map(parsed, self._shared.open_incidents())}
+            still_open = {one.id: one for one in map(parse_incident, self._shared.open_incidents())}
             precedents = precedents_in(self._shared)
             with self._lock:
                 self._leading, self._stamps, self._used_ids = leading, stamps, set(stamps)

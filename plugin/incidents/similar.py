@@ -72,7 +72,9 @@ def similarity(one: dict[str, float], other: dict[str, float]) -> float:
     return sum(one[what] * other[what] for what in one.keys() & other.keys())
 
 
-def alike(incident: Incident, report: Report, precedents: Iterable[Precedent]) -> list[Precedent]:
+def similar_precedents(
+    incident: Incident, report: Report, precedents: Iterable[Precedent]
+) -> list[Precedent]:
     """The earlier incidents with the same picture, newest first."""
     picture, own = picture_of(incident, report), {incident.id, *incident.merged_ids}
     earlier = (one for one in precedents if one.started_at < incident.started_at and one.id not in own)

@@ -38,7 +38,7 @@ class WarmUp:
         if self.done:
             return
         try:
-            analyze(_rehearsal(), _FAULT_AT, _STEPS, self._settings, graph=LearntGraph(until=0))
+            analyze(_sample_incident(), _FAULT_AT, _STEPS, self._settings, graph=LearntGraph(until=0))
             if not _load_cached_kernels(self._settings):
                 self._compile()
         finally:
@@ -68,7 +68,7 @@ def run_kernels(settings: AnalysisSettings, _progress: Progress | None = None) -
     from detectors.prolego.selection import variation
     from detectors.sac_dtw.dtw import shifted_distances
 
-    observation = _rehearsal()
+    observation = _sample_incident()
     values = observation.frame.values
     learn_graph(observation, _STEPS, settings)
     shifted_distances(np.ones((2, 2), np.uint8), 0, 1, compiled=True)
@@ -98,7 +98,7 @@ def _load_cached_kernels(settings: AnalysisSettings) -> bool:
     return True
 
 
-def _rehearsal() -> Observation:
+def _sample_incident() -> Observation:
     """A small incident that spreads from one service to two others."""
     values = np.random.default_rng(0).normal(10, 1, (3, _STEPS))
     for row, series in enumerate(values):

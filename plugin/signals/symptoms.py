@@ -60,7 +60,7 @@ def choose(
     `series_of` gives what an expression yields, always on one grid. It is asked for a guard only where the
     other conditions leave a doubt. `agrees` tells which series have the alert's own labels.
     """
-    judge = _Judge(cache(series_of), start, end, agrees)
+    judge = _ConditionEvaluator(cache(series_of), start, end, agrees)
     found = judge.candidates([condition for condition in conditions if not condition.guard])
     guards = frozenset[str]()
     if not any(one.newly_met for one in found):
@@ -80,7 +80,7 @@ def choose(
 
 
 @dataclass(frozen=True)
-class _Judge:
+class _ConditionEvaluator:
     """Evaluates a rule's conditions on their series, over one interval."""
 
     series_of: Callable[[str], Frame]

@@ -291,7 +291,7 @@ def _workload(name: str, labels: Labels, layout: Layout) -> str:
     if name.startswith("kube_endpoint_") and (named := labels.get("endpoint", "")):
         return layout.services.get((namespace, named), named)
     if claim := labels.get("persistentvolumeclaim"):
-        return _mounter(namespace, claim, layout)
+        return _workload_mounting(namespace, claim, layout)
     if named := first_of(labels, OBJECT_LABELS):
         return _REVISION.sub("", named)
     service = first_of(labels, (*SERVICE_LABELS, "job"))
@@ -304,7 +304,7 @@ def _workload(name: str, labels: Labels, layout: Layout) -> str:
     return layout.services.get((namespace, service), service)
 
 
-def _mounter(namespace: str, claim: str, layout: Layout) -> str:
+def _workload_mounting(namespace: str, claim: str, layout: Layout) -> str:
     """The workload that mounts the claim; the claim itself when that is unknown, or several do."""
     if mounting := layout.claims.get((namespace, claim)):
         return min(mounting) if len(mounting) == 1 else claim

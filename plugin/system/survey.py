@@ -108,7 +108,7 @@ class Surveyor:
             is_machine = callee in directory.machines or callee.startswith("node/")
             edges.add(Edge(caller, callee, "runs_on" if is_machine else "calls"))
         proxies = {aliases.get(name, name) for name in directory.running(["proxy"])}
-        edges.update(list(_entrances(signals, edges, proxies, self.catalog)))
+        edges.update(list(_calls_from_proxy(signals, edges, proxies, self.catalog)))
         return tuple(sorted(edges, key=lambda edge: (edge.source, edge.target, edge.kind)))
 
 
@@ -117,7 +117,7 @@ def survey(frame: Frame, start: float | None = None) -> tuple[Frame, System]:
     return Surveyor().survey(frame, start=start)
 
 
-def _entrances(
+def _calls_from_proxy(
     signals: Sequence[Signal], edges: set[Edge], proxies: set[str], catalog: Catalog
 ) -> Iterator[Edge]:
     """Yields calls from the one proxy that names no backends to the few services that nobody else calls."""

@@ -42,14 +42,14 @@ def view_of(name: str, labels: Labels, catalog: Catalog, layout: Layout) -> View
         if known and (value := label_value(labels, label)) not in _NO_NAME:
             # Traefik's `service` and an ingress's `exported_namespace` are the subject's, not the reporter's.
             own = {x: v for x, v in labels.items() if x not in _subject_labels(label, labels)}
-            reporter = _speaker(component_of(name, own, (), layout), known)
+            reporter = _exporters_subject(component_of(name, own, (), layout), known)
             return _of_subject(kind, label, value, labels, reporter)
     if known is None or not known.file.exporter:
         return _of_application(name, labels, layout) if APPLICATION in labels else None
     reporter = component_of(name, labels, (), layout)
     if known.entry.host or name.startswith(("kube_", "container_")):
         return None
-    if (subject := _speaker(reporter, known)) == reporter:
+    if (subject := _exporters_subject(reporter, known)) == reporter:
         return None
     addresses = [labels[label] for label in ADDRESS_LABELS if ":" in labels.get(label, "")]
     names = (subject.rpartition("/")[2], *known.file.programs) if namespace_of(labels) else ()
@@ -127,7 +127,7 @@ def in_namespace(value: str, label: str, labels: Labels) -> str:
     return "/".join(filter(None, (labels.get("cluster"), namespace, name)))
 
 
-def _speaker(reporter: str, known: Known) -> str:
+def _exporters_subject(reporter: str, known: Known) -> str:
     """What an exporter speaks for: `postgres/db1:9187` for `postgres-exporter/db1:9187`."""
     if "exporter" not in reporter.lower() or not known.file.exporter:
         return reporter

@@ -7,7 +7,7 @@ import pytest
 
 from grafana_dashboards.files import INCIDENTS_UID
 from plugin.demo.harness.servers import BackfillSeries
-from plugin.publish.grafana.incident_summary import Story
+from plugin.publish.grafana.incident_view import IncidentView
 from plugin.publish.grafana.series import IncidentSeries
 from plugin.system.model import Change
 from plugin.workflows.analyze.report import Diagnosis
@@ -33,10 +33,12 @@ FOUND = {
 def scrapes():
     """An incident whose suspect changes and which ends after a restart, and an hour later a second one."""
     url = "https://f.example/incidents/old"
-    first = Story(OLD, "Slow", T0, None, spreading("web", "cache", "eu/shop/queue", **GUESSED), T0 + 10, url)
-    revised = Story(OLD, 'Slow, "Down"', T0, None, spreading(ODD, "web", **FOUND), T0 + 100, url)
-    ended = Story(OLD, revised.title, T0, T0 + 300, revised.report, T0 + 100, url)
-    unanalysed = Story(NEW, "Full", T0 + 3600)
+    first = IncidentView(
+        OLD, "Slow", T0, None, spreading("web", "cache", "eu/shop/queue", **GUESSED), T0 + 10, url
+    )
+    revised = IncidentView(OLD, 'Slow, "Down"', T0, None, spreading(ODD, "web", **FOUND), T0 + 100, url)
+    ended = IncidentView(OLD, revised.title, T0, T0 + 300, revised.report, T0 + 100, url)
+    unanalysed = IncidentView(NEW, "Full", T0 + 3600)
     points = defaultdict(dict)
     for story, pod, start, end in (
         (first, "a", 15, 100),

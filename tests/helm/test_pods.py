@@ -8,7 +8,7 @@ import psutil
 import pytest
 import requests
 
-from plugin.compute.dask import Job
+from plugin.compute.dask import DaskJob
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import ALERT, running_shop
@@ -106,6 +106,6 @@ def test_the_dask_pods_pass_their_probes_and_run_a_job(image):
             wait_for(lambda pod=pod: pod.passes("readinessProbe") and pod.passes("livenessProbe"), "Dask")
             assert requests.get(f"{pod.url('http')}/metrics", timeout=30).status_code == 404
         wait_for(lambda: "Registered to" in worker.log, "the worker")
-        job, failures = Job(f"tcp://{scheduler.address}:8786", abs, [-1, -2]), []
+        job, failures = DaskJob(f"tcp://{scheduler.address}:8786", abs, [-1, -2]), []
         job.run(failures.append)
         assert (failures, job.results) == ([""], {0: 1, 1: 2})

@@ -41,7 +41,7 @@ _ROUND_SECONDS = 5.0
 
 
 @dataclass
-class _Record:
+class _AlertHistory:
     """When one alert fired and was posted, as far as one replica shows."""
 
     starts: deque[float] = field(default_factory=lambda: deque(maxlen=FLAPS))
@@ -82,7 +82,7 @@ class Enricher:
         self._replica, self._annotate, self._metrics = replica, annotate, metrics
         self._max_reposts, self._dry_run, self._clock = max_reposts, dry_run, clock
         self._on_enriched, self._on_flapping = on_enriched, on_flapping
-        self._records: dict[str, _Record] = {}
+        self._records: dict[str, _AlertHistory] = {}
         self._present: frozenset[str] = frozenset()
 
     def enrich(self, listed: Sequence[Alert]) -> bool:
@@ -132,8 +132,8 @@ class Enricher:
             record.lives.append(now - record.starts[-1])
             record.gone_at = now
         for key in self._present - before:
-            known = self._records.get(key, _Record())
-            self._records[key] = _Record(known.starts, known.lives)
+            known = self._records.get(key, _AlertHistory())
+            self._records[key] = _AlertHistory(known.starts, known.lives)
             known.starts.append(now)
         for key in self._records.keys() - self._present:
             if now - self._records[key].gone_at > FLAP_WINDOW:

@@ -17,7 +17,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator
 
 from connectors.grafana import Annotation, Grafana
-from plugin.publish.grafana.incident_summary import plain
+from plugin.publish.grafana.incident_view import plain
 from plugin.store.database import Store, StoreError
 from plugin.store.documents import parse_or_skip
 from plugin.workflows.analyze.report import Record
@@ -50,7 +50,7 @@ class Region(Record):
         return tuple(plain(line, _LONGEST_LINE) for line in lines[:_MOST_LINES]) or ("Foreshock",)
 
 
-class _Wanted(Record):
+class _WantedRegions(Record):
     """The regions that Grafana should have for one key, as they are stored."""
 
     schema_version: Literal[1] = Field(default=1, alias="schema")
@@ -90,7 +90,7 @@ class AnnotationPublisher:
         self._dry_run, self._clock = dry_run, clock
         self._lock = threading.Lock()
         self._wanted = {} if dry_run else _stored(store)
-        self._sent: dict[str, tuple[_Wanted, float]] = {}
+        self._sent: dict[str, tuple[_WantedRegions, float]] = {}
         self._tried: dict[str, float] = {}
         self._dashboard_missing = False
 
@@ -113,7 +113,7 @@ class AnnotationPublisher:
             times = [at for region in regions for at in (region.start, region.end)]
             times += before.span if before else ()
             span = (min(times), max(times))
-            self._keep(key, _Wanted(regions=tuple(regions), span=span, changed_at=self._clock()))
+            self._keep(key, _WantedRegions(regions=tuple(regions), span=span, changed_at=self._clock()))
         if self._dry_run and not before:
             log.info("Dry run: would annotate %s with %r.", self._grafana.endpoint, regions[0].lines[0])
 
@@ -153,10 +153,10 @@ class AnnotationPublisher:
                 if max(wanted.changed_at, wanted.restored_for) < created and not self._is_unsent(key, wanted):
                     self._keep(key, wanted.as_lost(created))
 
-    def _is_unsent(self, key: str, wanted: _Wanted) -> bool:
+    def _is_unsent(self, key: str, wanted: _WantedRegions) -> bool:
         return not (self._dry_run or wanted.confirmed or self._sent.get(key, (None,))[0] is wanted)
 
-    def _due(self) -> list[tuple[str, _Wanted]]:
+    def _due(self) -> list[tuple[str, _WantedRegions]]:
         confirm_before = self._clock() - CONFIRM_SECONDS
         with self._lock:
             due = [
@@ -167,7 +167,7 @@ class AnnotationPublisher:
             ]
         return sorted(due, key=lambda item: (self._tried.get(item[0], 0.0), -item[1].changed_at))
 
-    def _write(self, key: str, wanted: _Wanted, *, create: bool) -> None:
+    def _write(self, key: str, wanted: _WantedRegions, *, create: bool) -> None:
         mark = f"<!-- {TAG} {hashlib.sha256(key.encode(errors='replace')).hexdigest()[:16]} "
         found = self._grafana.find([TAG], wanted.span[0] - 1, wanted.span[1] + 1)
         surplus = sorted((one for one in found if mark in one.text), key=lambda one: one.id)
@@ -188,7 +188,7 @@ class AnnotationPublisher:
         for annotation in surplus:
             self._grafana.delete(annotation.id)
 
-    def _keep(self, key: str, wanted: _Wanted) -> None:
+    def _keep(self, key: str, wanted: _WantedRegions) -> None:
         self._wanted[key] = wanted
         if not self._dry_run:
             try:
@@ -215,11 +215,11 @@ def missing_dashboard_note(grafana: Grafana, uid: str) -> str:
     )
 
 
-def _stored(store: Store) -> dict[str, _Wanted]:
+def _stored(store: Store) -> dict[str, _WantedRegions]:
     return {
         key: wanted
         for key, body in store.all(_KIND).items()
-        if (wanted := parse_or_skip(_Wanted, body, f"The stored annotation of {key}"))
+        if (wanted := parse_or_skip(_WantedRegions, body, f"The stored annotation of {key}"))
     }
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from plugin.publish.grafana.incident_summary import Story, plain
+from plugin.publish.grafana.incident_view import IncidentView, plain
 from plugin.render.incident.headline import has_changed
 from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect
 
@@ -43,34 +43,34 @@ _Sample = tuple[str, tuple[str, ...], float]
 
 
 class IncidentSeries(Collector):
-    def __init__(self, stories: Callable[[], Sequence[Story]]) -> None:
-        self._stories = stories
+    def __init__(self, views: Callable[[], Sequence[IncidentView]]) -> None:
+        self._views = views
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         families = {
             name: GaugeMetricFamily(f"foreshock_incident_{name}", text, labels=("incident", *labels))
             for name, (labels, text) in _FAMILIES.items()
         }
-        stories = sorted(self._stories(), key=lambda story: (story.ended_at is not None, -story.started_at))
-        for story in stories[:MOST_INCIDENTS]:
+        views = sorted(self._views(), key=lambda view: (view.ended_at is not None, -view.started_at))
+        for view in views[:MOST_INCIDENTS]:
             # Names that were shortened may coincide, and a repeated series is an error to Prometheus.
-            samples = {(name, labels): value for name, labels, value in _samples(story)}
+            samples = {(name, labels): value for name, labels, value in _samples(view)}
             for (name, labels), value in samples.items():
-                families[name].add_metric((story.id, *labels), value)
+                families[name].add_metric((view.id, *labels), value)
         yield from families.values()
 
 
-def _samples(story: Story) -> Iterator[_Sample]:
-    report, as_of = story.report, story.analysed_at or story.started_at
-    yield "started_timestamp_seconds", (), story.started_at
-    if story.ended_at is not None:
-        yield "ended_timestamp_seconds", (), story.ended_at
+def _samples(view: IncidentView) -> Iterator[_Sample]:
+    report, as_of = view.report, view.analysed_at or view.started_at
+    yield "started_timestamp_seconds", (), view.started_at
+    if view.ended_at is not None:
+        yield "ended_timestamp_seconds", (), view.ended_at
     suspects = list(filter(has_changed, report.suspects))[:MOST_SUSPECTS] if report else []
     blamed = [
         s for s in suspects if report and report.verdict != "none" and s.component not in report.recovered
     ]
     verdict, first = report.verdict if report else "pending", plain(blamed[0].component) if blamed else ""
-    yield "info", (plain(story.title), verdict, first, story.url), as_of
+    yield "info", (plain(view.title), verdict, first, view.url), as_of
     if report is None:
         return
     for rank, suspect in enumerate(suspects, 1):
@@ -80,9 +80,9 @@ def _samples(story: Story) -> Iterator[_Sample]:
         yield "suspect", (str(rank), name, f"{_change(series)}{mended}"), as_of
         yield "suspect_score", (name,), suspect.score
         yield "suspect_onset_timestamp_seconds", (name,), onset
-    for query, caption in list(_signals(story, report, suspects).items())[:MOST_SIGNALS]:
+    for query, caption in list(_signals(view, report, suspects).items())[:MOST_SIGNALS]:
         yield "signal", (caption, query), as_of
-    for (cause, effect), kind in list(_edges(story, report).items())[:MOST_EDGES]:
+    for (cause, effect), kind in list(_edges(view, report).items())[:MOST_EDGES]:
         yield (
             "edge",
             (cause, effect, kind, hashlib.sha256(f"{cause}\n{effect}".encode()).hexdigest()[:12]),
@@ -113,7 +113,7 @@ def _change(series: SeriesEvidence) -> str:
     return f"{plain(series.label or series.id)} {series.change}"
 
 
-def _signals(story: Story, report: Report, suspects: Sequence[Suspect]) -> dict[str, str]:
+def _signals(view: IncidentView, report: Report, suspects: Sequence[Suspect]) -> dict[str, str]:
     """Captions by query. The dashboard sorts by caption, and reads one up to its first double quote."""
     chosen = [
         (f"{rank}.", series)
@@ -127,11 +127,11 @@ def _signals(story: Story, report: Report, suspects: Sequence[Suspect]) -> dict[
         encoded = series.query.encode(errors="replace")
         if 0 < len(encoded) <= LONGEST_QUERY_BYTES:
             unit = f" ({plain(series.unit)})" if series.unit else ""
-            captions.setdefault(encoded.decode(), f"{prefix} {story.name(series.id)}{unit}".replace('"', "'"))
+            captions.setdefault(encoded.decode(), f"{prefix} {view.name(series.id)}{unit}".replace('"', "'"))
     return captions
 
 
-def _edges(story: Story, report: Report) -> dict[tuple[str, str], str]:
+def _edges(view: IncidentView, report: Report) -> dict[tuple[str, str], str]:
     """T-RCA's edges, then the order within clusters. Only among the signals that the report describes."""
     found = [(cause, effect, "causal") for cause, effect in report.trca.edges]
     found += (
@@ -142,6 +142,6 @@ def _edges(story: Story, report: Report) -> dict[tuple[str, str], str]:
     )
     edges: dict[tuple[str, str], str] = {}
     for cause, effect, kind in found:
-        if {cause, effect} <= story.evidence.keys() and story.name(cause) != story.name(effect):
-            edges.setdefault((story.name(cause), story.name(effect)), kind)
+        if {cause, effect} <= view.evidence.keys() and view.name(cause) != view.name(effect):
+            edges.setdefault((view.name(cause), view.name(effect)), kind)
     return edges

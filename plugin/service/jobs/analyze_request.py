@@ -9,7 +9,7 @@ from plugin.config import Settings
 from plugin.incidents.model import Incident, incident_id
 from plugin.incidents.posted_changes import PostedChanges
 from plugin.incidents.repository import IncidentRepository
-from plugin.incidents.similar import alike, seen_before
+from plugin.incidents.similar import seen_before, similar_precedents
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus.source import observe_prometheus
 from plugin.signals.prometheus.watcher import Watcher
@@ -46,7 +46,7 @@ class RequestedAnalyses:
             self._one_at_a_time.release()
 
         def with_report(incident: Incident) -> Incident:
-            earlier = alike(incident, report, self._incidents.precedents())
+            earlier = similar_precedents(incident, report, self._incidents.precedents())
             return incident.analysed(report, self._prometheus.now()).reminded_of(seen_before(earlier))
 
         name = incident_id(start, f"{end} {alert}")

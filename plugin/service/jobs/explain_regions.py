@@ -15,7 +15,7 @@ from alert_rules.backtest import Span
 from connectors.errors import ForbiddenError, InputError, RejectedError, TooExpensiveError
 from connectors.grafana import Annotation, Grafana
 from connectors.times import format_duration
-from plugin.publish.grafana.incident_summary import plain
+from plugin.publish.grafana.incident_view import plain
 from plugin.render.explanation.text import backtest_lines, cautions, headline
 from plugin.store.database import StoreError
 from plugin.workflows.explain.report import Explanation

@@ -11,7 +11,7 @@ from plugin.config import Settings
 from plugin.incidents.model import Incident
 from plugin.incidents.repository import IncidentRepository
 from plugin.publish.grafana.annotations import AnnotationPublisher
-from plugin.publish.grafana.incident_summary import Story
+from plugin.publish.grafana.incident_view import IncidentView
 from plugin.publish.grafana.regions import incident_regions
 from plugin.publish.grafana.series import IncidentSeries
 from plugin.publish.links import dashboard_url, incident_url, people_can_open
@@ -46,12 +46,12 @@ class GrafanaFeed:
         self.client: Grafana | None = None
         self.annotations: AnnotationPublisher | None = None
         self._unfinished = self._recent_ids()
-        self._stories: dict[str, Story] = {}
+        self._views: dict[str, IncidentView] = {}
         self._public_root = ""
         self._survey_due = self._retry_at = self._pause = 0.0
         self._failure: ServerError | None = None
 
-        metrics.registry.register(IncidentSeries(lambda: list(self._stories.values())))
+        metrics.registry.register(IncidentSeries(lambda: list(self._views.values())))
         tasks.every("incident_views", 1, self.follow_incidents)
         if settings.grafana.url:
             self.client = Grafana(settings.grafana.endpoint(), settings.grafana.org_id)
@@ -67,7 +67,7 @@ class GrafanaFeed:
 
     def reload(self, leading: bool) -> None:
         """Starts again from the store, when the lead has changed hands. Raises StoreError."""
-        self._unfinished, self._stories = self._recent_ids(), {}
+        self._unfinished, self._views = self._recent_ids(), {}
         if self.annotations:
             self.annotations.reload(leading)
 
@@ -88,18 +88,18 @@ class GrafanaFeed:
         for name in sorted(self._unfinished - still_open):
             if (incident := self._incidents.get(name, follow_merges=False)) and incident.origin == "alerts":
                 incidents[name] = incident
-        stories = {name: self._story(incident) for name, incident in incidents.items()}
+        views = {name: self._view(incident) for name, incident in incidents.items()}
         if self.annotations:
-            for name, story in stories.items():
+            for name, view in views.items():
                 # A merged incident keeps its series, for the links that were sent, but no region of its own.
-                regions = [] if incidents[name].merged_into else incident_regions(story, now)
+                regions = [] if incidents[name].merged_into else incident_regions(view, now)
                 self.annotations.put(f"incident/{name}", regions)
         self._unfinished = still_open
         since = now - self._settings.incidents.close_after - LINGER_SECONDS
-        self._stories = {
-            name: story
-            for name, story in (self._stories | stories).items()
-            if name in still_open or (story.ended_at or 0.0) > since
+        self._views = {
+            name: view
+            for name, view in (self._views | views).items()
+            if name in still_open or (view.ended_at or 0.0) > since
         }
 
     def publish(self) -> None:
@@ -134,8 +134,8 @@ class GrafanaFeed:
         ended = self._incidents.summaries(_CATCH_UP_INCIDENTS, is_open=False, active_since=since)
         return {incident.id for incident in self._incidents.open()} | {summary.id for summary in ended}
 
-    def _story(self, incident: Incident) -> Story:
-        return Story(
+    def _view(self, incident: Incident) -> IncidentView:
+        return IncidentView(
             id=incident.id,
             title=incident.title,
             started_at=incident.started_at,

@@ -28,7 +28,7 @@ _LEAST_FREE, _MOST_FREE = 0.5, 0.95
 _BUDGET_PAUSE = 1.0
 
 
-class Past(Protocol):
+class ReviewSource(Protocol):
     """A source of past alerts, and of the signals around each."""
 
     now: float
@@ -42,7 +42,7 @@ class Past(Protocol):
     def close(self) -> None: ...
 
 
-class ServerPast:
+class ServerReviewSource:
     def __init__(self, url: str, settings: Settings, progress: Callable[[str], None]) -> None:
         self._settings, self._progress = settings, progress
         self._prometheus = prometheus = connect_prometheus(settings, url)
@@ -86,7 +86,7 @@ class ServerPast:
             self._costliest = max(self._costliest, prometheus.spent.samples - before)
 
 
-class FilesPast:
+class FileReviewSource:
     def __init__(self, paths: Sequence[str], settings: Settings, caution: Callable[[str], None]) -> None:
         self._settings, self._caution = settings, caution
         self._documents = load_documents(paths, settings)
@@ -122,7 +122,7 @@ def window_of(alerts: Sequence[Alert], now: float) -> tuple[float, float]:
     return min(alert.starts_at for alert in alerts), min(notified, ended, now)
 
 
-def latest_firing(past: Past, name: str, look_back: float) -> Alert:
+def latest_firing(past: ReviewSource, name: str, look_back: float) -> Alert:
     """Returns the first alert of that rule's latest firing. Raises InputError if there is none."""
     alerts = past.alerts(past.now - look_back, past.now, [Matcher("alertname", "=", name)]).alerts
     if not alerts:

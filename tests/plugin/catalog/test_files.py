@@ -22,7 +22,7 @@ MARK = "<!-- The rest is generated from the catalogue. -->\n"
 @pytest.fixture(scope="module")
 def books():
     """Our files, read as strictly as a user's."""
-    return {Path(book.name).stem: book for book in loading.read_books([str(loading.FOLDER)])}
+    return {Path(book.name).stem: book for book in loading.read_user_files([str(loading.FOLDER)])}
 
 
 def own(tmp_path, *texts):

@@ -9,6 +9,8 @@ import typer
 from typer.testing import CliRunner
 
 from connectors.errors import InputError
+from connectors.frame import Signal
+from plugin.catalog import load
 from plugin.cli.signals import signals
 from plugin.config import Settings
 from plugin.service.checks import run_checks
@@ -212,3 +214,8 @@ def test_check_lists_known_exporters_and_the_busiest_unknown_metrics(server, tmp
     known, _, unknown = (f.text for f in run_checks(settings, lambda _: None) if f.subject == "Catalogue")
     assert "of postgresql, " in known
     assert "2 metrics, the busiest first: doodads, widgets_made." in unknown
+
+
+def test_restarts_counted_from_a_files_column_are_known_whatever_the_signals_id():
+    signal = Signal("Booted / host 1", "node_boot_time_seconds", {}, "", "expression", window=120)
+    assert load().meaning(signal).topic == "restarts"

@@ -1,5 +1,5 @@
 from plugin.incidents.analysis import analysis_of
-from plugin.incidents.similar import MOST_PRIOR, alike, precedent_of, priors_from
+from plugin.incidents.similar import MOST_PRIOR, precedent_of, priors_from, similar_precedents
 from plugin.publish.alertmanager.annotations import annotations_of
 from tests.support.incidents import T0, incident, report
 from tests.support.observations import Shop
@@ -23,7 +23,7 @@ def locks():
 def test_only_earlier_incidents_with_the_same_picture_are_alike():
     precedents = [past(1, report("db", "web")), past(2, locks()), past(3, report("cache", "web"))]
     precedents += [past(4, report("db")), past(5, report(verdict="none")), past(40, report("db", "web"))]
-    assert [one.id for one in alike(TODAY, report("db", "web"), precedents)] == ["day4", "day1"]
+    assert [one.id for one in similar_precedents(TODAY, report("db", "web"), precedents)] == ["day4", "day1"]
 
 
 def test_answers_count_within_a_bound_and_a_careless_one_is_outvoted():

@@ -1,4 +1,4 @@
-from plugin.publish.grafana.incident_summary import Story
+from plugin.publish.grafana.incident_view import IncidentView
 from plugin.publish.grafana.regions import MOST_REGIONS, incident_regions
 from plugin.system.model import Change
 from plugin.workflows.analyze.report import Cluster, Diagnosis
@@ -10,7 +10,7 @@ NOW = T0 + 190
 
 
 def regions(report, now=NOW, **fields):
-    return incident_regions(Story("id", "CheckoutSlow", T0 + 40, report=report, **fields), now)
+    return incident_regions(IncidentView("id", "CheckoutSlow", T0 + 40, report=report, **fields), now)
 
 
 def cluster(*series, **fields):

@@ -11,7 +11,7 @@ _LONGEST_NAME = 100
 
 
 @dataclass(frozen=True)
-class Story:
+class IncidentView:
     """The part of an incident that Grafana's series and annotations are made from."""
 
     id: str
