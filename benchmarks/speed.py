@@ -9,9 +9,9 @@ from plugin.demo.harness.programs import MissingProgramError
 
 # The benchmarks are imported late: each process of the fetching race imports this module, and is weighed.
 def _kernels() -> Iterator[SpeedRow]:
-    from benchmarks import cov_speed, dtw_speed, pcmci_speed, reward_speed
+    from benchmarks import cov_speed, dtw_speed, pcmci_speed, reward_speed, state_space_speed
 
-    for benchmark in (pcmci_speed, dtw_speed, reward_speed, cov_speed):
+    for benchmark in (pcmci_speed, dtw_speed, state_space_speed, reward_speed, cov_speed):
         yield from benchmark.measure()
 
 
