@@ -27,27 +27,34 @@ def analyze(
         str | None,
         typer.Option(metavar="T", help="When the incident began: Unix seconds, RFC 3339 or now-15m."),
     ] = None,
-    end: Annotated[
-        str | None, typer.Option(metavar="T", help="Its last moment, included. A saved incident knows both.")
-    ] = None,
+    end: Annotated[str | None, typer.Option(metavar="T", help="When the incident ended, inclusive.")] = None,
     alert: Annotated[
         str | None,
         typer.Option(
-            metavar="EXPR", help="The symptom: an alert's name, PromQL or a column. A name needs no times."
+            metavar="EXPR",
+            help="What alerted: an alert's name, a PromQL query or a file's column. It improves the ranking.",
         ),
     ] = None,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[
-        ReportFormat, typer.Option("--format", help="The form of the report.")
-    ] = ReportFormat.TEXT,
+    output: Annotated[ReportFormat, typer.Option("--format", help="The output format.")] = ReportFormat.TEXT,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the incident's data, to analyse offline.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Also save the incident's data, to analyse it again offline."),
     ] = None,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
-    """Name where an incident started. What precedes --start is its history."""
+    """Find the cause of one incident.
+
+    Give --start and --end, or only --alert NAME for the last time that alert fired. The data before --start
+    is the baseline. A file written with --save needs no times.
+
+    \b
+    Examples:
+      foreshock analyze http://prometheus:9090 --alert CheckoutSlow
+      foreshock analyze http://prometheus:9090 --start now-2h --end now-90m
+    """
     from plugin.compute.executor import Compute
     from plugin.workflows.analyze.analysis import analyze as run_analysis
 
@@ -55,7 +62,7 @@ def analyze(
     bounds = _bounds(sources, start, end, alert)
     given = bounds and common.interval(*bounds, settings, sources)
     if save == Path("-"):
-        raise InputError("--save needs the name of a file, since the report takes standard output.")
+        raise InputError("--save needs the name of a file, because the report goes to standard output.")
     with common.showing_progress() as progress:
         if given:
             first, last = given
@@ -108,7 +115,7 @@ def _latest_firing(
 def _bounds(
     sources: list[str], start: str | None, end: str | None, alert: str | None
 ) -> tuple[str, str] | None:
-    """None when the alert's latest firing is meant."""
+    """The incident's start and end as text, or None when the alert's latest firing is meant."""
     if start is not None and end is not None:
         return start, end
     from plugin.workflows.analyze.saved_incident import saved_interval

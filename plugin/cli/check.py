@@ -13,7 +13,11 @@ def check(
     data: common.Data = None,
     config: common.Config = None,
 ) -> None:
-    """Test the settings and connections, and show what would be watched."""
+    """Test the settings and connections before you run `serve`.
+
+    It shows how many signals would be watched, and the load that this puts on Prometheus. It changes nothing.
+    The exit code is 1 if a server failed, and 2 if a setting is wrong.
+    """
     settings = common.settings_from(
         config, common.service_flags(prometheus, alertmanager, grafana, listen, data)
     )

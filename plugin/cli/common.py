@@ -28,28 +28,55 @@ if TYPE_CHECKING:
     from plugin.signals.observation import Observation
 
 Sources = Annotated[
-    list[str], typer.Argument(metavar="SOURCE", help="A Prometheus URL, or files (- is standard input).")
+    list[str],
+    typer.Argument(metavar="SOURCE", help="A Prometheus URL, or files of metrics. - reads standard input."),
 ]
 Start = Annotated[
     str, typer.Option(metavar="T", help="When the incident began: Unix seconds, RFC 3339 or now-15m.")
 ]
-End = Annotated[str, typer.Option(metavar="T", help="Its last moment, included.")]
-Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A YAML file of settings.")]
-GroupBy = Annotated[str | None, typer.Option(metavar="LABEL,…", help="The labels that name a component.")]
+End = Annotated[str, typer.Option(metavar="T", help="When the incident ended, inclusive.")]
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A YAML file of settings. Flags and FORESHOCK_* variables override it."
+    ),
+]
+GroupBy = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LABEL,…", help="Labels that name your services, such as namespace,app. Detected by default."
+    ),
+]
 Rules = Annotated[
-    list[str] | None, typer.Option(metavar="FILE", help="A Prometheus rule file that gives thresholds.")
+    list[str] | None,
+    typer.Option(metavar="FILE", help="A Prometheus rule file to take thresholds from. Repeat for several."),
 ]
 Timezone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="The zone of times without an offset; UTC by default.")
+    str | None,
+    typer.Option(
+        metavar="ZONE",
+        help="The time zone of times that have no offset, such as Europe/Zurich. Default: UTC.",
+    ),
 ]
-PrometheusUrl = Annotated[str | None, typer.Option(metavar="URL", help="Prometheus's URL.")]
+PrometheusUrl = Annotated[
+    str | None, typer.Option(metavar="URL", help="The Prometheus to read, such as http://prometheus:9090.")
+]
 AlertmanagerUrls = Annotated[
-    list[str] | None, typer.Option(metavar="URL", help="An Alertmanager replica; repeat for each.")
+    list[str] | None,
+    typer.Option(metavar="URL", help="The Alertmanager whose alerts get the cause. Repeat for each replica."),
 ]
-GrafanaUrl = Annotated[str | None, typer.Option(metavar="URL", help="Grafana's URL, for annotations.")]
-Listen = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="127.0.0.1:9797 by default.")]
+GrafanaUrl = Annotated[
+    str | None, typer.Option(metavar="URL", help="The Grafana in which to annotate incidents.")
+]
+Listen = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="The address of the web pages and API. Default: 127.0.0.1:9797."),
+]
 Data = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where to keep incidents; ./foreshock-data by default.")
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The folder for incidents, history and models. Default: ./foreshock-data."
+    ),
 ]
 
 EXIT_SERVER_FAILED = 1
@@ -66,7 +93,7 @@ _COMPACT_DATE = re.compile(r"20\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
 
 
 def settings_from(config: Path | None, flags: Mapping[str, object]) -> Settings:
-    """`flags` maps dotted setting names to the flags' values, which are None when not given."""
+    """The loaded settings. `flags` maps dotted setting names to the flags' values, or None if not given."""
     from plugin.config import load_settings
 
     return load_settings(config, {**file_options.given(), **flags})
@@ -121,7 +148,7 @@ def interval(start: str, end: str, settings: Settings, sources: Sequence[str]) -
     first = moment("--start", start, settings, sources)
     last = first if end == start else moment("--end", end, settings, sources)
     if last < first:
-        raise InputError(f"--end ({format_time(last)}) lies before --start ({format_time(first)}).")
+        raise InputError(f"--end ({format_time(last)}) is before --start ({format_time(first)}).")
     return first, last
 
 
@@ -132,6 +159,18 @@ def is_server(source: str) -> bool:
     if _HOST.fullmatch(source) or (_DOMAIN.fullmatch(source) and not _DATA_FILE.fullmatch(source)):
         return len(source) > 255 or not Path(source).exists()
     return False
+
+
+def only_server(sources: Sequence[str]) -> str:
+    """The one URL in `sources`. Raises InputError if anything else is given with it."""
+    if len(sources) > 1:
+        place = next(place for place, source in enumerate(sources, 1) if is_server(source))
+        # Only its place is named, since a URL can hold a password.
+        raise InputError(
+            f"Give either one Prometheus URL or files, not several URLs or both. SOURCE {place} was taken "
+            "for a URL; if it is a file, check that it exists."
+        )
+    return sources[0]
 
 
 def observe(
@@ -145,18 +184,17 @@ def observe(
     progress: Progress,
     screen: bool = False,
 ) -> Observation:
-    """Files are read whole. A server is asked for `start` to `end`, with history back to `since`."""
+    """The sources' signals: whole files, or a server's `start` to `end` with history back to `since`."""
     if not any(map(is_server, sources)):
         from plugin.workflows.analyze.saved_incident import observe_files_or_saved
 
         progress("Reading")
         return observe_files_or_saved(sources, settings, start=start, end=end, alert=alert, caution=note)
-    if len(sources) > 1:
-        raise InputError("Give either one Prometheus URL, or files that exist; one SOURCE here is no file.")
+    url = only_server(sources)
     from plugin.signals.prometheus.source import observe_server
 
     return observe_server(
-        sources[0], settings, start=start, end=end, alert=alert, since=since, progress=progress, screen=screen
+        url, settings, start=start, end=end, alert=alert, since=since, progress=progress, screen=screen
     )
 
 

@@ -19,10 +19,16 @@ if TYPE_CHECKING:
 def dashboards(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="DIR", help="Write them here, with a provisioning file and alerting rules."),
+        typer.Argument(
+            metavar="DIR", help="The folder for the dashboards, a provisioning file and alerting rules."
+        ),
     ] = None,
-    upload: Annotated[bool, typer.Option("--upload", help="Upload them to the configured Grafana.")] = False,
-    grafana: Annotated[str | None, typer.Option(metavar="URL", help="Upload them to this Grafana.")] = None,
+    upload: Annotated[
+        bool, typer.Option("--upload", help="Upload the dashboards to the Grafana in the settings.")
+    ] = False,
+    grafana: Annotated[
+        str | None, typer.Option(metavar="URL", help="Upload the dashboards to this Grafana.")
+    ] = None,
     config: Config = None,
 ) -> None:
     """Write the Grafana dashboards to a folder, or upload them."""
@@ -76,6 +82,6 @@ def _upload(settings: Settings) -> None:
             if "provisioned" not in str(error):
                 raise
             raise RejectedError(
-                f"{client.endpoint} provisions {uid} from a file; renew it with `foreshock dashboards DIR`."
+                f"{client.endpoint} provisions {uid} from a file; update it with `foreshock dashboards DIR`."
             ) from None
         result(f"{client.endpoint.url}/d/{uid}")

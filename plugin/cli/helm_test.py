@@ -57,15 +57,15 @@ def _scraped(settings: Settings, metrics: str) -> Outcome:
     ):
         return True, "Prometheus scrapes it."
     return False, (
-        "Prometheus does not scrape it. Give serviceMonitor.labels what Prometheus selects, such as "
-        "`release: kube-prometheus-stack`, and let Prometheus through networkPolicy.from."
+        "Prometheus does not scrape it. Set serviceMonitor.labels to what Prometheus selects, such as "
+        "`release: kube-prometheus-stack`, and allow Prometheus in networkPolicy.from."
     )
 
 
 def _replicas(settings: Settings, status: Any) -> Iterator[Outcome]:
     found = {one.url: one for url in settings.alertmanager.urls for one in replica_endpoints(settings, url)}
     if not found:
-        yield True, "No Alertmanager is set, so no page is enriched."
+        yield True, "No Alertmanager is set, so pages get no cause."
     peers = 0
     for url, endpoint in found.items():
         if url in status["alertmanagers"]:
@@ -80,9 +80,9 @@ def _replicas(settings: Settings, status: Any) -> Iterator[Outcome]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("url", help="the service's")
-    parser.add_argument("--config", type=Path, help="the service's")
-    parser.add_argument("--wait", type=float, default=_WAIT_SECONDS, help="seconds until a failure is final")
+    parser.add_argument("url", help="the service's URL")
+    parser.add_argument("--config", type=Path, help="the service's settings file")
+    parser.add_argument("--wait", type=float, default=_WAIT_SECONDS, help="seconds to keep retrying")
     arguments = parser.parse_args(argv)
     give_up = time.monotonic() + arguments.wait
     try:

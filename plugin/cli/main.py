@@ -1,5 +1,6 @@
 """The `foreshock` command."""
 
+import inspect
 import io
 import logging
 import sys
@@ -25,7 +26,8 @@ from plugin.cli.signals import signals
 from plugin.compute.libraries import avoid_huge_pages, limit_threads, place_kernel_cache
 
 app = typer.Typer(
-    help="Names where an incident started, from Prometheus metrics.",
+    help="Finds the cause of an alert in your Prometheus metrics, and adds it to the page.",
+    epilog="To try it on last week's alerts, which only reads: foreshock review http://prometheus:9090",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -34,7 +36,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (analyze, review, explain, predict, label, serve, check, signals, dashboards, migrate, demo):
-    app.command()(with_file_options(_command))
+    # Without short_help, the list of commands cuts each summary off at the edge of the screen.
+    _summary = inspect.cleandoc(_command.__doc__ or "").partition("\n\n")[0]
+    app.command(short_help=_summary)(with_file_options(_command))
 
 
 def _print_version(wanted: bool) -> None:

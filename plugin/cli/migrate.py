@@ -8,9 +8,10 @@ from plugin.wording.counts import counted
 
 
 def migrate(data: common.Data = None, config: common.Config = None) -> None:
-    """Copy a data folder into PostgreSQL, at database.url.
+    """Copy a data folder (SQLite) into PostgreSQL.
 
-    The folder stays as it is, and nothing that the database already holds is replaced.
+    Name the database in the setting database.url. The folder is not changed, and records that the database
+    already has are kept.
     """
     settings = common.settings_from(config, {"data": data})
     if not settings.database.secret:
@@ -29,4 +30,6 @@ def migrate(data: common.Data = None, config: common.Config = None) -> None:
     if transfer.already_there:
         common.result(f"Kept {counted(transfer.already_there, 'record')} that the database already had.")
     if transfer.folder_in_use:
-        common.note(f"A Foreshock is using {settings.data}. What it stores from now on is not copied.")
+        common.note(
+            f"Foreshock is still running on {settings.data}. Whatever it stores from now on is not copied."
+        )

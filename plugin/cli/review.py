@@ -26,23 +26,33 @@ def review(
     sources: common.Sources,
     start: Annotated[
         str | None,
-        typer.Option(metavar="T", help="Unix seconds, RFC 3339 or now-30d; by default a week before --end."),
+        typer.Option(
+            metavar="T",
+            help="Start of the period: Unix seconds, RFC 3339 or now-30d. Default: a week before --end.",
+        ),
     ] = None,
     end: Annotated[
-        str | None, typer.Option(metavar="T", help="By default now, or the last time in the files.")
+        str | None,
+        typer.Option(metavar="T", help="End of the period. Default: now, or the last time in the files."),
     ] = None,
     limit: Annotated[
         int, typer.Option(metavar="N", min=1, help="Analyse only the newest N incidents.")
     ] = 200,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[
-        ReportFormat, typer.Option("--format", help="The form of the review.")
-    ] = ReportFormat.TEXT,
+    output: Annotated[ReportFormat, typer.Option("--format", help="The output format.")] = ReportFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
-    """List every past incident with its cause, by default of the last week."""
+    """List last week's incidents, each with its cause.
+
+    It finds past alerts in the ALERTS series, and shows what the first page of each would have said. It only
+    reads. Give --start and --end for another period.
+
+    \b
+    Example:
+      foreshock review http://prometheus:9090 --format html > review.html
+    """
     from plugin.compute.executor import Compute
     from plugin.incidents.review import review as run_review
 
@@ -61,7 +71,7 @@ def review(
             last = past.now if last is None else min(last, past.now)
             first = last - _WEEK if first is None else first
             if first > last:
-                raise InputError(f"--start ({format_time(first)}) lies after the end ({format_time(last)}).")
+                raise InputError(f"--start ({format_time(first)}) is after the end ({format_time(last)}).")
             mapper = Compute(settings.compute.scheduler).map
             found = run_review(
                 past, first, last, settings, limit=limit, on_incident=on_incident, mapper=mapper
@@ -77,9 +87,7 @@ def open_past(sources: list[str], settings: Settings, progress: Progress) -> Rev
     if not any(map(common.is_server, sources)):
         progress("Reading")
         return FileReviewSource(sources, settings, common.note)
-    if len(sources) > 1:
-        raise InputError("Give either one Prometheus URL, or files that exist; one SOURCE here is no file.")
-    return ServerReviewSource(sources[0], settings, progress)
+    return ServerReviewSource(common.only_server(sources), settings, progress)
 
 
 def _rendered(found: Review, output: ReportFormat) -> str:

@@ -18,10 +18,20 @@ def serve(
     grafana: common.GrafanaUrl = None,
     listen: common.Listen = None,
     data: common.Data = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Do everything but write to a server.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Analyse alerts, but write nothing to Alertmanager or Grafana.")
+    ] = False,
     config: common.Config = None,
 ) -> None:
-    """Watch Prometheus, and add the cause to each alert."""
+    """Run the service, which adds the cause to each alert.
+
+    It also proposes alerting rules, gives early warnings and serves a web page for each incident.
+
+    \b
+    Example:
+      foreshock serve --prometheus http://prometheus:9090 \\
+                      --alertmanager http://alertmanager:9093
+    """
     flags = common.service_flags(prometheus, alertmanager, grafana, listen, data)
     settings = common.settings_from(config, {**flags, "dry_run": dry_run or None})
     handler = logging.StreamHandler()
@@ -35,7 +45,7 @@ def serve(
 
 
 def _leave_hung_work_behind() -> None:
-    """Everything is saved by now, but Python would wait at exit for each task that hangs on a server."""
+    """Exits at once if a task hangs on a server. All is saved by now, but Python would wait for it."""
     deadline = time.monotonic() + 1
     for thread in threading.enumerate():
         if not thread.daemon and thread is not threading.current_thread():
@@ -46,7 +56,7 @@ def _leave_hung_work_behind() -> None:
 
 
 class _OneLine(logging.Formatter):
-    """A label with a line break in it must not forge a line of the log."""
+    """Keeps each message on one line, so that a label with a line break cannot forge a log line."""
 
     converter = staticmethod(time.gmtime)
 

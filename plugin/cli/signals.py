@@ -16,18 +16,26 @@ def signals(
     sources: common.Sources,
     match: Annotated[
         str | None,
-        typer.Option(metavar="SELECTOR", help='Only these signals: pg_.* or {job="api"}, or both together.'),
+        typer.Option(
+            metavar="SELECTOR",
+            help='Show only matching signals, such as pg_.*, {job="api"} or pg_.*{job="db"}.',
+        ),
     ] = None,
     at: Annotated[
-        str | None, typer.Option(metavar="T", help="When to look at a server; now by default.")
+        str | None,
+        typer.Option(metavar="T", help="Show a server's signals as they were at this time. Default: now."),
     ] = None,
     group_by: common.GroupBy = None,
     rules: common.Rules = None,
-    output: Annotated[ListFormat, typer.Option("--format", help="The form of the list.")] = ListFormat.TEXT,
+    output: Annotated[ListFormat, typer.Option("--format", help="The output format.")] = ListFormat.TEXT,
     timezone: common.Timezone = None,
     config: common.Config = None,
 ) -> None:
-    """Show what is watched, what each signal is taken for, and why."""
+    """Show which metrics are watched, and what each one means.
+
+    Signals are listed by component. Each heading ends with where its meaning came from, in brackets. To
+    correct a meaning, describe the metric in a file and name that in the setting signals.catalog.
+    """
     from plugin.config.signals import exclusion
     from plugin.render import signal_list
 

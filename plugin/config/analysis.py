@@ -9,25 +9,26 @@ from plugin.config.base import Section
 
 
 class AnalysisSettings(Section):
-    """How an incident is analysed."""
+    """Options of the methods [T-RCA](t-rca.md) and [SAC-DTW](sac-dtw.md). They rarely need changing."""
 
     engine: Literal["pruned", "full", "tigramite"] = "pruned"
-    """What learns the causal graph: our PCMCI with pruning, the paper's PCMCI in full, or tigramite's."""
+    """How the causal graph is learnt: `pruned` is PCMCI with fewer tests, `full` is the paper's PCMCI, and
+    `tigramite` runs that library."""
     lag: int = Field(default=1, ge=1, le=31)
     """The longest delay between a cause and its effect in the causal graph, in steps."""
     alpha: float = Field(default=0.01, gt=0, lt=1)
     """The significance level of the causal graph's edges."""
     threshold_quantile: float | None = Field(default=None, gt=0, lt=1)
-    """Makes this quantile of history and incident together the causal graph's threshold, as in T-RCA's
-    paper. By default a threshold lies three robust deviations from the median of history."""
+    """Sets each threshold in the causal graph to this quantile of the signal, over history and incident
+    together, as T-RCA's paper does. By default it is three robust deviations from the median of history."""
     cluster_fit: Literal["grid", "statsmodels"] = "grid"
-    """How SAC-DTW fits its state-space model."""
+    """How SAC-DTW fits its state-space model: `grid` or `statsmodels`."""
     cluster_estimator: Literal["filter", "smoother"] = "filter"
-    """What gives SAC-DTW the value that it expects of a signal."""
+    """How SAC-DTW estimates a signal's expected value: `filter` or `smoother`."""
     cluster_states: Literal["graded", "thresholds", "hmm", "hmmlearn"] = "graded"
-    """How SAC-DTW turns residuals into states."""
+    """How SAC-DTW turns residuals into states: `graded`, `thresholds`, `hmm` or `hmmlearn`."""
     cluster_band: int = Field(default=0, ge=0, le=100)
-    """Steps by which SAC-DTW may warp time. Lags no longer than this are hidden."""
+    """How many steps SAC-DTW may warp time. It cannot see lags of this length or shorter."""
 
     @field_validator("cluster_states")
     @classmethod

@@ -12,11 +12,12 @@ class ApiSettings(Section):
     """Access to Foreshock's own API and pages."""
 
     token: SecretStr = SecretStr("")
-    """Guards all but health and metrics. Send it as a Bearer token, or as the password of any user."""
+    """Required for every route except health and metrics. Send it as a Bearer token, or as the basic-auth
+    password with any user name."""
     token_file: FilePath | None = None
     """A file that holds the token."""
     allow_unauthenticated: bool = False
-    """Listen beyond loopback without a token, for example behind an authenticating proxy."""
+    """Allows a `listen` address other than loopback without a token, as behind an authenticating proxy."""
 
     @model_validator(mode="after")
     def _one_token(self) -> Self:

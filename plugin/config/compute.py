@@ -13,8 +13,8 @@ class ComputeSettings(Section):
     """Where heavy work runs."""
 
     scheduler: str = ""
-    """A Dask scheduler, such as `tcp://dask:8786`, whose workers then learn the graph, compare and select
-    signals, and train. It needs the `dask` extra. By default all work is done here."""
+    """A Dask scheduler, such as `tcp://dask:8786`, whose workers then learn the causal graph, compare and
+    select signals, and train models. It needs the `dask` extra. By default Foreshock does this itself."""
 
     @field_validator("scheduler")
     @classmethod

@@ -22,22 +22,24 @@ Matchers = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_
 
 
 class AlertSettings(Section):
-    """Which alerts are analysed and enriched."""
+    """Which alerts are analysed and get a cause."""
 
     matchers: Matchers = ('severity!~"(?i)none|info"',)
-    """Label matchers, all of which an alert must meet. An alert without a severity meets the default."""
+    """Only alerts that match all these label matchers are analysed. The default also matches an alert that
+    has no severity."""
     max_reposts: int = Field(default=120, ge=1)
-    """The most times in an hour that one alert is posted again to one replica."""
+    """How many times an hour Foreshock may post one alert to one Alertmanager replica. It posts again
+    because each resend by Prometheus removes the cause."""
 
 
 class IncidentSettings(Section):
-    """The life of an incident."""
+    """How alerts are grouped into incidents, and how long incidents are kept."""
 
     group_window: Duration = Field(default=600.0, gt=0)
-    """An alert joins a related incident whose latest alert began no longer ago than this."""
+    """A new alert joins a related incident if that incident's latest alert began within this time."""
     close_after: Duration = 60.0
     """An incident ends when none of its alerts has fired for this long."""
     standing_after: Duration = Field(default=6 * 3600.0, gt=0)
-    """An alert older than this is background: it opens no incident and holds none open."""
+    """An alert that has fired for longer than this is ignored: it opens no incident and keeps none open."""
     retention: Duration = Field(default=90 * 86400.0, gt=0)
     """How long an ended incident is kept."""

@@ -30,7 +30,7 @@ def load_settings(
     flags: Mapping[str, object] | None = None,
     environment: Mapping[str, str] | None = None,
 ) -> Settings:
-    """`flags` maps dotted names to values; None stands for a flag that was not given."""
+    """The validated settings. `flags` maps dotted names to values, or to None if a flag was not given."""
     environment = os.environ if environment is None else environment
     named = environment.get(f"{PREFIX}CONFIG")
     file = file or (Path(named) if named else None)
@@ -76,7 +76,7 @@ def _read_file(file: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read the configuration {file}: {error.strerror}.") from None
     except UnicodeDecodeError:
-        raise InputError(f"The configuration {file} is not UTF-8 text; save it as such.") from None
+        raise InputError(f"The configuration {file} is not UTF-8 text; save it as UTF-8.") from None
     # Scalars stay text until their field reads them, so a token or a tenant such as 007 keeps its digits.
     documents = yaml_documents(f"The configuration {file}", text) or [{}]
     document = documents[0] if len(documents) == 1 else None
@@ -103,7 +103,7 @@ def _from_environment(environment: Mapping[str, str]) -> Iterator[tuple[str, obj
 
 
 def _decoded(text: str) -> object:
-    """Lists and mappings are written as JSON; all else stays text for its field to read."""
+    """A variable's value: a list or mapping if it is written as JSON, else the text for its field to read."""
     try:
         return json.loads(text) if text[0] in "[{" else text
     except (ValueError, RecursionError):
@@ -115,7 +115,12 @@ def _suggest(name: str, known: list[str]) -> str:
     return f"; did you mean {close[0]}" if close else ""
 
 
+def _first_setting_of(section: str) -> str:
+    return next(name for name in setting_names() if name.startswith(f"{section}."))
+
+
 def _explain(error: ValidationError) -> str:
+    """The first problems in one sentence, with the values received unless they may be secret."""
     problems = []
     for problem in error.errors()[:3]:
         name = ".".join(map(str, problem["loc"]))
@@ -124,6 +129,9 @@ def _explain(error: ValidationError) -> str:
             problems.append(f"{name} is not a setting{_suggest(name, known)}")
             continue
         message = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "model_type" and name in Settings.model_fields:
+            message = f"this is a section, so give its settings by name, such as {_first_setting_of(name)}"
+        message = message.replace("Input should be", "It must be")
         value = problem["input"]
         # A lone value where a section belongs may be anything, as in `api: TOKEN`.
         secret = problem["type"] == "model_type" or re.search(

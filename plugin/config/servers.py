@@ -20,25 +20,25 @@ class Access(Section):
     bearer_token_file: FilePath | None = None
     """A file that holds the token. It is read for each request, so it may be rotated."""
     username: str = ""
-    """For basic auth."""
+    """The user name for basic auth."""
     password: SecretStr = SecretStr("")
-    """For basic auth."""
+    """The password for basic auth."""
     password_file: FilePath | None = None
     """A file that holds the password."""
     ca_file: FilePath | None = None
-    """The certificate authority to trust in place of the system's."""
+    """A CA certificate to trust instead of the system's."""
     cert_file: FilePath | None = None
-    """A client certificate."""
+    """A client certificate, for mutual TLS."""
     key_file: FilePath | None = None
     """The client certificate's key."""
     insecure_skip_verify: bool = False
-    """Accept any server certificate."""
+    """Turns off the check of the server's TLS certificate."""
     headers: dict[str, SecretStr] = Field(default={}, repr=False)
     """Extra headers, such as Mimir's `X-Scope-OrgID`."""
     params: dict[str, SecretStr] = Field(default={}, repr=False)
     """Extra URL parameters, such as Thanos's `partial_response`."""
     timeout: Duration = Field(default=30.0, gt=0)
-    """The deadline of one request."""
+    """How long to wait for one request."""
 
     @field_validator("headers", "params", mode="before")
     @classmethod
@@ -87,23 +87,23 @@ class Access(Section):
 
 
 class CloudAccess(Access):
-    """Adds the ways into a managed service."""
+    """Adds the authentication methods of managed services."""
 
     auth: Literal["sigv4", "google", "azure", "oauth2"] | None = None
-    """`sigv4`, `google` or `azure` for that cloud's managed service, with the credentials that its own
-    library finds; `oauth2` for client credentials."""
+    """`sigv4`, `google` or `azure` for that cloud's managed service, using its SDK's default
+    credentials. `oauth2` for the client-credentials flow."""
     sigv4_region: str = Field(default="", pattern=r"^[a-z0-9-]*$")
     """The AWS region. By default the one in the URL."""
     oauth2_token_url: str = Field(default="", pattern=r"^(https?://[^@\s]+)?$")
     """Where `oauth2` gets its tokens."""
     oauth2_client_id: str = ""
-    """For `oauth2`."""
+    """The client ID for `oauth2`."""
     oauth2_client_secret: SecretStr = SecretStr("")
-    """For `oauth2`."""
+    """The client secret for `oauth2`."""
     oauth2_client_secret_file: FilePath | None = None
     """A file that holds the client secret."""
     oauth2_scopes: Names = ()
-    """The scopes of a token. For `google` and `azure`, by default that of reading metrics."""
+    """The scopes to request. `google` and `azure` default to the scope for reading metrics."""
 
     @model_validator(mode="after")
     def _complete_auth(self) -> Self:
@@ -142,7 +142,7 @@ class CloudAccess(Access):
 
 class OneServer(Access):
     url: str = Field(default="", repr=False)
-    """The server's root, with its sub-path if it has one."""
+    """The server's base URL, including its path prefix if it has one."""
 
     @field_validator("url")
     @classmethod
@@ -166,20 +166,22 @@ class PrometheusSettings(CloudAccess, OneServer):
 
 
 class AlertmanagerSettings(CloudAccess):
-    """The Alertmanager replicas whose alerts are enriched."""
+    """The Alertmanager replicas whose alerts get the cause."""
 
     kind = "Alertmanager"
 
     urls: Names = Field(default=(), repr=False)
-    """Each replica's URL, never a load balancer's. `dns+http://name:9093` stands for every address of
-    a name, such as a headless Service."""
+    """The URL of each replica, not of a load balancer. `dns+http://name:9093` means every address that the
+    name resolves to, as with a headless Service."""
     timeout: Duration = Field(default=5.0, gt=0)
-    """The deadline of one request."""
+    """How long to wait for one request."""
 
     @field_validator("urls")
     @classmethod
     def _are_urls(cls, urls: tuple[str, ...]) -> tuple[str, ...]:
         for url in urls:
             if split_url(url.removeprefix("dns+"), cls.kind)[0].endswith("/api/alertmanager/grafana"):
-                raise ValueError("no alert can be posted to Grafana's own; send its webhook to Foreshock")
+                raise ValueError(
+                    "Grafana's own Alertmanager takes no posted alerts; send its webhook to Foreshock"
+                )
         return urls

@@ -32,19 +32,20 @@ class Settings(BaseSettings):
     )
 
     listen: str = "127.0.0.1:9797"
-    """The service's `HOST:PORT`."""
+    """The `HOST:PORT` of the web pages and API."""
     data: Path = Path("foreshock-data")
     """The folder for incidents, history and models."""
     dry_run: bool = False
-    """Do everything but write to a server."""
+    """Analyse alerts, but write nothing to Alertmanager or Grafana."""
     external_url: str = ""
-    """Where people reach the service; the base of `foreshock_url`."""
+    """The URL at which people reach Foreshock. The link in a page, `foreshock_url`, starts with it."""
     group_by: Names = ()
-    """The labels whose values, joined by `/`, name a component. By default they are found."""
+    """Labels that name your services, such as `namespace,app`. Their values are joined by `/`. By default
+    Foreshock detects them."""
     rules: Names = ()
-    """Prometheus rule files that give thresholds, beside the server's own rules."""
+    """Prometheus rule files to take thresholds from, in addition to the server's own rules."""
     timezone: str = "UTC"
-    """The zone of times that are written without an offset."""
+    """The time zone of times that have no offset, such as `Europe/Zurich`."""
 
     prometheus: PrometheusSettings = PrometheusSettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()

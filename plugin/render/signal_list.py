@@ -23,7 +23,7 @@ class Listing:
     signals: Sequence[Signal]
     map: Sequence[Edge]
     is_whole: bool
-    """Whether nothing was selected, so that the text only counts bookkeeping."""
+    """True without --match. The text then counts bookkeeping signals instead of listing them."""
 
 
 def listing_of(observation: Observation, matchers: Sequence[Matcher] = ()) -> Listing:
@@ -72,7 +72,7 @@ def render_text(listing: Listing) -> str:
         for heading, alike in itertools.groupby(shown, key=lambda signal: _heading(signal.meaning)):
             lines += [f"  {heading}", *(f"    {signal.id}" for signal in alike)]
         if hidden := len(own) - len(shown):
-            lines.append(f"  bookkeeping: {counted(hidden, 'signal')}, which --match lists")
+            lines.append(f"  bookkeeping: {counted(hidden, 'signal')}, not analysed (list them with --match)")
     if listing.map:
         lines += ["", "Map", *(f"  {e.source} {e.kind.replace('_', ' ')} {e.target}" for e in listing.map)]
     return "\n".join(lines)
@@ -84,6 +84,6 @@ def _heading(meaning: Meaning) -> str:
         meaning.name + (f" in {meaning.unit}" if meaning.unit not in ("", "per second") else ""),
         _BAD_WHEN[meaning.worse],
         f"limit {meaning.limit:,.10g}" if meaning.limit else "",
-        "of the monitoring itself" if meaning.reporter else "",
+        "about the exporter or the monitoring itself" if meaning.reporter else "",
     )
     return f"{what}: {', '.join(filter(None, details))} [{meaning.source}]"

@@ -40,7 +40,7 @@ class CheckResult:
 
 
 def run_checks(settings: Settings, progress: Callable[[str], None]) -> Iterator[CheckResult]:
-    """Raises InputError for settings that the service would refuse."""
+    """The results of every check. Raises InputError for settings that the service would refuse."""
     for subject, check in (
         ("Prometheus", _prometheus),
         ("Alertmanager", _alertmanager),
@@ -83,8 +83,9 @@ def _discovery(found: Summary, settings: Settings) -> Iterator[CheckResult]:
     yield CheckResult(
         "Cost",
         "ok",
-        f"At most {found.samples_per_minute:,} samples a minute (budget {budget.background_samples:,}), "
-        f"and {found.samples_per_analysis:,} for one analysis (budget {budget.analysis_samples:,}).",
+        f"Prometheus will read at most {found.samples_per_minute:,} samples a minute "
+        f"(budget {budget.background_samples:,}), and {found.samples_per_analysis:,} for one analysis "
+        f"(budget {budget.analysis_samples:,}).",
     )
 
 
@@ -137,17 +138,23 @@ def _evaluation_intervals(settings: Settings) -> set[float]:
 
 
 def wait_advice(wait: float, intervals: Collection[float]) -> str:
-    """Prometheus erases our annotations whenever it sends, which it does only as it evaluates a rule."""
+    """Advice on a group_wait, or "" if it suits rules that are evaluated at these intervals.
+
+    Prometheus erases our annotations whenever it sends an alert, which it does only as it evaluates a rule.
+    """
     if wait < _COMFORTABLE_WAIT:
-        return f"With a group_wait of {format_duration(wait)}, a first page may lack its cause."
+        return (
+            f"With a group_wait of {format_duration(wait)}, the first page may leave before the analysis is "
+            f"done, and lack its cause. Allow {format_duration(_COMFORTABLE_WAIT)} or more."
+        )
     in_step = [interval for interval in intervals if interval >= _LONG_INTERVAL and wait % interval == 0]
     if not in_step:
         return ""
     better = wait - _OFF_BEAT if wait - _OFF_BEAT >= _COMFORTABLE_WAIT else wait + _OFF_BEAT
     return (
-        f"A group_wait of {format_duration(wait)} is in step with rules that run every "
-        f"{format_duration(max(in_step))}, so an alert that joins a group or returns to one may page "
-        f"without its cause; {format_duration(better)} avoids that."
+        f"A group_wait of {format_duration(wait)} is a multiple of the rules' evaluation interval "
+        f"({format_duration(max(in_step))}), so an alert that joins a group or fires again may page "
+        f"without its cause. Set group_wait to {format_duration(better)} to avoid that."
     )
 
 

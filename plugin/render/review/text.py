@@ -25,13 +25,13 @@ def render_text(review: Review) -> str:
 
 
 def summary_line(review: Review) -> str:
-    """`12 incidents: 9 with a clear cause, 2 ambiguous, 1 with nothing found`."""
+    """`12 incidents: 9 with a clear cause, 1 with nothing found, 2 not analysed`."""
     if not review.incidents:
         return "No alert fired"
     counts = Counter(one.verdict if one.report else "failed" for one in review.incidents)
     words = {
         "clear": "with a clear cause",
-        "ambiguous": "ambiguous",
+        "ambiguous": "with suspects but no clear cause",
         "none": "with nothing found",
         "failed": "not analysed",
     }
@@ -54,4 +54,4 @@ def _entry(incident: ReviewedIncident, places: dict[str, int]) -> Iterator[str]:
     yield f"{when}  {title_of(incident)}  ({duration_of(incident)})"
     yield f"   {' '.join(incident.cause.split())}"
     if earlier := sorted(places[name] for name in incident.seen_before if name in places):
-        yield f"   Seen before: like {', '.join(map(str, earlier))}"
+        yield f"   Seen before: similar to {', '.join(f'#{place}' for place in earlier)} above"

@@ -26,12 +26,12 @@ def notes_on(observation: Observation, measured: Measurements, last: Round) -> I
     waits = anomalies.strength * (traits.to_unknown_callee & (traits.component == first))
     if waits.max() >= COMPARABLE > (anomalies.strength * traits.of_role(Role.UP, *RESOURCES)).max():
         yield (
-            f"Calls from {measured.components[first]} got worse, and nothing in view accounts for it: "
-            "check the network, and dependencies that export no metrics."
+            f"Calls from {measured.components[first]} got worse, and no metric explains why. "
+            "Check the network, and dependencies that export no metrics."
         )
     roots = last.roots
     if roots.roots and not len(roots.edges) and not any(root.informed for root in roots.roots):
-        yield "History holds too few past crossings for a causal graph, so the other evidence decided."
+        yield "History has too few anomalies to learn a causal graph, so the ranking uses other evidence."
     yield from measured.notes
 
 
@@ -40,15 +40,15 @@ def _about_the_data(observation: Observation, measured: Measurements) -> Iterato
     if anomalies.first < _SHORT_HISTORY:
         yield f"History is only {counted(anomalies.first, 'sample')} long, too short to know what is normal."
     if unseen := int(np.count_nonzero(measured.frame.unknown[:, anomalies.first :].all(axis=1))):
-        yield f"{counted(unseen, 'signal')} could not be seen during the incident."
+        yield f"{counted(unseen, 'signal')} could not be read during the incident."
     if new := int(np.count_nonzero(np.isnan(found.level) & anomalies.moved & ~np.isnan(found.during))):
         yield f"{counted(new, 'signal')} had no history to compare with."
     if observation.symptoms and (
         anomalies.symptom is None or np.isnan(anomalies.values[anomalies.symptom]).all()
     ):
-        yield "The alert's own signal could not be seen."
+        yield "The alert's own metric has no data, so the ranking could not use it."
     elif anomalies.symptom is not None and not anomalies.alarmed:
-        yield "The alert's own signal did not get worse than usual, so it could not guide the ranking."
+        yield "The alert's own metric did not get worse than usual, so the ranking could not use it."
 
 
 def _about_traffic(anomalies: Anomalies) -> Iterator[str]:
@@ -61,4 +61,4 @@ def _about_traffic(anomalies: Anomalies) -> Iterator[str]:
     failing = traits.of_role(Role.ERRORS) & traits.flow & anomalies.anomalous & anomalies.harmful
     failing_instead = anomalies.found.shift[failing].sum() > np.nansum((level - anomalies.typical)[rows]) / 2
     if swing >= _SWING or (swing <= 1 / _SWING and not failing_instead):
-        yield f"Traffic {'rose' if swing > 1 else 'fell'} across the system, to {swing:.0%} of its level."
+        yield f"Traffic {'rose' if swing > 1 else 'fell'} across the system, to {swing:.0%} of normal."

@@ -11,19 +11,19 @@ _BLURRED_STEPS = 1.5
 
 
 def describe(series: SeriesEvidence) -> str:
-    """`disk space fell from 40 to 2 GiB at 03:12:04 UTC (mountpoint=/var)`."""
+    """The change with its labels: `disk space fell from 40 to 2 GiB at 03:12:04 UTC (mountpoint=/var)`."""
     pairs = (f"{name}={value}" for name, value in series.which.items())
     which = ", ".join(short(pair, _LONGEST_LABEL) for pair in pairs)
     return f"{describe_change(series)} ({which})" if which else describe_change(series)
 
 
 def describe_change(series: SeriesEvidence) -> str:
-    """`CPU rose from 0.2 to 0.95 cores at 03:12:04 UTC`."""
+    """The change and its time: `CPU rose from 0.2 to 0.95 cores at 03:12:04 UTC`."""
     return f"{what_changed(series)} {when(series)}".rstrip()
 
 
 def what_changed(series: SeriesEvidence) -> str:
-    """`connections rose from 12 to 97 of 100`."""
+    """The change alone: `connections rose from 12 to 97 of 100`."""
     label = short(series.label or series.id)
     if series.onset is None:
         return f"{label} stayed near {format_value(series.before, series.unit)}"
@@ -39,7 +39,7 @@ def what_changed(series: SeriesEvidence) -> str:
 
 
 def describe_action(change: Change) -> str:
-    """`deploy of payments (1.4.2 to 1.5.0) at 03:11:59 UTC`."""
+    """What was done to a component: `deploy of payments (1.4.2 to 1.5.0) at 03:11:59 UTC`."""
     detail = " to ".join(short(text, _LONGEST_LABEL) for text in (change.before, change.after) if text)
     detail = detail or short(change.summary, _LONGEST_LABEL)
     what = f"{short(change.kind)} of {short(change.component)}"
@@ -51,7 +51,7 @@ def describe_action(change: Change) -> str:
 
 
 def when(series: SeriesEvidence) -> str:
-    """`at 03:12:04 UTC`, or `between 03:11:49 and 03:12:04 UTC` if it began in a gap."""
+    """The onset: `at 03:12:04 UTC`, or `between 03:11:49 and 03:12:04 UTC` if it began in a gap."""
     if series.onset is None:
         return ""
     if series.onset_after is None:
@@ -60,7 +60,7 @@ def when(series: SeriesEvidence) -> str:
 
 
 def lead_over(cause: SeriesEvidence, symptom: SeriesEvidence | None, step: float) -> str:
-    """`, 60 s before frontend slowed`; empty where the samples show no order."""
+    """The cause's lead: `, 60 s before frontend slowed`. Empty if the samples show no order."""
     if symptom is None or symptom.onset is None or cause.onset is None or cause.change == "appeared":
         return ""
     lead = (symptom.onset if symptom.onset_after is None else symptom.onset_after) - cause.onset
@@ -81,6 +81,6 @@ def lead_over(cause: SeriesEvidence, symptom: SeriesEvidence | None, step: float
 
 
 def short(text: str, longest: int = LONGEST_NAME) -> str:
-    """On one line, and cut in the middle if need be."""
+    """The text on one line, cut in the middle if need be."""
     text = " ".join(text.split())
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"

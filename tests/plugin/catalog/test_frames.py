@@ -159,7 +159,7 @@ def test_the_command_shows_each_meaning_with_its_reason_and_the_map(tmp_path):
 
     text = run(path, "--config", tmp_path / "settings.yml").stdout
     assert f"  saturation (backlog): unsent mail, worse when it rises [{tmp_path / 'own.yml'}]\n" in text
-    assert "bookkeeping: 1 signal, which --match lists" in text
+    assert "bookkeeping: 1 signal, not analysed (list them with --match)" in text
     assert text.endswith("Map\n  web calls api\n")
 
     listed = json.loads(run(path, "--match", 'lat.*{service="web"}', "--format", "json").stdout)
@@ -213,7 +213,7 @@ def test_check_lists_known_exporters_and_the_busiest_unknown_metrics(server, tmp
     settings = Settings(prometheus={"url": server.url}, data=tmp_path)
     known, _, unknown = (f.text for f in run_checks(settings, lambda _: None) if f.subject == "Catalogue")
     assert "of postgresql, " in known
-    assert "2 metrics, the busiest first: doodads, widgets_made." in unknown
+    assert "2 metrics is unknown. The busiest: doodads, widgets_made." in unknown
 
 
 def test_restarts_counted_from_a_files_column_are_known_whatever_the_signals_id():

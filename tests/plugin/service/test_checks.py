@@ -8,9 +8,9 @@ from plugin.service.checks import wait_advice
 @pytest.mark.parametrize(
     ("wait", "intervals", "ending"),
     [
-        (3, [15], "may lack its cause."),
-        (30, [15, 60], "may page without its cause; 25s avoids that."),
-        (10, [10], "15s avoids that."),
+        (3, [15], "lack its cause. Allow 10s or more."),
+        (30, [15, 60], "may page without its cause. Set group_wait to 25s to avoid that."),
+        (10, [10], "Set group_wait to 15s to avoid that."),
     ],
 )
 def test_a_wait_that_is_short_or_in_step_with_the_rules_is_pointed_out(wait, intervals, ending):

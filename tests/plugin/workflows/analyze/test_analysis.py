@@ -95,7 +95,7 @@ def test_a_component_that_vanishes_is_named_but_one_that_could_not_be_seen_is_no
     unseen = replace(seen, frame=replace(seen.frame, unknown=np.isnan(seen.frame.values)))
     report = shop.analyze(observation=unseen)
     assert names(report)[0] == "orders"
-    assert "3 signals could not be seen during the incident." in report.notes
+    assert "3 signals could not be read during the incident." in report.notes
 
 
 def test_a_short_baseline_from_a_drill_down_is_enough():
@@ -255,10 +255,10 @@ def test_a_stored_graph_serves_after_signals_have_come_and_gone():
     stored = learn_graph(past.observation(), past.at(0), AnalysisSettings()).model_dump_json()
     shop = Shop().slow().add("new", CPU, 0.1)
     del shop.series["frontend", LATENCY]
-    assert any("too few past crossings" in note for note in shop.analyze().notes)
+    assert any("too few anomalies" in note for note in shop.analyze().notes)
     report = shop.analyze(graph=LearntGraph.model_validate_json(stored))
     assert report.trca.edges == [(signal_id("db", LATENCY), signal_id("orders", LATENCY))]
-    assert "The alert's own signal could not be seen." in report.notes
+    assert "The alert's own metric has no data, so the ranking could not use it." in report.notes
 
 
 def test_many_anomalies_are_all_ranked_and_the_narrowing_is_told():
