@@ -14,10 +14,10 @@ scrape_configs:
     static_configs:
       - targets: ["foreshock:9797"]
 
-  # One process plays all eight services, each under a path of its own.
+  # One process plays all the services, each under a path of its own.
   - job_name: shop
     static_configs:
-      - targets: [frontend, catalog, checkout, cart, orders, payments, orders-db, cache]
+      - targets: [frontend, catalog, checkout, cart, pricing, orders, payments, orders-db, cache]
     relabel_configs:
       - {source_labels: [__address__], target_label: service}
       - {source_labels: [__address__], target_label: instance}

@@ -44,7 +44,7 @@ def application(shop: Shop) -> WSGIApplication:
 
 class _Unlogged(WSGIRequestHandler):
     def log_message(self, *_args: Any) -> None:
-        """Scrapes would bury the pages."""
+        """Logs nothing, since scrapes would bury the pages."""
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -1,4 +1,4 @@
-"""The demo's last act: a slow leak that no rule watches, and the warning that announces it."""
+"""The demo's last act: a memory leak, and the warning that comes before its alert."""
 
 import time
 from collections.abc import Callable
@@ -10,21 +10,23 @@ from plugin.demo.stage import Foreshock, Stage
 CONFIG = {"predict": {"lead": "12s"}}
 """For the service: the demo's leak takes seconds where a real one takes hours."""
 LEAKING = "cart"
+RULE = {"alert": "MemoryHigh", "expr": f'process_resident_memory_bytes{{service="{LEAKING}"}} > {2**29}'}
+"""At 512 MiB. It gives the warning a limit, and so the time that is left."""
 _PREFIX = "Early warning. "
 _SECONDS_TO_TRAIN = 240
 
 
 def wait_for_predictor(service: Foreshock) -> float:
-    """The end of the history that it was trained on."""
+    """Waits for a trained model, and returns the end of the history that it was trained on."""
     metric = "foreshock_predictor_trained_timestamp_seconds"
     return wait_for(lambda: service.metric(metric), "the predictor", _SECONDS_TO_TRAIN, 0.3)
 
 
 def show_warning(stage: Stage, service: Foreshock, note: Callable[[str], None]) -> str:
     """Starts the leak, and returns the warning in the service's words. The service needs CONFIG."""
-    note("Waiting for the predictor, which trains in the background.")
+    note("Waiting for the early-warning model, which trains in the background.")
     wait_for_predictor(service)
-    note(f"Leaking memory in {LEAKING}. No rule watches memory. Waiting for an early warning, about 25 s.")
+    note(f"Leaking memory in {LEAKING}. Waiting for an early warning, about 25 s.")
     stage.shop.inject(Fault(LEAKING, "leak", time.time()))
 
     def warned() -> str:

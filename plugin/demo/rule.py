@@ -9,7 +9,7 @@ from plugin.workflows.explain.report import Explanation
 
 
 def rule_text(service: Foreshock) -> str:
-    """The newest incident's rule file, whose comment is its back-test. It does not wait for the end."""
+    """The rule file for the newest incident, which may still be open. Its comment is the back-test."""
     answer = service.post(f"/api/v1/incidents/{service.incidents()[0]['id']}/explanation")
     if not answer.ok:
         raise ServerError(f"The incident could not be explained: {answer.json()['detail']}")

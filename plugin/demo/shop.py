@@ -1,4 +1,7 @@
-"""A simulated shop of eight services. A service is as slow as its own work plus the calls that it makes."""
+"""A simulated shop. A service is as slow as its own work plus the calls that it makes.
+
+Each exports what an ordinary service does: requests, latency, outgoing calls, CPU, memory, version, start.
+"""
 
 import math
 import threading
@@ -20,23 +23,28 @@ class _Service:
     own_seconds: float
     cores: float
     megabytes: float
+    version: str
 
 
 SERVICES = {
-    "frontend": _Service(("catalog", "checkout"), 420, 0.008, 0.60, 310),
-    "catalog": _Service(("cache",), 350, 0.009, 0.35, 220),
-    "checkout": _Service(("cart", "orders", "payments"), 120, 0.010, 0.30, 260),
-    "cart": _Service(("cache",), 160, 0.006, 0.15, 140),
-    "orders": _Service(("orders-db",), 130, 0.012, 0.25, 280),
-    "payments": _Service((), 110, 0.022, 0.18, 190),
-    "orders-db": _Service((), 260, 0.011, 0.20, 900),
-    "cache": _Service((), 700, 0.003, 0.10, 520),
+    "frontend": _Service(("catalog", "checkout"), 420, 0.008, 0.60, 310, "5.12.0"),
+    "catalog": _Service(("cache",), 350, 0.009, 0.35, 220, "3.1.4"),
+    "checkout": _Service(("cart", "orders", "payments"), 120, 0.010, 0.30, 260, "4.0.2"),
+    "cart": _Service(("cache", "pricing"), 160, 0.006, 0.15, 140, "1.9.0"),
+    "pricing": _Service((), 160, 0.005, 0.12, 170, "2.3.1"),
+    "orders": _Service(("orders-db",), 130, 0.012, 0.25, 280, "2.7.3"),
+    "payments": _Service((), 110, 0.022, 0.18, 190, "1.4.2"),
+    "orders-db": _Service((), 260, 0.011, 0.20, 900, "16.4"),
+    "cache": _Service((), 700, 0.003, 0.10, 520, "7.2.5"),
 }
 BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.25, 0.5, 0.75, 1.0, 2.5, math.inf)
 # Queues take this long to back up into the caller.
 HOP_SECONDS = 3.0
 _LATENCY_SPREAD = 0.35
 _TIMEOUT_SECONDS = 0.6
+_SLOWDOWN_SECONDS = 0.35
+_NETWORK_SECONDS = 0.0005
+_UPTIME_SECONDS = 3 * 86_400.0
 _LEAK_BYTES_PER_SECOND = 1.5e6
 _HICCUP_EVERY_SECONDS = 75.0
 
@@ -45,11 +53,14 @@ Sample = tuple[str, tuple[tuple[str, str], ...]]
 
 @dataclass
 class Fault:
+    """A `deploy` restarts the service as `version`, slower by `strength`. Its end is the rollback."""
+
     service: str
-    kind: Literal["cpu", "leak", "crash"]
+    kind: Literal["cpu", "leak", "crash", "deploy"]
     start: float
     end: float = math.inf
     strength: float = 1.0
+    version: str = ""
 
 
 class Shop:
@@ -59,10 +70,11 @@ class Shop:
         self._faults: list[Fault] = []
         self._lock = threading.Lock()
         self._clock: dict[str, float] = {}
+        self._started: dict[str, float] = {}
         self._samples: dict[str, dict[Sample, float]] = {name: defaultdict(float) for name in SERVICES}
 
     def inject(self, fault: Fault) -> Fault:
-        """Set the returned fault's `end` to repair it."""
+        """Schedules the fault and returns it. Set its `end` to repair it."""
         self._faults.append(fault)
         return fault
 
@@ -74,15 +86,15 @@ class Shop:
         times = np.arange(start, end, step).tolist()
         histories: list[BackfillSeries] = []
         for service in SERVICES:
-            columns: dict[Sample, list[float]] = defaultdict(list)
+            columns: dict[Sample, dict[float, float]] = defaultdict(dict)
             for at in times:
                 for sample, value in self._advance(service, at).items():
-                    columns[sample].append(value)
-            columns["up", ()] = [1.0] * len(times)
+                    columns[sample][at] = value
+            columns["up", ()] = dict.fromkeys(times, 1.0)
             target = {"job": "shop", **_target_labels(service)}
             histories += (
-                BackfillSeries(name, {**target, **dict(labels)}, times, values)
-                for (name, labels), values in columns.items()
+                BackfillSeries(name, {**target, **dict(labels)}, list(points), list(points.values()))
+                for (name, labels), points in columns.items()
             )
         self._faults = [fault for fault in self._faults if fault.end > end - 60]
         return histories
@@ -106,14 +118,31 @@ class Shop:
         return sum(fault.strength for fault in self._active(service, kind, at))
 
     def _latency(self, service: str, at: float) -> float:
-        own = SERVICES[service].own_seconds + 0.35 * self._strength(service, "cpu", at)
+        slowed = self._strength(service, "cpu", at) + self._strength(service, "deploy", at)
+        own = SERVICES[service].own_seconds + _SLOWDOWN_SECONDS * slowed
         own += _TIMEOUT_SECONDS * self._strength(service, "crash", at)
         return own + sum(self._latency(callee, at - HOP_SECONDS) for callee in SERVICES[service].calls)
 
+    def _restart_if_deployed(self, service: str, now: float) -> None:
+        """After a deploy or a rollback, the counters start again and the version changes."""
+        deploys = (f for f in self._faults if f.service == service and f.kind == "deploy")
+        restarts = [at for deploy in deploys for at in (deploy.start, deploy.end) if at <= now]
+        started = max([self._started.get(service, now - _UPTIME_SECONDS), *restarts])
+        if started == self._started.get(service):
+            return
+        self._started[service] = started
+        version = next((f.version for f in self._active(service, "deploy", now)), SERVICES[service].version)
+        samples = self._samples[service]
+        samples.clear()
+        samples["app_build_info", (("version", version),)] = 1.0
+        samples["process_start_time_seconds", ()] = round(started, 2)
+
     def _advance(self, service: str, now: float) -> dict[Sample, float]:
+        """The service's samples at `now`, after the requests that it has served since the last call."""
+        self._restart_if_deployed(service, now)
         usual, samples, random = SERVICES[service], self._samples[service], self._random
         elapsed = max(now - self._clock.get(service, now - 1), 0.0)
-        self._clock[service] = now
+        self._clock[service] = max(now, self._clock.get(service, now))
         load = 1 + 0.04 * math.sin(now / 140)
         count = int(random.poisson(usual.requests_per_second * load * elapsed))
         seconds = self._latency(service, now) * random.lognormal(0, _LATENCY_SPREAD, count)
@@ -125,6 +154,12 @@ class Shop:
             samples["http_request_duration_seconds_bucket", (("le", label),)] += below
         samples["http_request_duration_seconds_sum", ()] += float(seconds.sum())
         samples["http_request_duration_seconds_count", ()] += count
+        for callee in usual.calls:
+            waited = _NETWORK_SECONDS + self._latency(callee, now - HOP_SECONDS)
+            peer = (("peer_service", callee),)
+            total = waited * float(random.lognormal(0, _LATENCY_SPREAD, count).sum())
+            samples["http_client_request_duration_seconds_sum", peer] += total
+            samples["http_client_request_duration_seconds_count", peer] += count
         cores = usual.cores * load * random.normal(1, 0.05) + 0.75 * self._strength(service, "cpu", now)
         samples["process_cpu_seconds_total", ()] += cores * elapsed
         leaked = sum(f.strength * (now - f.start) for f in self._active(service, "leak", now))

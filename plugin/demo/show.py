@@ -1,4 +1,4 @@
-"""The demo's script: a fault two hops from the alert, its page and its rule; then a leak and its warning."""
+"""The demo's script: a bad deploy, its page and its rule; then a leak and its warning."""
 
 import signal
 import sys
@@ -10,16 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from connectors.errors import ServerError
-from plugin.demo import leak
+from plugin.demo import deploy, leak
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.harness.programs import MissingProgramError, find_program
 from plugin.demo.offline import analyse_from_file
 from plugin.demo.rule import rule_text
-from plugin.demo.shop import SERVICES, Fault
+from plugin.demo.shop import SERVICES, latency_rule
 from plugin.demo.stage import ALERT, Foreshock, Stage, running_shop
 
 _HISTORY_SECONDS = 1800
-_CULPRIT = "orders-db"
+# About as long as it takes to load the history and start Prometheus.
+_START_SECONDS = 15
+# No early warning is given while an incident is open.
+_CONFIG = {**leak.CONFIG, "incidents": {"close_after": "1s"}}
 _RULE = "─" * 78
 
 
@@ -39,7 +42,8 @@ def run_demo(voice: Voice, *, stay: bool) -> None:
                 find_program(name, progress=voice.note)
         except MissingProgramError as error:
             voice.note(f"{error}\nWithout the servers, here is the same incident, analysed from a file.\n")
-            voice.result(analyse_from_file(Path(folder), _CULPRIT))
+            voice.note(f"{deploy.STORY}\n")
+            voice.result(analyse_from_file(Path(folder)))
             return
         try:
             _perform(Path(folder), voice, stay)
@@ -48,36 +52,42 @@ def run_demo(voice: Voice, *, stay: bool) -> None:
 
 
 def _perform(folder: Path, voice: Voice, stay: bool) -> None:
-    voice.note(f"Starting a shop of {len(SERVICES)} services, Prometheus with its history, and Alertmanager.")
-    with running_shop(folder, history=_HISTORY_SECONDS, group_wait="10s") as stage:
+    voice.note(f"Starting a simulated shop of {len(SERVICES)} services, a real Prometheus and Alertmanager.")
+    rules = [latency_rule(ALERT, "checkout", "3s"), leak.RULE]
+    with running_shop(
+        folder, history=_HISTORY_SECONDS, ahead=_START_SECONDS, group_wait="10s", rules=rules
+    ) as stage:
         voice.note(f"Starting: foreshock serve {' '.join(stage.urls)}")
-        with Foreshock(folder / "foreshock", *stage.urls, config=leak.CONFIG) as service:
+        with Foreshock(folder / "foreshock", *stage.urls, config=_CONFIG) as service:
             service.wait_until_watching()
-            incident = _overload(stage, service, voice)
-            voice.result(_boxed("A warning before any alert", leak.show_warning(stage, service, voice.note)))
+            incident = _bad_deploy(stage, service, voice)
+            voice.result(
+                _boxed("The early warning, before any alert", leak.show_warning(stage, service, voice.note))
+            )
             # By now the page has scrolled out of a small terminal.
-            voice.result(f"\nThe alert was on checkout. The cause:\n    {incident['cause']}")
+            voice.result(
+                f"\nIn short: the alert was on checkout, and Foreshock said:\n    {incident['cause']}"
+            )
             if stay:
                 _stay(stage, service, incident["id"], voice)
 
 
-def _overload(stage: Stage, service: Foreshock, voice: Voice) -> Any:
-    """Shows the page and the rule, mends the fault, and returns the incident as it was when it paged."""
-    voice.note(f"Overloading {_CULPRIT}. The only alert is on checkout: checkout → orders → {_CULPRIT}.")
-    fault = stage.shop.inject(Fault(_CULPRIT, "cpu", time.time()))
-    voice.note("Waiting for the first notification, about 20 s.")
+def _bad_deploy(stage: Stage, service: Foreshock, voice: Voice) -> Any:
+    """Shows the page and the rule, rolls back, and returns the incident as it was when it paged."""
+    voice.note(f"\n{deploy.STORY}")
+    fault = deploy.deploy_both(stage.shop, time.time())
+    voice.note("Waiting for the page, about 20 s.")
     alert = wait_for(lambda: stage.pager.alerts(ALERT), "the page")[0]
-    voice.result(_boxed("The first notification, as the pager got it", _notification_text(alert)))
+    voice.result(_boxed("The page, as the on-call engineer gets it", _notification_text(alert)))
     if "foreshock_cause" not in alert["annotations"]:
         voice.note("The page left before the analysis was done: this machine is busy.")
     incident = wait_for(lambda: [one for one in service.incidents() if one["cause"]], "the analysis")[0]
-    voice.result(_boxed("The rule that would catch it next time, with its back-test", rule_text(service)))
+    voice.result(_boxed("The proposed rule for next time, with its back-test", rule_text(service)))
 
     # While the alert fires, whatever else happens becomes part of its incident.
-    voice.note(f"\nMending {_CULPRIT}. Waiting for the alert to resolve, about 15 s.")
+    voice.note(f"\nRolling {deploy.BAD} back. Waiting for the alert to resolve, about 15 s.")
     fault.end = time.time()
-    path = f"/api/v1/incidents/{incident['id']}"
-    wait_for(lambda: all(a["resolved_at"] for a in service.get(path)["alerts"]), "the recovery", every=0.5)
+    wait_for(lambda: not service.incidents("open"), "the recovery", every=0.5)
     return incident
 
 

@@ -74,7 +74,7 @@ class Stage:
 
     @property
     def urls(self) -> tuple[str, ...]:
-        """All that Foreshock is told."""
+        """The flags that name the servers, which are all that Foreshock is told."""
         return "--prometheus", self.prometheus.url, "--alertmanager", self.alertmanager.url
 
 
@@ -85,12 +85,17 @@ def running_shop(
     make_alertmanager: Callable[..., AlertmanagerServer] = AlertmanagerServer,
     *,
     history: float = 600,
+    ahead: float = 0,
     group_wait: str = "8s",
     rules: Sequence[Mapping[str, Any]] | None = None,
     scrape_configs: Sequence[Mapping[str, Any]] = (),
     **options: Any,
 ) -> Iterator[Stage]:
-    """`options` go to Prometheus. The default rule watches checkout, two hops from orders-db."""
+    """Runs the shop and its servers. `options` go to Prometheus. The default rule watches checkout.
+
+    Prometheus starts with `history` seconds of samples. They reach `ahead` seconds into the future, so that
+    no gap is left if scrapes begin by then. Prometheus drops the scrapes that come earlier.
+    """
     shop = Shop()
     with ExitStack() as stack:
         exporter, pager = stack.enter_context(TextServer(shop.expose)), stack.enter_context(Pager())
@@ -102,10 +107,11 @@ def running_shop(
             alertmanagers=[alertmanager.address],
             **options,
         )
+        history_end = time.time() + ahead
         if history:
-            now = time.time()
-            prometheus.backfill(shop.history(now - history, now))
+            prometheus.backfill(shop.history(history_end - history, history_end))
         stack.enter_context(prometheus)
         if history:
             wait_for(lambda: shop.scrapes >= _SCRAPES_PAST_THE_GAP * len(SERVICES), "the first scrapes")
+            time.sleep(max(history_end - time.time(), 0))
         yield Stage(shop, pager, alertmanager, prometheus)

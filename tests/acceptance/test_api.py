@@ -31,7 +31,7 @@ def test_check_reports_what_it_finds_and_which_server_fails(tmp_path, make_prome
             "check", "--prometheus", stage.alertmanager.url, "--alertmanager", stage.prometheus.url
         )
     assert good.returncode == 0, good.stderr
-    for words in ("signals of 8 components", "samples a minute", "holds 0 alerts", "a group_wait of 8s"):
+    for words in ("signals of 9 components", "samples a minute", "holds 0 alerts", "a group_wait of 8s"):
         assert words in good.stdout
     assert not (tmp_path / "new").exists()
     assert swapped.returncode == 1

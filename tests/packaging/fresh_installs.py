@@ -67,7 +67,7 @@ def _outside_the_checkout(tmp_path, tmp_path_factory, monkeypatch):
 
 def test_analyze_names_the_cause(foreshock, tmp_path):
     start = 1_700_000_040
-    write_incident(tmp_path / "incident.csv", "orders-db", start)
+    write_incident(tmp_path / "incident.csv", start)
     command = (
         foreshock,
         "analyze",
@@ -79,8 +79,8 @@ def test_analyze_names_the_cause(foreshock, tmp_path):
         "--alert",
         SYMPTOM,
     )
-    assert json.loads(run(*command, "--format", "json").stdout)["suspects"][0]["component"] == "orders-db"
-    assert "orders-db" in run(*command, "--format", "html").stdout
+    assert json.loads(run(*command, "--format", "json").stdout)["suspects"][0]["component"] == "pricing"
+    assert "pricing" in run(*command, "--format", "html").stdout
 
 
 def test_dashboards_and_rules_are_written(foreshock, tmp_path):
@@ -105,4 +105,4 @@ def test_serve_creates_its_store_and_shows_its_page(foreshock, tmp_path, make_pr
 
 
 def test_the_demo_shows_a_page_with_its_cause(foreshock):
-    assert "foreshock_cause:\n    orders-db: " in run(foreshock, "demo", timeout=600).stdout
+    assert "foreshock_cause:\n    pricing: " in run(foreshock, "demo", timeout=600).stdout

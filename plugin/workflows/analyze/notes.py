@@ -26,8 +26,8 @@ def notes_on(observation: Observation, measured: Measurements, last: Round) -> I
     waits = anomalies.strength * (traits.to_unknown_callee & (traits.component == first))
     if waits.max() >= COMPARABLE > (anomalies.strength * traits.of_role(Role.UP, *RESOURCES)).max():
         yield (
-            f"Calls from {measured.components[first]} got worse, and no metric explains why. "
-            "Check the network, and dependencies that export no metrics."
+            f"Calls from {measured.components[first]} got worse, and no metric explains why: "
+            "check the network, and dependencies that export no metrics."
         )
     roots = last.roots
     if roots.roots and not len(roots.edges) and not any(root.informed for root in roots.roots):
