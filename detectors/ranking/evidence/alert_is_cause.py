@@ -15,4 +15,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(anomalies.trouble * (alerting & cause))
 
 
-TERM = EvidenceTerm("alert_is_cause", "the alert is about its cause", STRONG, find)
+TERM = EvidenceTerm("alert_is_cause", "the alert itself names a fault in it", STRONG, find)

@@ -35,4 +35,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(trouble * follows, owner)
 
 
-TERM = EvidenceTerm("change", "its trouble began just after a change to it", DECISIVE, find)
+TERM = EvidenceTerm("change", "its trouble began just after a deploy or other change", DECISIVE, find)

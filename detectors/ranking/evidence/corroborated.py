@@ -14,4 +14,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(short.value * situation.best(situation.suffering * anomalies.size), short.row)
 
 
-TERM = EvidenceTerm("corroborated", "its own requests suffer with it", MODERATE, find)
+TERM = EvidenceTerm("corroborated", "a resource and its requests got worse together", MODERATE, find)

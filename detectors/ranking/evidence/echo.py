@@ -15,4 +15,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(anomalies.strength * anomalies.echoes_alert * rivalry(situation, role))
 
 
-TERM = EvidenceTerm("echo", "its symptom is the alert itself", -MODERATE, find)
+TERM = EvidenceTerm("echo", "its anomaly is the alert itself", -MODERATE, find)

@@ -11,4 +11,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(np.where(anomalies.exhausted, anomalies.novelty * anomalies.timing, 0))
 
 
-TERM = EvidenceTerm("exhaustion", "it ran out", DECISIVE, find)
+TERM = EvidenceTerm("exhaustion", "one of its resources reached its limit", DECISIVE, find)

@@ -13,4 +13,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(losses.size * np.sqrt(losses.share), losses.row)
 
 
-TERM = EvidenceTerm("lost_time", "requests lose much time in it", MODERATE, find)
+TERM = EvidenceTerm("lost_time", "requests spend much more time in it", MODERATE, find)

@@ -20,4 +20,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(value * situation.best(anomalies.strength), np.full(situation.components, NOBODY))
 
 
-TERM = EvidenceTerm("off_the_path", "the map shows no way from it to the alert", -WEAK, find)
+TERM = EvidenceTerm("off_the_path", "the service map has no path from it to the alert", -WEAK, find)

@@ -16,4 +16,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(np.where(said, down, anomalies.silence) * ~planned)
 
 
-TERM = EvidenceTerm("outage", "it went down", DECISIVE, find)
+TERM = EvidenceTerm("outage", "it went down or disconnected", DECISIVE, find)

@@ -11,4 +11,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(share.own * (situation.suffering * situation.anomalies.size)[share.row], share.row)
 
 
-TERM = EvidenceTerm("own_errors", "what it calls does not explain the errors", STRONG, find)
+TERM = EvidenceTerm("own_errors", "its dependencies do not explain its errors", STRONG, find)

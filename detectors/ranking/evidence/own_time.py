@@ -11,4 +11,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(share.own * (situation.suffering * situation.anomalies.size)[share.row], share.row)
 
 
-TERM = EvidenceTerm("own_time", "what it calls does not explain the delay", STRONG, find)
+TERM = EvidenceTerm("own_time", "its dependencies do not explain its latency", STRONG, find)

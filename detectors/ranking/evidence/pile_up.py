@@ -21,4 +21,6 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(anomalies.trouble * held * size * anomalies.prominence)
 
 
-TERM = EvidenceTerm("pile_up", "more piles up in it than waiting explains", MODERATE, find)
+TERM = EvidenceTerm(
+    "pile_up", "its connections or queues grew more than its latency explains", MODERATE, find
+)

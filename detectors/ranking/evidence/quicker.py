@@ -11,4 +11,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(anomalies.belief * anomalies.size * fell * (anomalies.found.during > 0))
 
 
-TERM = EvidenceTerm("quicker", "it got far quicker, and may be failing fast", WEAK, find)
+TERM = EvidenceTerm("quicker", "it answers much faster, and may be failing fast", WEAK, find)

@@ -15,4 +15,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues((1 - stirred) * np.log(situation.components), np.full(situation.components, NOBODY))
 
 
-TERM = EvidenceTerm("quiet", "little stands out from its history", -WEAK, find)
+TERM = EvidenceTerm("quiet", "its metrics barely changed", -WEAK, find)

@@ -13,4 +13,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(situation.suffering * anomalies.size * weight * anomalies.lost_on_the_way)
 
 
-TERM = EvidenceTerm("slow_path", "calls to or from it lose time on the way", MODERATE, find)
+TERM = EvidenceTerm("slow_path", "calls to or from it are delayed in transit", MODERATE, find)

@@ -12,4 +12,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(share.awaited * losses_of(situation, Role.LATENCY).size, share.row)
 
 
-TERM = EvidenceTerm("waits_for_others", "it waits for what it calls", -MODERATE, find)
+TERM = EvidenceTerm("waits_for_others", "it is waiting for a slow dependency", -MODERATE, find)

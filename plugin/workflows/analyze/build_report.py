@@ -212,7 +212,7 @@ class ReportBuilder:
                     Term(name=name, reason=REASONS[name].format(other=other), contribution=round(amount, 2))
                 )
         if leaning := float(ranking.leaning[component]):
-            reason = f"people {'confirmed' if leaning > 0 else 'rejected'} it in a like incident"
+            reason = f"it was {'confirmed' if leaning > 0 else 'ruled out'} in a similar incident"
             terms.append(Term(name="feedback", reason=reason, contribution=round(leaning, 2)))
         return sorted(terms, key=lambda term: -abs(term.contribution))
 

@@ -62,7 +62,7 @@ def test_a_disk_that_filled_steadily_is_first_when_it_runs_out_and_not_before(na
     shop = Shop().slow()
     shop.series["host", name] = np.pad(history, (0, 20), "edge")
     first = shop.analyze().suspects[0]
-    assert (first.component, first.reasons[0]) == ("host", "it ran out")
+    assert (first.component, first.reasons[0]) == ("host", "one of its resources reached its limit")
     shop.series["host", name] = np.linspace(history[0], history[60], 140)
     assert names(shop.analyze())[0] == "db"
 
