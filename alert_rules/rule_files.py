@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from connectors.errors import InputError
+from connectors.errors import InputError, some
 from connectors.files.limits import MAX_RULE_BYTES
 from connectors.files.open import load
-from connectors.files.series import some
 from connectors.files.yaml_documents import yaml_documents
 from connectors.rules import AlertingRule, RecordingRule, Rules
 from connectors.times import parse_duration

@@ -44,3 +44,14 @@ class NotFoundError(RejectedError):
 
 class TooExpensiveError(ServerError):
     """The request exceeds the server's limits or our budget: narrow it."""
+
+
+def shown(text: str, length: int = 60) -> str:
+    """Users' text as a message quotes it."""
+    return repr(text if len(text) <= length else text[:length] + "…")
+
+
+def some(names: list[str], count: int = 3) -> str:
+    """The first few names, quoted, and how many more there are."""
+    more = f" and {len(names) - count:,} more" if len(names) > count else ""
+    return ", ".join(shown(name, 120) for name in names[:count]) + more

@@ -1,6 +1,7 @@
-"""The one table of units: how each is spelled, its base unit, and its size in that base."""
+"""The one table of units: how each is spelled, in a name or after a number, and its size in a base unit."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 
@@ -83,3 +84,89 @@ def unit_in_name(name: str) -> Unit | None:
         )
         return per_second(amount) if amount else SPELLINGS["per second"]
     return unit
+
+
+# The suffixes that Grafana, kubectl and spreadsheets print after a number.
+Suffix = tuple[str, float]
+"""The base unit (empty for a plain number), and the factor that gives it."""
+
+_SMALL = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "u": 1e-6, "m": 1e-3}
+_LARGE = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15, "E": 1e18}
+_BINARY = {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTPE", 1)} | {"ki": 1024.0}
+# Grafana's "short" format, and the letters before its throughputs (`1.2K req/s`).
+_COUNTS = {"k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "G": 1e9, "B": 1e9, "Bil": 1e9, "T": 1e12, "Tri": 1e12}
+_COUNTS |= {"Quadr": 1e15, "Quint": 1e18, "Sext": 1e21, "Sept": 1e24}
+_DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) ?([a-zµ]+)[,:]? ?")
+_PER = {"s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3_600.0}
+_DATA = {
+    "B": "bytes",
+    "byte": "bytes",
+    "bytes": "bytes",
+    "Bytes": "bytes",
+    "Bps": "bytes/s",
+    "p": "p",
+    "H": "H",
+}
+_DATA |= {"b": "bits", "bit": "bits", "bits": "bits", "bps": "bits/s"}
+_PHYSICAL = ("W", "Wh", "V", "VA", "A", "Ah", "J", "Hz", "Pa", "bar", "Ω", "FLOPS")
+
+_SPELLED: dict[str, Suffix] = {
+    word: ("" if unit.base == "cores" else unit.base, unit.factor)
+    for word, unit in SPELLINGS.items()
+    # In Grafana, `mi` is a mile.
+    if unit.base in ("seconds", "bytes", "cores") and word != "mi"
+}
+_KNOWN: dict[str, Suffix] = {
+    **_SPELLED,
+    **{
+        word: ("", factor)
+        for word, factor in (_COUNTS | _BINARY | {"%": 0.01, "‰": 0.001, "m": 0.001}).items()
+    },
+    **{
+        prefix + word: (base, size)
+        for prefix, size in (_LARGE | _BINARY).items()
+        for word, base in _DATA.items()
+    },
+    **{prefix + base: (base, size) for prefix, size in (_SMALL | _LARGE).items() for base in _PHYSICAL},
+}
+
+
+def suffix_units(suffixes: Collection[str]) -> dict[str, Suffix]:
+    """The unit behind each suffix of one column, whose others settle what `m` and `B` stand for."""
+    units = {suffix: _suffix_unit(suffix.replace("μ", "µ")) for suffix in suffixes if suffix}
+    others = {base for suffix, (base, _) in units.items() if suffix not in ("m", "B")}
+    if "m" in units and "seconds" in others:
+        units["m"] = _SPELLED["min"]
+    if "B" in units and "M" in units and ("" in suffixes or others == {""}):
+        units["B"] = ("", _COUNTS["B"])
+    for suffix in units:
+        # Grafana scales a slow rate down as well: `500 mB/s`.
+        if suffix[0] in "mµ" and suffix.endswith("/s") and suffix[1:] in units:
+            base, factor = units[suffix[1:]]
+            units[suffix] = (base, factor * _SMALL[suffix[0]])
+    return units
+
+
+def _suffix_unit(suffix: str) -> Suffix:
+    # In a longer word, case tells nothing apart: `gib`, `Milliseconds`.
+    if unit := _KNOWN.get(suffix) or (len(suffix) > 2 and _SPELLED.get(suffix.lower())):
+        return unit
+    count, _, rest = suffix.partition(" ")
+    if count in _COUNTS and rest:
+        base, factor = _suffix_unit(rest) if " " not in rest else (rest, 1.0)
+        return base, factor * _COUNTS[count]
+    amount, _, period = suffix.partition("/")
+    if period in _PER:
+        base, factor = _KNOWN.get(amount, (amount, 1.0))
+        return f"{base}/s", factor / _PER[period]
+    return suffix.lower().removesuffix("s"), 1.0
+
+
+def seconds_in(text: str) -> float | None:
+    """`1m30s`, `1 hour, 5 minutes` or `01:05:00` in seconds; None for any other text."""
+    text = re.sub(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)$", r"\1h\2m\3s", text)
+    parts = _DURATION_PART.findall(text)
+    units = suffix_units({"s", *(suffix for _, suffix in parts)})
+    if not parts or _DURATION_PART.sub("", text) or any(base != "seconds" for base, _ in units.values()):
+        return None
+    return sum(float(number) * units[suffix][1] for number, suffix in parts)

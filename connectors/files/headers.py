@@ -1,6 +1,7 @@
 """The name and labels in a column's header, in Prometheus's notation or another tool's."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 from connectors import promql
@@ -13,8 +14,8 @@ _PLAIN_LABEL = re.compile(r'([a-zA-Z]\w*)="([ !#-\[\]-~]+)"', re.ASCII)
 _PLAIN = re.compile(rf"((?!group_)[a-z]+_\w+)\{{(?:{_PLAIN_LABEL.pattern}(?:,(?!\}})|\}}\Z))+", re.ASCII)
 _BRACES = re.compile(r"""\{(?:[^{}"]|"(?:[^"\\]|\\.)*+")*+\}""")
 _DERIVATIONS: dict[str, Derivation] = {"rate": "rate", "slope": "rate", "quantile": "quantile"}
-_QUOTED = r"""(?:"([^"\\]*+)"|'([^'\\]*+)')"""
-_DICTIONARY_ITEM = re.compile(rf"\s*+{_QUOTED}: ?(?:{_QUOTED}|([\w.+-]++))\s*+(?:,|\Z)")
+_QUOTED = r""""[^"\\]*+"|'[^'\\]*+'"""
+_DICTIONARY_ITEM = re.compile(rf"\s*+({_QUOTED}): ?({_QUOTED}|[\w.+-]++)\s*+(?:,|\Z)")
 _TAG = re.compile(r"\s*+([^\W\d][\w.-]*+): ?([^,=]++)(?:,|\Z)")
 _TAGGED = re.compile(r"(?:(?:avg|sum|min|max):)?([^{}()]*?) ?\{([^{}]*+)\}(?: by \{[^{}]*+\})?")
 _PAIRED = re.compile(r"([\w:.-]++)(?:[,;|]| ?[(\[]| )([\w.]++=[^{}()\[\]]++)[)\]]?")
@@ -22,12 +23,7 @@ _WINDOWS_COUNTER = re.compile(r"\\\\([^\\]++)\\(.+)")
 _MARKUP = str.maketrans({"“": '"', "”": '"', "„": '"', "\xa0": " "})
 
 
-def squeezed(text: str) -> str:
-    """Without long runs of spaces, on which parsing a selector takes cubic time."""
-    return re.sub(r"\s{32,}", " ", text)
-
-
-def labelled(name: str, labels: dict[str, str]) -> Signal:
+def labelled(name: str, labels: Mapping[str, str]) -> Signal:
     """The signal of a series whose name and labels are known. To Prometheus an empty label is no label."""
     labels = {label: value for label, value in labels.items() if value}
     name = labels.pop("__name__", name)
@@ -44,12 +40,9 @@ def headed(header: str) -> Signal:
         labels = dict(_PLAIN_LABEL.findall(header))
         if sorted(labels) == list(labels) and len(labels) == header.count("="):
             return Signal(header, plain[1], labels, header)
-    text = squeezed(header if '"' in header else header.translate(_MARKUP).replace("&quot;", '"'))
-    parsed = promql.parse_series(text)
-    if parsed and "{" in text:
+    text = header if '"' in header else header.translate(_MARKUP).replace("&quot;", '"')
+    if ("{" in text or _METRIC_NAME.fullmatch(text)) and (parsed := promql.parse_series(text)):
         return replace(labelled(*parsed), id=header)
-    if _METRIC_NAME.fullmatch(text):
-        return replace(labelled(text, {}), id=header)
     if foreign := _foreign(text):
         return replace(labelled(*foreign), id=header, query="")
     if "=" in text and (parsed := promql.parse_series(f"{{{text}}}")):
@@ -59,17 +52,13 @@ def headed(header: str) -> Signal:
 
 def tags_in(text: str) -> dict[str, str]:
     """`env:prod,service:db`, as Datadog and InfluxDB's legends have it. Empty for any other text."""
-    return dict(_items(_TAG, text))
+    return _items(_TAG, text)
 
 
-def _items(pattern: re.Pattern[str], text: str) -> list[tuple[str, str]]:
+def _items(pattern: re.Pattern[str], text: str) -> dict[str, str]:
     """The pairs that make up the whole text, or none."""
-    pairs, position = [], 0
-    while found := pattern.match(text, position):
-        label, value = (group for group in found.groups() if group is not None)
-        pairs.append((label, value.strip()))
-        position = found.end()
-    return pairs if position == len(text) else []
+    pairs = [] if pattern.sub("", text) else pattern.findall(text)
+    return {label.strip("\"'"): value.strip().strip("\"'") for label, value in pairs}
 
 
 def _foreign(text: str) -> tuple[str, dict[str, str]] | None:
@@ -82,7 +71,7 @@ def _foreign(text: str) -> tuple[str, dict[str, str]] | None:
         return path[2], {"host": path[1]}
     if not text.endswith("}") or not (tagged := _TAGGED.fullmatch(text)):
         return None
-    labels = dict(_items(_DICTIONARY_ITEM, tagged[2])) or tags_in(tagged[2])
+    labels = _items(_DICTIONARY_ITEM, tagged[2]) or tags_in(tagged[2])
     return (tagged[1], labels) if labels or tagged[2] == "*" else None
 
 

@@ -4,18 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from connectors.errors import InputError
 from connectors.files.open import Document
 from connectors.files.options import ReadOptions
-from connectors.files.prometheus.replies import is_json, parse_json
+from connectors.files.prometheus.replies import JSON_START, parse_json
 from connectors.files.tables.delimited import tables_of
-from connectors.files.tables.json_tables import cell
-from connectors.files.tables.row_times import CLOCK, composed
+from connectors.files.tables.json_tables import table_of
 from connectors.files.tables.table import Row, Table
-from connectors.files.times.cells import parse_cell, zone_in
-from connectors.files.times.column import parse_times
+from connectors.files.tables.time_column import CLOCK, composed
+from connectors.files.times import parse_cell, parse_times, zone_in
 
 _START = re.compile(r"(?<![a-z])(start|begin|from|since|opened|created|von|anfang|d[ée]but|inicio)")
 _END = re.compile(r"(?<![a-z])(end|stop|finish|until|closed|resolved|bis|fin(?![a-z])|to(?![a-z]))")
@@ -23,25 +20,23 @@ _DAY = 86_400
 
 
 def intervals_of(document: Document, options: ReadOptions) -> list[tuple[float, float]]:
-    tables = _json_tables(document) if is_json(document.text) else tables_of(document, _find_header, None)
+    """The intervals as Unix seconds, in order of start."""
+    name, is_json = document.name, JSON_START.match(document.text)
+    tables = _json_tables(document) if is_json else tables_of(document, _find_header, None)
     if tables is None:
-        raise InputError(f"{document.name} has no header start,end; add one above its intervals.")
+        raise InputError(f"{name} has no header start,end; add one above its intervals.")
     if skipped := [line for table in tables for line, _ in table.skipped]:
-        raise InputError(
-            f"{document.name}, line {skipped[0]}: the interval has no start; correct or delete it."
-        )
+        raise InputError(f"{name}, line {skipped[0]}: the interval has no start; correct or delete it.")
     return sorted({interval for table in tables if table.lines for interval in _intervals(table, options)})
 
 
 def _json_tables(document: Document) -> list[Table] | None:
-    records = parse_json(document)
-    if len(records) == 1:
-        records = records[0].get("failures", records) if isinstance(records[0], dict) else records[0]
-    if not isinstance(records, list) or not all(isinstance(one, dict) and "start" in one for one in records):
-        return None
-    header = ["start", "end"]
-    columns = [np.array([cell(record.get(title)) for record in records], object) for title in header]
-    return [Table(document.name, header, 0, columns, list(range(1, len(records) + 1)))]
+    match parse_json(document):
+        case [{"failures": list(records)}] | [list(records)] | records:
+            if all(isinstance(record, dict) and "start" in record for record in records):
+                bounds = [{"start": record["start"], "end": record.get("end")} for record in records]
+                return [table_of(document.name, bounds)]
+    return None
 
 
 def _columns(header: Row, pattern: re.Pattern[str]) -> list[int]:

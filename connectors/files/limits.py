@@ -17,30 +17,17 @@ MAX_NESTING = 64
 """Of JSON and YAML. A reply of Prometheus has 8 levels, a list of PrometheusRules 10."""
 
 
-def check_size(name: str, series: int, rows: int = 1) -> None:
+def check_size(name: str, series: int = 0, values: int = 0, max_values: int = MAX_POINTS) -> None:
+    """Refuses too many series, or too many values in all."""
     if series > MAX_SERIES:
         raise InputError(f"{name} holds more than the limit of {MAX_SERIES:,} series; export fewer.")
-    if series * rows > MAX_POINTS:
+    if values > max_values:
         raise InputError(
-            f"{name} gives {series:,} series at {rows:,} times, more than the limit of {MAX_POINTS:,} "
-            "points; export fewer series, a shorter range or a longer step."
-        )
-
-
-def check_cells(name: str, cells: int, limit: int = MAX_POINTS) -> None:
-    if cells > limit:
-        raise InputError(
-            f"{name} holds more than the limit of {limit:,} values; "
+            f"{name} gives {values:,} values, more than the limit of {max_values:,}; "
             "export fewer series, a shorter range or a longer step."
         )
 
 
-def too_large(name: str, max_bytes: int) -> InputError:
-    return InputError(
-        f"{name} holds more than the limit of {max_bytes >> 20} MiB, uncompressed; "
-        "export less, or split it into several files."
-    )
-
-
-def too_deep(name: str) -> InputError:
-    return InputError(f"{name} is nested deeper than the limit of {MAX_NESTING} levels; flatten it.")
+def check_depth(name: str, depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(f"{name} is nested deeper than the limit of {MAX_NESTING} levels; flatten it.")

@@ -1,13 +1,14 @@
 """From a path to text: standard input, compression and encodings, all told by content."""
 
-import io
 import math
 import re
 import sys
 import unicodedata
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -17,9 +18,11 @@ from charset_normalizer import from_bytes
 from xopen import xopen
 
 from connectors.errors import InputError
-from connectors.files.limits import MAX_BYTES, MAX_LINES, too_large
+from connectors.files.limits import MAX_BYTES, MAX_LINES
 
-_UNICODE = ("utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
+_UNICODE = ("ascii", "utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
+# A Western word has an accent here and there. Runs of them, or these pairs, are the bytes of other letters.
+_GARBLED = re.compile(r"[^\0-~]{3,12}|[ÂÃÎÐÑ][^\0-~]")
 _ZIP_CLUTTER = re.compile(r"__MACOSX/.*|(.*/)?(\.DS_Store)?")
 
 
@@ -54,49 +57,50 @@ def load(path: str, encoding: str | None = None, max_bytes: int = MAX_BYTES) -> 
 
 def document_of(name: str, data: bytes, encoding: str | None = None, max_bytes: int = MAX_BYTES) -> Document:
     """The text of a file's bytes."""
-    data, encodings = _unpacked(name, data, max_bytes), [*_UNICODE, encoding or "cp1252"]
-    # The library judges by how much a text looks like prose, which no table does. Valid UTF-8 is no accident.
-    found = from_bytes(data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
-    decoded = min(found, key=lambda match: match.encoding != "utf_8" or "\0" in str(match), default=None)
-    if decoded is None or "\0" in str(decoded):
+    data, pages = _unpacked(name, data, max_bytes), [*_UNICODE, encoding or "cp1252"]
+    # No threshold, because the library judges by how much a text looks like prose, which no table does.
+    decoded = from_bytes(data, cp_isolation=pages, threshold=math.inf, preemptive_behaviour=False).best()
+    if decoded is None or "\0" in (text := _as_typed(str(decoded))):
         raise InputError(
-            f"{name} is no text file, is cut off, or is neither Unicode nor {encodings[-1]}; export it as "
+            f"{name} is no text file, is cut off, or is neither Unicode nor {pages[-1]}; export it as "
             "CSV or JSON, or name its code page with --encoding, such as cp1251 or shift_jis."
         )
-    text = _as_typed(str(decoded))
     if not text or text.isspace():
         raise InputError(f"{name} is empty; export it again.")
-    if text.count("\n") > MAX_LINES:
+    if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
         raise InputError(f"{name} has more than the limit of {MAX_LINES:,} lines; export less, or split it.")
-    # A Western word has an accent here and there. Runs of them are another script's bytes.
-    if decoded.encoding == "cp1252" and not encoding and (garbled := re.search(r"[^\0-~]{3,12}", text)):
-        note = f"{name} was read as Windows-1252, which gives {garbled[0]!r}; correct it with --encoding."
+    if decoded.encoding == "cp1252" and not encoding and (odd := _GARBLED.search(text)):
+        note = f"{name} was read as Windows-1252, which gives {odd[0]!r}; correct it with --encoding."
         return Document(name, text, (note,))
     return Document(name, text)
 
 
+def lines_of(text: str) -> Iterator[str]:
+    """The lines with their ends, without a second copy of the text."""
+    return (line[0] for line in re.finditer(r".+\n?|\n", text))
+
+
 def _unpacked(name: str, data: bytes, max_bytes: int) -> bytes:
-    packed = io.BytesIO(data)
     try:
         # A download may have been compressed once more by the server that sent it.
-        inner = _only_member(name, packed) if data.startswith(b"PK\3\4") else xopen(packed, "rb", threads=0)
-        with xopen(inner, "rb", threads=0) as stream:
+        packed = _only_member(name, data) if data[:4] == b"PK\3\4" else xopen(BytesIO(data), "rb", threads=0)
+        with xopen(packed, "rb", threads=0) as stream:
             # Measured first, so that a file past the limit costs no memory.
             stream.seek(max_bytes)
-            if len(data) > max_bytes or stream.read(1):
-                raise too_large(name, max_bytes)
-            stream.seek(0)
-            return stream.read()
+            if len(data) <= max_bytes and not stream.read(1):
+                stream.seek(0)
+                return stream.read()
     except (InputError, MemoryError):
         raise
     except Exception:  # The errors of the decompressors have no common base.
-        raise InputError(
-            f"{name} is cut off, damaged or locked; copy it again. For a workbook, save the sheet as CSV."
-        ) from None
+        remedy = "copy it again. For a workbook, save the sheet as CSV"
+        raise InputError(f"{name} is cut off, damaged or locked; {remedy}.") from None
+    raise InputError(f"{name} is past the limit of {max_bytes >> 20} MiB, uncompressed; export less.")
 
 
-def _only_member(name: str, packed: IO[bytes]) -> IO[bytes]:
-    archive = zipfile.ZipFile(packed)
+def _only_member(name: str, data: bytes) -> IO[bytes]:
+    """The one file in a ZIP archive, which xopen does not open."""
+    archive = zipfile.ZipFile(BytesIO(data))
     members = [member for member in archive.infolist() if not _ZIP_CLUTTER.fullmatch(member.filename)]
     # Python unpacks a ZIP's other methods without a bound on memory.
     if len(members) != 1 or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -105,7 +109,7 @@ def _only_member(name: str, packed: IO[bytes]) -> IO[bytes]:
 
 
 def _as_typed(text: str) -> str:
-    """Without what Windows, a terminal, a chat or macOS adds: marks, colours, a code fence, loose accents."""
+    """Removes what Windows, a terminal, a chat or macOS adds: marks, colours, fences, loose accents."""
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     text = re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text

@@ -1,11 +1,12 @@
 """What every reader yields: series with their own times, before they share a grid."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.files import limits
 from connectors.frame import Signal
 
 Floats = NDArray[np.float64]
@@ -14,17 +15,23 @@ LAST_SECOND = 1e10
 """The year 2286. Larger numbers are epochs in a finer unit."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class FileSeries:
     signal: Signal
     times: Floats
     """Rising strictly. The columns of one table share this array."""
     values: Floats
+    file: str
     title: str = ""
     """Of its table, where a file holds several."""
 
+    @cached_property
+    def sampled(self) -> Floats:
+        """The times at which it has a value."""
+        return self.times[~np.isnan(self.values)] if np.isnan(self.values).any() else self.times
 
-@dataclass
+
+@dataclass(eq=False)
 class Contents:
     """Of one file."""
 
@@ -49,7 +56,9 @@ class Contents:
             total = np.add.reduceat(np.where(present, values, 0.0), starts, axis=1)
             values = np.where(differ, total / np.add.reduceat(present, starts, axis=1, dtype=np.intp), low)
             self.disputed += int(differ.sum())
-        self.series += (FileSeries(one, times, row, title) for one, row in zip(signals, values, strict=True))
+        pairs = zip(signals, values, strict=True)
+        self.series += (FileSeries(signal, times, row, self.name, title) for signal, row in pairs)
+        limits.check_size(self.name, len(self.series))
 
 
 def disagree(first: Floats, second: Floats) -> NDArray[np.bool_]:
@@ -63,22 +72,3 @@ def epoch_seconds(numbers: Floats) -> Floats:
     for power in (3, 6, 9):
         seconds = np.where(seconds >= LAST_SECOND, numbers / 10.0**power, seconds)
     return np.where((seconds >= 0) & (seconds < LAST_SECOND), seconds, np.nan).round(3)
-
-
-def lines_of(text: str) -> Iterator[str]:
-    """The lines with their ends, without a second copy of the text."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        yield text[start:end]
-        start = end
-
-
-def shown(text: str, length: int = 60) -> str:
-    """Users' text as a message quotes it."""
-    return repr(text if len(text) <= length else text[:length] + "…")
-
-
-def some(names: list[str], count: int = 3) -> str:
-    more = f" and {len(names) - count:,} more" if len(names) > count else ""
-    return ", ".join(shown(name, 120) for name in names[:count]) + more

@@ -1,16 +1,18 @@
 """YAML from people's files, within limits on nesting and on what aliases unfold to."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
-from connectors.errors import InputError
-from connectors.files.limits import MAX_NESTING, MAX_YAML_NODES
+from connectors.errors import InputError, shown
+from connectors.files import limits
 
 # Every scalar stays text, as Prometheus reads it: `severity: no` and `code: 010` are no boolean and number.
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TEMPLATE = re.compile(r"\{\{-|\{\{ ?\.(Values|Release)")
+_UNFOLDING = (yaml.CollectionStartEvent, yaml.AliasEvent)
 
 
 class _TextLoader(_Base):  # type: ignore[misc]
@@ -23,8 +25,8 @@ class _TextLoader(_Base):  # type: ignore[misc]
 def yaml_documents(name: str, text: str) -> list[Any]:
     """Every document of the text. Scalars are strings or None."""
     try:
-        _check_limits(name, text)
-        _refuse_repeated_keys(name, text)
+        events = yaml.parse(text, _TextLoader)
+        _checked_size(name, next(events), events, {}, depth=0)
         return [document for document in yaml.load_all(text, _TextLoader) if document is not None]
     except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError, IndexError) as error:
         # PyYAML lets Python's own errors through where a tag such as `!!int` does not fit its value.
@@ -35,54 +37,29 @@ def yaml_documents(name: str, text: str) -> list[Any]:
         raise InputError(f"{where} is not valid YAML ({problem}); {remedy}.") from None
 
 
-def _refuse_repeated_keys(name: str, text: str) -> None:
-    """PyYAML would keep the last in silence, and so lose all but one of several joined files."""
-    # For each open collection: a mapping's keys so far (None for a list), and how many nodes it has.
-    keys: list[set[str] | None] = [None]
-    counts = [0]
-    for event in yaml.parse(text, _TextLoader):
+def _checked_size(name: str, start: Any, events: Iterator[Any], sizes: dict[str, int], depth: int) -> int:
+    """How many values a collection holds with its aliases unfolded. `sizes` has that number by anchor."""
+    limits.check_depth(name, depth)
+    size, keys = 1, set()
+    for index, event in enumerate(events):
         if isinstance(event, yaml.CollectionEndEvent):
-            del keys[-1], counts[-1]
-        if not isinstance(event, yaml.NodeEvent):
-            continue
-        seen = keys[-1]
-        if seen is not None and counts[-1] % 2 == 0 and isinstance(event, yaml.ScalarEvent):
-            if event.value in seen and event.value != "<<":
-                line = event.start_mark.line + 1 if event.start_mark else 1
+            break
+        if isinstance(event, yaml.CollectionStartEvent):
+            # An alias inside its own anchor unfolds for ever.
+            sizes[str(event.anchor)] = limits.MAX_YAML_NODES
+            sizes[str(event.anchor)] = _checked_size(name, event, events, sizes, depth + 1)
+        elif isinstance(start, yaml.MappingStartEvent) and index % 2 == 0 and hasattr(event, "value"):
+            # PyYAML would keep the last in silence, and so lose all but one of several joined files.
+            if event.value in keys and event.value != "<<":
                 raise InputError(
-                    f"{name}, line {line}, repeats the key {event.value[:60]!r}; "
+                    f"{name}, line {event.start_mark.line + 1}, repeats the key {shown(event.value)}; "
                     "keep one, or put a line of --- between files that were joined."
                 )
-            seen.add(event.value)
-        counts[-1] += 1
-        if isinstance(event, yaml.CollectionStartEvent):
-            keys.append(set() if isinstance(event, yaml.MappingStartEvent) else None)
-            counts.append(0)
-
-
-def _check_limits(name: str, text: str) -> None:
-    """Counts nodes as they would be with every alias unfolded, without building any."""
-    total = 0
-    size_of: dict[str | None, int] = {}
-    opened: list[tuple[str | None, int]] = []
-    for event in yaml.parse(text, _TextLoader):
-        if isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, total))
-            # An alias inside its own anchor unfolds for ever.
-            size_of[event.anchor] = MAX_YAML_NODES
-            total += 1
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            size_of[anchor] = total - before
-        elif isinstance(event, yaml.AliasEvent):
-            total += size_of.get(event.anchor, 1)
-        elif isinstance(event, yaml.ScalarEvent):
-            size_of[event.anchor] = 1
-            total += 1
-        if len(opened) > MAX_NESTING:
-            raise InputError(f"{name} is nested deeper than the limit of {MAX_NESTING} levels; flatten it.")
-        if total > MAX_YAML_NODES:
+            keys.add(event.value)
+        size += sizes.get(str(event.anchor), 1) if isinstance(event, _UNFOLDING) else 1
+        if size > limits.MAX_YAML_NODES:
             raise InputError(
-                f"{name} holds more than the limit of {MAX_YAML_NODES:,} values once its aliases are "
+                f"{name} holds more than the limit of {limits.MAX_YAML_NODES:,} values once its aliases are "
                 "unfolded; split it, or nest fewer aliases."
             )
+    return size

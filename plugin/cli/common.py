@@ -135,8 +135,7 @@ def moment(flag: str, text: str, settings: Settings, sources: Sequence[str] = ()
             return parse_time(text, now, settings.zone)
         except InputError as error:
             problem = f"{flag}: {error}"
-    from connectors.files.times.cells import parse_cell
-    from connectors.files.times.column import parse_times
+    from connectors.files.times import parse_cell, parse_times
     from plugin.signals.files.source import read_options
 
     if problem and parse_cell(text) is None:

@@ -7,16 +7,15 @@ from itertools import takewhile
 
 import numpy as np
 
-from connectors.errors import InputError
+from connectors.errors import InputError, shown
 from connectors.files.open import Document
 from connectors.files.options import ReadOptions
-from connectors.files.series import Contents, shown
+from connectors.files.series import Contents
 from connectors.files.tables.delimited import EVERY_ROW, tables_of
 from connectors.files.tables.layouts import read_table, signal_of
-from connectors.files.tables.row_times import CLOCK
 from connectors.files.tables.table import Row, Table
-from connectors.files.tables.time_column import find_time_header, is_time_name
-from connectors.files.times.cells import is_moment, parse_cell
+from connectors.files.tables.time_column import CLOCK, find_time_header, is_time_name
+from connectors.files.times import is_moment, parse_cell
 
 _WHOLE_ROW_QUOTED = re.compile(r'^"((?:[^"\n]++|"")*+)"$', re.MULTILINE)
 _MOST_LABEL_COLUMNS = 32

@@ -25,7 +25,7 @@ _MOST_TRIED, _RHYTHM_ROWS, _RHYTHM_COLUMNS = 32, 20_000, 8
 
 def roles_of(table: Table, indexes: Sequence[int], times: Floats) -> tuple[list[int], list[int], list[int]]:
     """The columns of labels, those of values, and those of free text."""
-    repeated, values = len(times) > _REPEATS * len(np.unique(times)), table.titled(VALUE, indexes)
+    repeated, values = len(times) >= _REPEATS * len(np.unique(times)), table.titled(VALUE, indexes)
     texts = [index for index in indexes if not is_numeric(table, index)]
     labels = [i for title in (NAME, LABEL) for i in table.titled(title, indexes if repeated else texts)]
     labels += [i for i in texts if table.header[i] == "Label" and table.titled(STATISTIC, indexes)]
@@ -39,7 +39,7 @@ def roles_of(table: Table, indexes: Sequence[int], times: Floats) -> tuple[list[
     texts = [index for index in texts if index not in labels and len(set(table.cells(index))) > 1]
     candidates = [index for index in numeric[:_MOST_TRIED] if index not in values]
     # One column must be left to hold values, and they usually stand last.
-    numbered = _numbered_labels(table, times, labels, candidates)
+    numbered = _numbered_labels(table, times, labels, candidates) if repeated else []
     labels += numbered if len(numbered) < len(numeric) else []
     numeric = [index for index in numeric if index not in labels]
     labels += _by_rhythm(table, times, labels, [*texts, *(i for i in candidates if i in numeric[:-1])])

@@ -1,23 +1,22 @@
 """Tables as series: wide (a column each), long (a row for each sample), and the forms between."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from connectors.errors import InputError
+from connectors.errors import InputError, some
 from connectors.files import limits
 from connectors.files.headers import headed, labelled, tags_in
 from connectors.files.options import ReadOptions
-from connectors.files.series import Contents, Floats, disagree, some
+from connectors.files.series import Contents, Floats, disagree
 from connectors.files.tables.label_columns import roles_of, series_numbers
 from connectors.files.tables.numbers import is_numeric, read_numbers, unit_factors
-from connectors.files.tables.row_times import row_times
 from connectors.files.tables.table import NAME, STATISTIC, TAGS, VALUE, Table
-from connectors.files.times.cells import is_moment
+from connectors.files.tables.time_column import row_times
+from connectors.files.times import is_moment
 from connectors.frame import Signal
 
 _ROW_NUMBER = re.compile(r"(?i)|#|unnamed: \d+|index|idx|row|id|no\.?|nr\.?")
@@ -48,9 +47,8 @@ def _side_by_side(table: Table, keys: list[int]) -> Iterator[Table]:
         kept = [key, *(labels if joined else ()), *own]
         if own and rows:
             header, columns = [table.header[i] for i in kept], [table.columns[i][rows] for i in kept]
-            yield replace(
-                table, header=header, key=0, columns=columns, lines=[table.lines[row] for row in rows]
-            )
+            lines = [table.lines[row] for row in rows]
+            yield replace(table, header=header, key=0, columns=columns, lines=lines)
 
 
 def _add_series(table: Table, options: ReadOptions, contents: Contents) -> None:
@@ -80,7 +78,7 @@ def _add_series(table: Table, options: ReadOptions, contents: Contents) -> None:
             if index in suffixes:
                 own[at] *= unit_factors(table, index, rows, suffixes[index][rows], signals[at].name)
         moments, disputed = times[rows].settled(own, table.name), contents.disputed
-        contents.add(_numbered(signals, own), moments, own, table.title)
+        contents.add(signals, moments, own, table.title)
         if contents.disputed > disputed:
             _refuse_mixture(table.name, moments, own, not labels and bool(VALUE.fullmatch(signals[0].id)))
 
@@ -101,7 +99,7 @@ def signal_of(title: str, cells: dict[str, str], constant: set[str], alone: bool
     naming += [label for label in labels if label == "Label" and STATISTIC.fullmatch(title)]
     signal = headed(labels.pop(naming[0]) if naming else title)
     if naming and not alone and (not is_value or "#" in title):
-        signal = labelled(f"{signal.name}_{title}", dict(signal.labels))
+        signal = labelled(f"{signal.name}_{title}", signal.labels)
     # Beside `name{a="1"}`, a column that says the same in every row is a remark.
     if not labels or (signal.labels and constant.issuperset(labels)):
         return signal
@@ -133,23 +131,9 @@ def _move_units_into_cells(table: Table, indexes: list[int]) -> list[int]:
     values = table.titled(VALUE, indexes) or table.titled(STATISTIC, indexes)
     values = [index for index in values if table.header[index] != "SampleCount"]
     for index in values:
-        pairs = zip(table.cells(index), table.cells(units[0]), strict=True)
-        table.columns[index][:] = [
-            f"{value} {unit}" if value[-1:].isdigit() else value for value, unit in pairs
-        ]
+        ends_in_digit = [value[-1:].isdigit() for value in table.cells(index)]
+        table.columns[index][ends_in_digit] += " " + table.columns[units[0]][ends_in_digit]
     return [index for index in indexes if not values or index != units[0]]
-
-
-def _numbered(signals: list[Signal], values: Floats) -> list[Signal]:
-    """Columns with one header are one series if they never disagree, and are numbered otherwise."""
-    seen: defaultdict[str, list[int]] = defaultdict(list)
-    for row, signal in enumerate(signals):
-        earlier = seen[signal.id]
-        if not earlier or len(earlier) > 1 or disagree(values[earlier[0]], values[row]):
-            earlier.append(row)
-        if len(earlier) > 1:
-            signals[row] = replace(signal, id=f"{signal.id} #{len(earlier)}", query="")
-    return signals
 
 
 def _refuse_mixture(name: str, times: Floats, values: Floats, nameless: bool) -> None:

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from connectors.errors import InputError
+from connectors.errors import InputError, shown
 from connectors.files.options import DecimalMark
-from connectors.files.series import Floats, disagree, shown
+from connectors.files.series import Floats, disagree
 from connectors.files.tables.table import Table
-from connectors.files.tables.units import units_of
-from connectors.units import unit_in_name
+from connectors.units import seconds_in, suffix_units, unit_in_name
 
 Suffixes = NDArray[np.object_]
 
@@ -40,7 +39,6 @@ _MARKS = (
     (re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[. '_]\d{3})+)(?:,\d*)?"), str.maketrans(",", ".", ". '_")),
 )
 _POINT, _COMMA = 0, 1
-_DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) ?([a-zµ]+)[,:]? ?")
 _LONGEST_NUMBER = 400
 """Written out in full, the largest float has 309 digits."""
 
@@ -49,7 +47,7 @@ def is_numeric(table: Table, index: int) -> bool:
     """Whether at least half of what a column holds is numbers, judged by a sample."""
     if not table.is_text(index):
         return True
-    filled = list(filter(None, dict.fromkeys(table.cells(index))))
+    filled = list(filter(None, pd.unique(table.columns[index])))
     sample = [cell for cell in filled[:: len(filled) // 16 + 1] if not _NULL.fullmatch(cell.lower())]
     return 2 * sum(_parse(cell) is not None for cell in sample) >= len(sample)
 
@@ -70,7 +68,7 @@ def read_numbers(
 
 def unit_factors(table: Table, index: int, rows: NDArray[np.intp], own: Suffixes, name: str) -> Floats:
     """What turns each of these rows, one series with these suffixes, into its base unit."""
-    units = units_of(set(own))
+    units = suffix_units(set(own))
     if "%" in units and re.search(r"(?i)percent|pct|%", name):
         units["%"] = ("", 1.0)
     # `latency_ms` stays in milliseconds, since its name and its rules say so.
@@ -159,15 +157,6 @@ def _parse(cell: str) -> tuple[float | None, float | None, str] | None:
     if _NULL.fullmatch(text.lower()) or _NULL.fullmatch(word):
         return math.nan, math.nan, ""
     value = math.inf if word.lstrip("+-") in ("inf", "infinity") else _WORDS.get(text.lower())
-    return _duration(text) if value is None else (value, value, "")
-
-
-def _duration(text: str) -> tuple[float, float, str] | None:
-    """`1m30s`, `1 hour, 5 minutes` or `01:05:00`, in seconds."""
-    text = re.sub(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)$", r"\1h\2m\3s", text)
-    parts = _DURATION_PART.findall(text)
-    units = units_of({"s", *(suffix for _, suffix in parts)})
-    if not parts or _DURATION_PART.sub("", text) or any(base != "seconds" for base, _ in units.values()):
-        return None
-    seconds = sum(float(number) * units[suffix][1] for number, suffix in parts)
-    return seconds, seconds, "s"
+    if value is not None:
+        return value, value, ""
+    return None if (seconds := seconds_in(text)) is None else (seconds, seconds, "s")

@@ -32,7 +32,7 @@ class Table:
     key: int
     """The column by which rows of data were told from the rest."""
     columns: list[NDArray[Any]] = field(default_factory=list)
-    """Text without surrounding spaces; or floats, if all but the key are plain numbers."""
+    """Text without surrounding spaces; or numbers, if all but the key are plain ones."""
     lines: list[int] = field(default_factory=list)
     """Each row's line in the file, or its record's number where there is no delimiter."""
     delimiter: str = ""
@@ -57,7 +57,8 @@ class Table:
 
     def first(self, index: int) -> str:
         """A column's first cell that holds anything."""
-        return next(filter(None, self.cells(index)), "")
+        filled = (str(cell) for cell in self.columns[index] if cell != "" and cell == cell)
+        return next(filled, "").removesuffix("" if self.is_text(index) else ".0")
 
     def titled(self, pattern: re.Pattern[str], indexes: Sequence[int]) -> list[int]:
         return [index for index in indexes if pattern.fullmatch(self.header[index])]

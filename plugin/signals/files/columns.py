@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors import promql
-from connectors.files.series import Floats, some
+from connectors.errors import some
+from connectors.files.series import Floats
 from connectors.frame import Frame, Signal
 from plugin.catalog import Catalog, load, metric_types
 from plugin.catalog.metric_types import Kind

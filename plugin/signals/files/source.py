@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from connectors.errors import InputError
+from connectors.errors import InputError, some
 from connectors.files import ReadOptions
 from connectors.files.frames import read_documents
 from connectors.files.open import Document, load
-from connectors.files.series import some
 from connectors.frame import Frame
 from plugin import catalog
 from plugin.config import Settings

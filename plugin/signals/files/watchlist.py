@@ -12,8 +12,7 @@ import numpy as np
 from alert_rules.conditions import Condition, conditions_of
 from alert_rules.rule_files import read_rule_files
 from connectors import promql
-from connectors.errors import InputError
-from connectors.files.series import shown, some
+from connectors.errors import InputError, shown, some
 from connectors.frame import Frame, Signal
 from connectors.prometheus.ranges import one_series_of
 from connectors.promql import Expression
