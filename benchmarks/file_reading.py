@@ -14,6 +14,7 @@ from plugin.config import Settings
 from plugin.signals.files.source import observe_files
 
 SHAPES = ((50, 1_440), (500, 1_440), (2_500, 120), (10_000, 120), (20, 12_500), (20, 50_000))
+TURNS = 9
 
 
 def write_plain(path: Path, columns: int, rows: int) -> None:
@@ -30,11 +31,15 @@ def main(argv: Sequence[str] | None = None) -> None:
         path = Path(folder, "plain.csv")
         for columns, rows in SHAPES:
             write_plain(path, columns, rows)
-            ours, peer = best_time(partial(read_frame, [str(path)])), best_time(partial(pd.read_csv, path))
+            # In turns, so that a busy spell of the machine meets both.
+            readers = partial(read_frame, [str(path)]), partial(pd.read_csv, path)
+            turns = [[best_time(reader, repeats=1) for reader in readers] for _ in range(TURNS)]
+            ours, peer = np.min(turns, axis=0).tolist()
             signals = best_time(partial(observe_files, [str(path)], Settings()))
-            table.append((f"{columns:,} × {rows:,}", ours, peer, f"{ours / peer:.1f}", signals))
-    header = ("Columns × rows", "Reading", "pandas.read_csv", "Ratio", "With meanings and components")
-    print_table("Reading a plain file, in CPU seconds", header, table)
+            milliseconds = (round(1000 * seconds) for seconds in (signals, ours, peer))
+            table.append((f"{columns:,} × {rows:,}", *milliseconds, f"{ours / peer:.1f}"))
+    header = ("Columns × rows", "With meanings and components", "Reading", "pandas.read_csv", "Ratio")
+    print_table("Reading a plain file, in CPU milliseconds", header, table)
 
 
 if __name__ == "__main__":

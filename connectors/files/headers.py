@@ -58,7 +58,7 @@ def tags_in(text: str) -> dict[str, str]:
 def _items(pattern: re.Pattern[str], text: str) -> dict[str, str]:
     """The pairs that make up the whole text, or none."""
     pairs = [] if pattern.sub("", text) else pattern.findall(text)
-    return {label.strip("\"'"): value.strip().strip("\"'") for label, value in pairs}
+    return {promql.unquote(label): promql.unquote(value.strip()).strip() for label, value in pairs}
 
 
 def _foreign(text: str) -> tuple[str, dict[str, str]] | None:

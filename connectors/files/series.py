@@ -28,7 +28,7 @@ class FileSeries:
     @cached_property
     def sampled(self) -> Floats:
         """The times at which it has a value."""
-        return self.times[~np.isnan(self.values)] if np.isnan(self.values).any() else self.times
+        return self.times[~np.isnan(self.values)] if np.isnan(self.values.sum()) else self.times
 
 
 @dataclass(eq=False)

@@ -17,6 +17,7 @@ from connectors.files.options import DateOrder, ReadOptions
 from connectors.files.series import LAST_SECOND, Floats, disagree, epoch_seconds
 from connectors.times import format_time, parse_timezone
 
+EPOCH = re.compile(r"[0-9]{10}([0-9]{3}){0,3}")
 _LONGEST_CELL = 100
 _NUMBER = re.compile(r"\d{1,20}(?:[.,]\d{0,20})?(?:e\+?\d\d?)?", re.ASCII)
 # Other spellings, rewritten in this order as the patterns below know them.
@@ -189,7 +190,7 @@ class Times:
 
 
 def parse_times(cells: Any, header: str, options: ReadOptions, where: _Where, sparse: bool = False) -> Times:
-    """The times of a column of text or of whole numbers. `sparse` times are events, spaced in any way."""
+    """The times of a column of text or of epochs. `sparse` times are events, spaced in any way."""
     codes, distinct = pd.factorize(cells if isinstance(cells, np.ndarray) else np.array(cells, dtype=object))
 
     def refuse(index: int, problem: str) -> InputError:
@@ -216,7 +217,7 @@ def parse_times(cells: Any, header: str, options: ReadOptions, where: _Where, sp
 def _all_at_once(cells: NDArray[Any]) -> _Clocks | None:
     """The usual columns: whole epochs, or ISO 8601 in one form and with one offset."""
     with suppress(ValueError, TypeError):
-        if len(str(cells[0])) in (10, 13, 16, 19) and (cells.dtype == int or "".join(cells).isdigit()):
+        if cells.dtype != object or (EPOCH.fullmatch(cells[0]) and "".join(cells).isdigit()):
             return cells.astype(np.float64), np.full(len(cells), True), {}
         if re.match(r"20\d\d-\d\d-", cells[0]) and len(set(map(len, cells))) == 1:
             moments = pd.to_datetime(list(cells), format="ISO8601")
@@ -226,8 +227,8 @@ def _all_at_once(cells: NDArray[Any]) -> _Clocks | None:
 
 
 def _cell_by_cell(cells: NDArray[Any], order: DateOrder | None, refuse: _Refuse, sparse: bool) -> _Clocks:
-    parsed = [parse_cell(str(cell)) for cell in cells]
-    for index, cell in enumerate(map(str, cells)):
+    parsed = list(map(parse_cell, cells))
+    for index, cell in enumerate(cells):
         if re.fullmatch(r"\d[.,]\d{1,6}E\+\d\d", cell):
             raise refuse(index, "is a time that a spreadsheet has rounded; use the original export")
         if parsed[index] is None:

@@ -2,6 +2,10 @@
 
 Its nodes do not say where they stand, and its printer loses escapes, quoted label names and a subquery's
 colon. So its tree is walked beside the tokens, and each of our nodes keeps the text that it came from.
+
+It also refuses a whole expression for one part that is not Prometheus's: a dotted name, Grafana's
+`[$__rate_interval]`, or MetricsQL's functions and `rate(x)`. Users' rules and headers hold all of these, so
+`parse_leniently` splits such text at its operators and gives the library each part that it can take.
 """
 
 import re

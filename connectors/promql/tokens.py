@@ -1,4 +1,7 @@
-"""PromQL's text as tokens nested by their brackets, each with its place in the text."""
+"""PromQL's text as tokens nested by their brackets, each with its place in the text.
+
+promql-parser offers neither its lexer nor places, which are needed to rewrite a part of a user's expression.
+"""
 
 import re
 from collections.abc import Sequence

@@ -19,25 +19,28 @@ from connectors.files.options import DecimalMark
 from connectors.files.tables.stacked_headers import whole_header
 from connectors.files.tables.table import Row, Table
 from connectors.files.tables.time_column import SAMPLE_ROWS
+from connectors.files.times import EPOCH
 
 FindHeader = Callable[[Sequence[Row]], tuple[float, int, int] | None]
 """From a file's first rows: how sure it is, the header's row, and a column that every row of data fills."""
 EVERY_ROW = -1
 """In place of that column, when nothing tells data from remarks."""
 
-_LINE_BY_LINE: dict[str, Any] = {"skipinitialspace": True, "skip_blank_lines": False, "low_memory": False}
+_ONE_COLUMN: dict[str, Any] = {"sep": "\x1f", "names": [0], "dtype": float, "skip_blank_lines": False}
+_FIRST_EPOCH = 10**9
 _SEP_LINE = re.compile(r'\s*"?sep=(\\t|[^\n" ])"?[,;\t ]*\n', re.IGNORECASE)
 _FEWEST_ROWS, _SAMPLE_CELLS, _LINES_PER_CELL = 10, 1_000, 5
 _RULE = re.compile("[-=:+| \0\u2500-\u257f]*")
 _SPLIT_BRACES = re.compile(r"\{[^{}\0]*+\0[^{}]*+\}")
 _AFTER_DATE = re.compile(r"\d{1,2}:\d\d\S*|[AP]M|[+-]\d\d:?\d\d|UTC|GMT|[A-Z]{2,3}T")
 _COMMENT_OR_TOTAL = re.compile(r"#|[a-zA-Z]+[\d.]+$")
-_DECIMAL_COMMA = re.compile(r'[\t;|"]-?\d+,(\d\d?|\d{4,})[\t;|"\n]')
+_DECIMAL_COMMA = re.compile(r"-?\d+,(\d\d?|\d{4,})")
 
 
 def tables_of(document: Document, find_header: FindHeader, decimal: DecimalMark | None) -> list[Table] | None:
     """One table for each header in the file, or None if `find_header` finds none."""
     name, text = document.name, document.text
+    text = text.rstrip("\n") if text.endswith("\n\n") else text
     declared, guesses = _SEP_LINE.match(text), list[tuple[Any, str, int, int, list[Row], list[int]]]()
     for delimiter in dict.fromkeys((declared[1].replace("\\t", "\t") if declared else "") + ",;\t| "):
         if text.find(delimiter, 0, 1 << 20) < 0 or (guesses and delimiter == " "):
@@ -52,10 +55,11 @@ def tables_of(document: Document, find_header: FindHeader, decimal: DecimalMark 
         return None
     _, delimiter, at, key, sample, numbers = max(guesses, key=lambda guess: guess[0])
     # Short rows are filled up. Half of the lines may be blank.
-    width, cuts = len(sample[at]), text.count(delimiter)
-    limits.check_size(name, width - 1, max(cuts, width * (text.count("\n") - at - 1) // 2))
+    width, last = len(sample[at]), text.count("\n") + (not text.endswith("\n"))
+    limits.check_size(name, width - 1, max(text.count(delimiter), width * (last - at - 1) // 2))
     tables = [Table(name, sample[at], key, delimiter=delimiter, title=_title(sample[:at]))]
-    if not (numbers[at + 1 :] and _read_plain(tables[0], text, numbers[at + 1], cuts, decimal)):
+    below = range(numbers[at + 1] if numbers[at + 1 :] else last + 1, last + 1)
+    if not (below and _read_plain(tables[0], text, below, sample[at + 1], decimal)):
         tables = _read_by_row(tables[0], islice(_rows(document, delimiter), at + 1, None))
     for table in tables:
         if key != EVERY_ROW and table.header == sample[at]:
@@ -107,27 +111,33 @@ def _title(remarks: list[Row]) -> str:
     return " ".join(" ".join(remarks[-1]).strip(" #=-*:").split())[:200] if remarks else ""
 
 
-def _read_plain(table: Table, text: str, first_line: int, cuts: int, decimal: DecimalMark | None) -> bool:
+def _read_plain(table: Table, text: str, lines: range, row: Row, decimal: DecimalMark | None) -> bool:
     """Has pandas fill the table, and says whether it could: each line must be a time and plain numbers."""
-    data = io.BytesIO((text.rstrip("\n") if text.endswith("\n\n") else text).encode())
-    *above, first = islice(lines_of(text), first_line)
-    data.seek(len("".join(above).encode()))
+    body, key, sep = text.split("\n", lines.start - 1)[-1], table.key, table.delimiter
     # Where commas are decimal marks, spreadsheets separate cells by semicolons.
-    key, sep, comma = table.key, table.delimiter, table.delimiter != "," and _DECIMAL_COMMA.search(first)
-    mark, other = (",", "point") if comma else (".", "comma")
-    # A time such as `1.74194E+12` must keep its spelling, which shows that it was rounded.
-    if key == EVERY_ROW or decimal == other or (sep in "; " and not comma) or re.search(r"E\+(09|1)", first):
+    comma = sep != "," and any(map(_DECIMAL_COMMA.fullmatch, row[:100]))
+    is_open = decimal == ("point" if comma else "comma") or (sep == ";" and not comma)
+    if is_open or sep == " " or not 0 <= key < len(row):
         return False
-    with suppress(ValueError, IndexError):
-        frame = pd.read_csv(data, sep=sep, header=None, index_col=key, decimal=mark, **_LINE_BY_LINE)
-        times, values = frame.index, frame.to_numpy(copy=True)
-        is_whole = values.size == (len(table.header) - 1) * len(times) == cuts - "".join(above).count(sep)
-        is_timed = times.dtype == int or all(str(time)[:1].isdigit() for time in times.tolist())
-        # Where times repeat, a number may be a label.
-        if is_whole and is_timed and times.is_unique and values.dtype.kind in "if":
-            table.columns = list(values.T.astype(np.float64, copy=False))
-            table.columns.insert(key, np.array(times if times.dtype == int else times.astype(str)))
-            table.lines = list(range(first_line, first_line + len(times)))
+    times = None
+    if not EPOCH.fullmatch(row[key]):
+        # Times that are text are set aside, and rising epochs keep their places.
+        end = re.escape(sep)
+        parts = re.split(rf'(\n(?:[^{end}\n]*{end}){{{key}}})"?(\d[^{end}\n"]*)"?', "\n" + body)
+        times = np.array(parts[2::3], dtype=object)
+        parts[2::3] = map(str, range(_FIRST_EPOCH, _FIRST_EPOCH + len(times)))
+        body = "".join(parts)[1:]
+    with suppress(ValueError):
+        # As one long column, since pandas spends more on a column than on a hundred cells.
+        cells = io.BytesIO(body.encode().replace(sep.encode(), b"\n") + b"\n" * body.endswith(sep))
+        read = pd.read_csv(cells, decimal="," if comma else ".", **_ONE_COLUMN).to_numpy()
+        columns = list(read.reshape(len(lines), len(table.header)).T.copy())
+        # A row with a cell too many would break the order. Where times repeat, a number may be a label.
+        in_order = abs(np.sign(np.diff(columns[key])).sum()) == len(lines) - 1
+        is_unique = times is None or len(set(times)) == len(lines)
+        if in_order and is_unique and columns[key].min() >= _FIRST_EPOCH:
+            columns[key] = columns[key] if times is None else times
+            table.columns, table.lines = columns, list(lines)
     return bool(table.lines)
 
 

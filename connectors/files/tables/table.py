@@ -32,7 +32,7 @@ class Table:
     key: int
     """The column by which rows of data were told from the rest."""
     columns: list[NDArray[Any]] = field(default_factory=list)
-    """Text without surrounding spaces; or numbers, if all but the key are plain ones."""
+    """Text without surrounding spaces; or floats, if all but the key are plain numbers."""
     lines: list[int] = field(default_factory=list)
     """Each row's line in the file, or its record's number where there is no delimiter."""
     delimiter: str = ""

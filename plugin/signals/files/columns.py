@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from connectors import promql
 from connectors.errors import some
-from connectors.files.series import Floats
 from connectors.frame import Frame, Signal
+from detectors.arrays import Floats
 from plugin.catalog import Catalog, load, metric_types
 from plugin.catalog.metric_types import Kind
 from plugin.signals.files import functions

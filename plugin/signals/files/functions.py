@@ -1,11 +1,8 @@
 """PromQL's functions over time, and its quantile of buckets, on `values[series, time]`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from connectors.files.series import Floats
-
-Indices = NDArray[np.intp]
+from detectors.arrays import Floats, Indices
 
 _STRAY_DIPS = 0.02
 """Of a counter's rises. A summed counter dips when a pod goes; a rate dips as often as it rises."""
