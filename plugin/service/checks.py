@@ -69,7 +69,7 @@ def _prometheus(settings: Settings) -> Iterator[CheckResult]:
 
 
 def _discovery(found: Summary, settings: Settings) -> Iterator[CheckResult]:
-    how = "a standing set for each component" if found.mode == "standing" else "all its metrics"
+    how = "the key metrics of each component" if found.mode == "standing" else "all its metrics"
     yield CheckResult(
         "Signals",
         "ok" if found.signals else "note",
@@ -91,20 +91,22 @@ def _discovery(found: Summary, settings: Settings) -> Iterator[CheckResult]:
 
 def _catalogue(coverage: Coverage) -> Iterator[CheckResult]:
     if coverage.files:
-        yield CheckResult("Catalogue", "ok", f"It knows the metrics of {', '.join(coverage.files)}.")
+        yield CheckResult("Catalogue", "ok", f"Foreshock knows the metrics of {', '.join(coverage.files)}.")
     if coverage.guessed:
         read = counted(len(coverage.guessed), "other metric")
-        yield CheckResult("Catalogue", "ok", f"It reads {read} by name; `foreshock signals` shows how.")
+        text = f"The meaning of {read} is guessed from the name; check it with `foreshock signals`."
+        yield CheckResult("Catalogue", "ok", text)
     if coverage.unknown:
         busiest = ", ".join(name for name, _ in coverage.unknown[:_UNKNOWN_SHOWN])
-        text = f"It does not know {counted(len(coverage.unknown), 'metric')}, the busiest first: {busiest}."
-        yield CheckResult("Catalogue", "note", f"{text} signals.catalog can describe them.")
+        unknown = counted(len(coverage.unknown), "metric")
+        text = f"The meaning of {unknown} is unknown. The busiest: {busiest}."
+        yield CheckResult("Catalogue", "note", f"{text} You can describe them in signals.catalog.")
 
 
 def _alertmanager(settings: Settings) -> Iterator[CheckResult]:
     if not settings.alertmanager.urls:
         yield CheckResult(
-            "Alertmanager", "note", "None is set, so no page is enriched; give --alertmanager URL."
+            "Alertmanager", "note", "None is set, so pages get no cause; give --alertmanager URL."
         )
     reached, peers, waits = 0, 0, set()
     for endpoint in (one for url in settings.alertmanager.urls for one in replica_endpoints(settings, url)):
@@ -125,7 +127,8 @@ def _alertmanager(settings: Settings) -> Iterator[CheckResult]:
             yield CheckResult("Alertmanager", "note", text)
     if peers > reached:
         text = (
-            f"The cluster has {peers} replicas and {reached} are set; list each, or use dns+http://NAME:9093."
+            f"The cluster has {peers} replicas but the settings list {reached}; "
+            "list each one, or use dns+http://NAME:9093."
         )
         yield CheckResult("Alertmanager", "note", text)
 
@@ -176,7 +179,9 @@ def _grafana(settings: Settings) -> Iterator[CheckResult]:
         uid = ""
     missing, where = grafana.missing_rights(uid), f"the dashboard {uid}" if uid else "the whole organisation"
     if missing is None:
-        yield CheckResult("Grafana", "note", f"It does not tell whether the account may annotate {where}.")
+        yield CheckResult(
+            "Grafana", "note", f"Grafana does not say whether the account may annotate {where}."
+        )
     elif missing:
         text = f"To annotate {where}, the account lacks {', '.join(missing)}; give it the Editor role."
         yield CheckResult("Grafana", "failed", text)
@@ -214,4 +219,4 @@ def _service(settings: Settings) -> Iterator[CheckResult]:
     if not settings.external_url:
         link = incident_url(settings, "…")
         outcome = f"pages link to {link}" if link else "pages do not link to the incident's page"
-        yield CheckResult("Service", "note", f"Without external_url, {outcome}.")
+        yield CheckResult("Service", "note", f"external_url is not set, so {outcome}.")
