@@ -107,7 +107,7 @@ def _firings(times: Floats, active: Flags, wait: float) -> list[FiringSpan]:
 
 
 def shortest_wait(step: float, window: float) -> float:
-    """What outlasts a blip: a few samples, and the window in which a rate remembers a single bad one."""
+    """The shortest `for` that outlasts a blip: a few samples, and the window of a rate."""
     return max(2 * step, min(4 * step, 60.0), min(window, 6 * step))
 
 
@@ -119,9 +119,12 @@ def choose_wait(
     is_false: Callable[[FiringSpan], bool],
 ) -> float:
     """The shortest `for` from `shortest` on with the fewest false firings; less for a brief incident."""
-    runs = (run for line in active for run in firings(series.times, line, 0.0) if run.overlaps(*incident))
+    runs = [run for line in active for run in firings(series.times, line, 0.0) if run.overlaps(*incident)]
     held = max((run.end - run.start + series.step for run in runs), default=0.0)
     longest = min(_WAIT_SHARE * held, _LONGEST_WAIT_IN_STEPS * series.step)
     fitting = [wait for wait in _WAITS if series.step <= wait <= longest]
-    waits = [wait for wait in fitting if wait >= shortest] or fitting[-1:]
+    # A condition that still holds where the data ends has not shown how brief it is.
+    so_far = max((run.end - run.start for run in runs if run.end == series.times[-1]), default=0.0)
+    reached = [wait for wait in _WAITS if shortest <= wait <= so_far]
+    waits = [wait for wait in fitting if wait >= shortest] or reached[:1] or fitting[-1:]
     return min(waits, key=lambda wait: sum(map(is_false, firings(series.times, active, wait))), default=0.0)

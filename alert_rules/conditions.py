@@ -90,7 +90,7 @@ def _part(node: Node) -> _Part:
 
 
 def _within(node: Node) -> _Part:
-    """An aggregation, a function or arithmetic has a result only where its operands have."""
+    """The conditions of the node's operands, since it has a result only where they have."""
     parts = [_part(child) for child in node.children if child.selectors]
     if isinstance(node, Binary) and len(parts) == 2:
         # `(x > 5) * on (instance) group_left (nodename) node_uname_info` only borrows a label.
@@ -114,7 +114,7 @@ def _absence(inner: Node) -> _Part:
 
 
 def _both(first: _Part, second: _Part, matching: LabelGrouping) -> _Part:
-    """Of two parts that must both hold, one is the symptom and the other its guard."""
+    """Two parts that must both hold as one, with one as the symptom and the other as its guard."""
 
     def given(part: _Part, other: _Part, guard: bool) -> list[Condition]:
         needed = [(replace(c, provided=()), matching) for c in other.conditions if other.all_needed]

@@ -37,10 +37,10 @@ def feature_promql(query: str, feature: Feature, step: float, *, may_be_nan: boo
 
 
 def cnf_promql(clauses: Sequence[Clause], twins: Mapping[tuple[int, Feature], str]) -> str:
-    """`twins` holds the PromQL of each (row, feature).
+    """The clauses as one expression. `twins` holds the PromQL of each (row, feature).
 
-    The first row's series keep their labels, and each gives an alert of its own. Clauses on other rows
-    are joined without labels, since their series have different ones.
+    The first row's series keep their labels, and each gives an alert of its own. Clauses on other rows are
+    joined without labels, since their series have different ones.
     """
 
     def compared(predicate: FeaturePredicate) -> str:

@@ -73,7 +73,7 @@ def raw_series(wanted: Sequence[tuple[str, Floats]], times: Floats) -> dict[str,
 def _evaluate(
     node: Node, term: Callable[[_Term], Floats], times: Floats, exact: bool, summed: bool = False
 ) -> Floats:
-    """NaN is no result. Unless `exact`, filters and clamps let everything pass."""
+    """The node's values, NaN where it has none. Unless `exact`, filters and clamps let everything pass."""
 
     def inner(child: Node, summed: bool = False) -> Floats:
         return _evaluate(child, term, times, exact, summed)
@@ -138,7 +138,10 @@ def _solve(
     known: Mapping[Node, Floats],
     times: Floats,
 ) -> dict[Node, Floats]:
-    """In any one term, arithmetic is mostly a ratio of two lines, which three trials determine."""
+    """Values for the new terms that give the wanted result.
+
+    In any one term, arithmetic is mostly a ratio of two lines, which three trials determine.
+    """
 
     def result(values: Mapping[Node, Floats], exact: bool = False) -> Floats:
         return _evaluate(root, lambda term: {**known, **values}[term.node], times, exact)
@@ -194,7 +197,7 @@ def _with_shared_labels(raw: Sequence[_Raw]) -> list[_Raw]:
 
 
 def _without_overlap(raw: Sequence[_Raw]) -> list[_Raw]:
-    """In errors over all requests, the errors also count among all, whose own series holds just the rest."""
+    """The series, each without what others of its selector hold: all requests less the errors."""
     parted = list(raw)
     for whole, part in permutations(range(len(raw)), 2):
         total, errors = parted[whole], parted[part]

@@ -45,7 +45,7 @@ def _is_folder(path: Path) -> bool:
 
 
 def _read_folder(folder: Path) -> Rules:
-    """One file that cannot be read must not cost the rules of all the others."""
+    """The rules of the folder's files. A file that cannot be read is skipped with a note."""
     read, others, broken = [], [], []
     for file in _files(folder):
         try:
@@ -63,7 +63,7 @@ def _read_folder(folder: Path) -> Rules:
 
 
 def _files(folder: Path) -> list[Path]:
-    """Hidden entries are left out: Kubernetes keeps a second copy of a mounted ConfigMap under `..data`."""
+    """The folder's files without hidden ones: a mounted ConfigMap has a second copy under `..data`."""
     files, pending, seen = [], [folder], {folder.resolve()}
     while pending:
         try:

@@ -30,7 +30,7 @@ class Example:
 
 
 def promtool_test(rule: AlertingRule, examples: Sequence[Example], step: float) -> str | None:
-    """None when a query is of a form that cannot be worked backwards."""
+    """A file for `promtool test rules`; None when a query cannot be worked backwards."""
     nodes = [node for example in examples for node in Expression(example.query).tree.walk()]
     ranges = [node.range for node in nodes if isinstance(node, tree.Selector) and node.range]
     interval = round(min([step, *(seconds / _SAMPLES_PER_RANGE for seconds in ranges)]), 3)
@@ -75,8 +75,9 @@ def promtool_test(rule: AlertingRule, examples: Sequence[Example], step: float) 
 
 
 def _signal(example: Example, firing: bool, times: Floats, step: float) -> Floats | None:
-    """A constant has a chosen level, and a ramp a chosen change or spread, also behind a rate's window.
-    None is a series that is absent.
+    """Values that give the feature its chosen value: a constant for a level, a ramp for a change or spread.
+
+    None stands for a series that is absent.
     """
     value, other = (example.firing, example.quiet) if firing else (example.quiet, example.firing)
     aggregate, size = example.feature.aggregate, example.feature.size

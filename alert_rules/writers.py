@@ -29,7 +29,7 @@ def rule_file(rule: AlertingRule, comment: str = "") -> str:
 
 
 def prometheus_rule(rule: AlertingRule, namespace: str = "", release: str = "", comment: str = "") -> str:
-    """`release` is the label by which kube-prometheus-stack selects its rules."""
+    """The rule as a PrometheusRule. kube-prometheus-stack selects its rules by the label `release`."""
     metadata: dict[str, Any] = {"name": slug(rule)}
     if namespace:
         metadata["namespace"] = namespace

@@ -49,7 +49,7 @@ def within(values: Floats, ranges: Sequence[Range]) -> Mask:
 
 
 def clauses_of(row: int, feature: Feature, ranges: Sequence[Range]) -> list[Clause]:
-    """A union of ranges is: above the first, below the last, and in none of the holes between them."""
+    """The clauses for a union of ranges: above the first, below the last, and in no hole between them."""
     ordered = sorted(ranges)
     clauses: list[Clause] = [
         (FeaturePredicate(row, feature, "<", left.high), FeaturePredicate(row, feature, ">", right.low))
@@ -63,7 +63,7 @@ def clauses_of(row: int, feature: Feature, ranges: Sequence[Range]) -> list[Clau
 
 
 def abnormal_ranges(abnormal: Floats, normal: Floats) -> list[Range]:
-    """Above the normal values, below them, or between two of their modes. Empty when there is no room."""
+    """The abnormal ranges: above the normal values, below them, or between two of their modes."""
     abnormal, normal = np.sort(abnormal[~np.isnan(abnormal)]), np.sort(normal[~np.isnan(normal)])
     if not len(abnormal) or not len(normal):
         return []

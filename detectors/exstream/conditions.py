@@ -184,8 +184,10 @@ def _lost_to_lulls(covered: Mask) -> float:
 
 
 def _with_its_future(usual: Floats) -> Floats:
-    """Adds where a steady trend leads in as long again. A disk that fills would soon cross any threshold
-    just above its history, and stay there."""
+    """The normal values, and those that a steady trend leads to in as long again.
+
+    A disk that fills would soon cross any threshold just above its history, and stay there.
+    """
     present = usual[~np.isnan(usual)]
     if len(present) < 2 * _TREND_PARTS:
         return usual
@@ -198,8 +200,9 @@ def _with_its_future(usual: Floats) -> Floats:
 
 
 def _without_echoes(trials: Sequence[_Trial]) -> list[_Trial]:
-    """A window covers more of the interval just by remembering a spike, and its alert would outlast the
-    trouble. Beyond the smallest size, it must bridge lulls, be earlier or be quieter than each shorter one.
+    """The trials without long windows that only remember a spike, whose alerts would outlast the trouble.
+
+    Beyond the smallest size, a window must bridge lulls, be earlier or be quieter than each shorter one.
     """
 
     def echoes(longer: _Trial, shorter: _Trial) -> bool:

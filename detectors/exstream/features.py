@@ -74,7 +74,7 @@ class Feature:
 
 
 def feature_space(abnormal_points: int, sizes: Sequence[int] = WINDOW_SIZES) -> list[Feature]:
-    """Simplest first. A window longer than the interval would describe what came before it."""
+    """The features whose window fits in the interval, the simplest first."""
     fitting = [size for size in sorted(sizes) if size <= max(abnormal_points, min(sizes))]
     return [Feature(), *(Feature(name, size) for size in fitting for name in AGGREGATES if name != "value")]
 

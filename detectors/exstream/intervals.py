@@ -29,8 +29,9 @@ class Intervals:
 
 
 def annotated(times: Floats, start: float, end: float, reference: tuple[float, float] | None) -> Intervals:
-    """Without a reference, the points just before `start` serve. What follows `end` is never taken as
-    normal unasked, since an incident often outlasts its mark.
+    """The points of the interval, its reference and its history. The default reference ends at `start`.
+
+    What follows `end` is never taken as normal unasked, since an incident often outlasts its mark.
     """
     abnormal = np.flatnonzero((times >= start) & (times <= end))
     history = np.flatnonzero(times < start)

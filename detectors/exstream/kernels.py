@@ -52,7 +52,7 @@ def _count(
 
 @kernel()
 def _reward(few: NDArray[np.float64], counts: NDArray[np.int64], weighted_logs: NDArray[np.float64]) -> float:
-    """Walks the values in order. Entropies are kept multiplied by the number of points."""
+    """The reward, from one pass over the sorted values. Entropies are multiplied by the point count."""
     size, others = len(few), counts.sum()
     if size == 0 or others == 0 or (few[0] == few[-1] and counts[1] == others):
         return 0.0

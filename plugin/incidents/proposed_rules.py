@@ -30,7 +30,7 @@ class ProposedRules:
         self._store = store
 
     def rules(self) -> list[ProposedRule]:
-        """Newest first."""
+        """The proposed rules, the newest first."""
         found = filter(None, map(_rule, self._store.all(_RULES).values()))
         return sorted(found, key=lambda rule: -rule.proposed_at)
 
@@ -38,7 +38,7 @@ class ProposedRules:
         return _rule(self._store.get(_RULES, name))
 
     def proposals(self) -> list[Proposal]:
-        """Installed ones first: when several catch an incident, that is the one to speak of."""
+        """The rules to test on a new incident, the installed ones first."""
         explanations = (one.explanation for one in sorted(self.rules(), key=lambda one: not one.installed))
         return [
             Proposal(rule=e.rule, step=e.step, promql=e.promql, clauses=e.clauses, conditions=e.conditions)
@@ -64,7 +64,7 @@ class ProposedRules:
         self._store.put(_EXPLANATIONS, incident_id, explanation.model_dump_json(), incident_id=incident_id)
 
     def prune(self, before: float) -> None:
-        """Installed rules stay, or they would be proposed and installed again."""
+        """Forgets old proposals. Installed rules stay, or they would be proposed and installed again."""
         for rule in self.rules():
             if rule.proposed_at < before and not rule.installed:
                 self._store.delete(_RULES, rule.name)

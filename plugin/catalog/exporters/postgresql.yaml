@@ -54,12 +54,14 @@ metrics:
     topic: scans
     name: rows read
     core: true
+    # The row of datid 0 is for the catalogs that all databases share, which every new connection reads.
+    when: &shared [{labels: {datid: "0"}, kind: bookkeeping}]
     next_step: &scanned "Look for a missing index: SELECT relname, seq_tup_read FROM pg_stat_user_tables ORDER BY 2 DESC."
   pg_stat_database_tup_{fetched,inserted,updated,deleted}: {kind: traffic, name: rows}
-  pg_stat_database_tup_fetched: {name: rows fetched}
-  pg_stat_database_tup_{inserted,updated,deleted}: {name: rows written}
-  pg_stat_database_blks_read: {topic: disk_io, name: blocks read from disk}
-  pg_stat_database_blk_{read,write}_time: {topic: disk_io, name: time in disk I/O, unit: ms}
+  pg_stat_database_tup_fetched: {name: rows fetched, when: *shared}
+  pg_stat_database_tup_{inserted,updated,deleted}: {name: rows written, when: *shared}
+  pg_stat_database_blks_read: {topic: disk_io, name: blocks read from disk, when: *shared}
+  pg_stat_database_blk_{read,write}_time: {topic: disk_io, name: time in disk I/O, unit: ms, when: *shared}
   pg_stat_database_temp_bytes: {topic: disk_io, name: temporary files, next_step: Look for large sorts and hashes with log_temp_files.}
   pg_stat_database_active_time{,_seconds}: {topic: in_flight, name: time in queries, type: counter}
   pg_stat_database_active_time: {unit: ms}

@@ -36,7 +36,7 @@ _NO_RULE = {
 
 
 def condition_text(condition: ConditionRecord, *, owned: bool = True) -> str:
-    """`orders-db: CPU above 0.5 cores`."""
+    """The condition in words: `orders-db: CPU above 0.5 cores`."""
 
     def bounds(above: float | None, below: float | None) -> str:
         digits = 3 if condition.unit.startswith(("bytes", "MiB")) else _THRESHOLD_DIGITS

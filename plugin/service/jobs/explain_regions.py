@@ -86,7 +86,7 @@ class MarkedRegions:
         return answer
 
     def _write(self, region: Annotation, answer: str) -> bool:
-        """False if Grafana refuses this region, as on a dashboard that the account may only view."""
+        """Writes the answer. False if Grafana refuses, as on a dashboard that the account may only view."""
         # Explaining takes a while, in which the region may have been edited, moved or deleted.
         for current in self._grafana.find([EXPLAIN_TAG], region.start, region.end):
             if (current.id, current.start, current.end) == (region.id, region.start, region.end):
@@ -104,7 +104,7 @@ class MarkedRegions:
 def _reference_of(
     region: Annotation, regions: Sequence[Annotation], references: Sequence[Annotation]
 ) -> Span | None:
-    """A reference belongs to the marked region of its dashboard that lies nearest to it."""
+    """The region's reference: one on its dashboard to which no other marked region is nearer."""
 
     def nearest(to: Annotation, among: Sequence[Annotation]) -> Annotation | None:
         beside = (other for other in among if other.dashboard_uid == to.dashboard_uid and other.id != to.id)

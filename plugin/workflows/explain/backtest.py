@@ -49,7 +49,7 @@ class RuleReplay:
         *,
         per_series: bool,
     ) -> "RuleReplay":
-        """`parts` hold, for each condition, the series that its query yields."""
+        """The replay on `parts`, which hold, for each condition, the series that its query yields."""
         values, unknown = (
             np.vstack([part.values for part in parts]),
             np.vstack([part.unknown for part in parts]),

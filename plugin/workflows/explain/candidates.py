@@ -19,12 +19,13 @@ _OF_KIND: dict[Kind, float] = {
     "saturation": 0.8,
     "errors": 0.7,
     "latency": 0.5,
-    "traffic": 0.3,
+    "traffic": 0.2,
 }
 # Some topics name a fault by themselves. Others rise in any slowdown, or follow the load.
 _OF_TOPIC: dict[Topic, float] = {
     **dict.fromkeys(("locks", "scans", "evictions", "throttling", "backlog", "replication"), 1.0),
     "consumed": 0.7,
+    "requests": 0.3,
     # Every deploy is a restart, too.
     "restarts": 0.3,
     "disk_io": 0.5,
@@ -60,7 +61,7 @@ def scopes(observation: Observation, origin: Origin) -> list[list[int]]:
 
 
 def is_fit(signal: Signal) -> bool:
-    """Not bookkeeping, a change or the monitoring's own state, except that a scrape failed."""
+    """Whether a rule may read it: no bookkeeping, change or state of the monitoring but a failed scrape."""
     meaning = signal.meaning
     if meaning.kind in ("bookkeeping", "change") or signal.name.startswith("scrape_"):
         return False
@@ -68,20 +69,27 @@ def is_fit(signal: Signal) -> bool:
 
 
 def favour(signal: Signal, origin: Origin) -> float:
-    meaning = signal.meaning
-    telling = (
-        _OF_FAILED_SCRAPE
-        if meaning.reporter
-        else _OF_TOPIC.get(meaning.topic, _OF_KIND.get(meaning.kind, 0.0))
-    )
-    return telling + dict(zip(origin.evidence, _OF_EVIDENCE, strict=False)).get(signal.id, 0.0)
+    """How much a rule on the signal would say of the fault, from 0 to a little over 1."""
+    return _telling(signal) + _as_evidence(signal, origin)
 
 
 def worth(finding: FeatureFinding, signal: Signal, origin: Origin) -> float:
     """The signal's favour, given what it did."""
     if finding.feature.aggregate == "count" and signal.meaning.kind != "outage":
         return _OF_VANISHING
-    return max(favour(signal, origin), _OF_RUNNING_OUT * _is_full(finding, signal, _FULL_ENOUGH))
+    ran_out = _OF_RUNNING_OUT * _is_full(finding, signal, _FULL_ENOUGH)
+    return max(_telling(signal), ran_out) + _as_evidence(signal, origin)
+
+
+def _telling(signal: Signal) -> float:
+    meaning = signal.meaning
+    if meaning.reporter:
+        return _OF_FAILED_SCRAPE
+    return _OF_TOPIC.get(meaning.topic, _OF_KIND.get(meaning.kind, 0.0))
+
+
+def _as_evidence(signal: Signal, origin: Origin) -> float:
+    return dict(zip(origin.evidence, _OF_EVIDENCE, strict=False)).get(signal.id, 0.0)
 
 
 def _is_full(finding: FeatureFinding, signal: Signal, share: float) -> bool:

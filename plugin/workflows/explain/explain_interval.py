@@ -178,12 +178,14 @@ def _retested(
 
 
 def _new_rule(search: RuleSearch, everywhere: exstream.FeatureExplanation) -> Tested | None:
-    """An interval that somebody marked, with no alert to go by, may be explained by any signal."""
+    """The best rule on the cause or its path; on any signal for a marked interval that has no alert."""
     observation, origin = search.observation, search.origin
     for scope in candidates.scopes(observation, origin) if origin.cause else ():
         if tested := search.among(scope):
             return tested
-        if search.reason and search.reason[0] == "already_alerted":
+        # A short `for` on the cause says more than a proper one on its effects.
+        is_usable = search.brief and search.brief.proposal.rule.wait >= 2 * search.writer.step
+        if is_usable or (search.reason and search.reason[0] == "already_alerted"):
             return search.brief
     if origin.cause and (observation.symptoms or origin.alert_labels):
         return search.brief
@@ -191,7 +193,7 @@ def _new_rule(search: RuleSearch, everywhere: exstream.FeatureExplanation) -> Te
 
 
 def _named(tested: Tested, frame: Frame, known: Sequence[Proposal], taken: Collection[str]) -> Tested:
-    """A revision of a known rule keeps its name."""
+    """The rule with a name of its own, or with that of the known rule that it revises."""
     proposal, first = tested.proposal, tested.proposal.conditions[0]
     name = next((one.rule.name for one in known if one.identity == proposal.identity), "")
     name = name or name_of(

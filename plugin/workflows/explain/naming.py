@@ -49,15 +49,15 @@ def name_of(condition: ConditionRecord, signal: Signal, taken: Collection[str]) 
 
 
 def _names(condition: ConditionRecord, signal: Signal) -> Iterator[str]:
-    parts = [
-        _words(_ADDRESS.sub(" ", part)) for part in (condition.subject or condition.component).split("/")
-    ]
-    *outer, owner = [part for part in parts if part] or [[]]
+    *outer, owner = _parts(condition.subject or condition.component)
     state = _OF_FEATURE.get(condition.feature, ("Low", "High"))[condition.during > condition.before]
     if len(condition.ranges) > 1 or None not in condition.ranges[0]:
         state = "Unusual"
     # `p95` and `5xx` would be out of date as soon as somebody edits the rule.
     measure = [word for word in _words(condition.label) if word.isalpha()][-_MOST_WORDS:]
+    if (call := signal.call) and call.side == "caller" and call.caller and call.callee:
+        owner = [*_parts(call.caller)[-1], "to", *_parts(call.callee)[-1]]
+        measure = [word for word in measure if word != "outbound"]
     if signal.meaning.topic in _OUTAGES and condition.feature != "count":
         measure, state = [], _OUTAGES[signal.meaning.topic]
     elif condition.share_of_limit and state == "High":
@@ -74,6 +74,12 @@ def _names(condition: ConditionRecord, signal: Signal) -> Iterator[str]:
     yield name(*owner, *[word for word in _words(signal.name) if word not in _SUFFIXES][-_MOST_WORDS:])
     digest = hashlib.sha256(condition.query.encode(errors="replace")).hexdigest()
     yield from (f"{name(*owner, *measure)}_{digest[:length]}" for length in range(4, len(digest)))
+
+
+def _parts(component: str) -> list[list[str]]:
+    """The words of each part of the component's name that is no address."""
+    parts = (_words(_ADDRESS.sub(" ", part)) for part in component.split("/"))
+    return [part for part in parts if part] or [[]]
 
 
 def _words(text: str) -> list[str]:

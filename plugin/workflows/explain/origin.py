@@ -31,7 +31,7 @@ class Origin:
     """Whether an alert fired, and no cause was found behind it."""
 
     def explained_by(self, report: Report, *, alerted: bool, confirmed: str = "") -> "Origin":
-        """With the report's first suspect as its cause, unless a person has `confirmed` another."""
+        """This origin with the report's first suspect as its cause, unless a person `confirmed` another."""
         cause = confirmed or (report.first_named if report.verdict != "none" or report.recovered else "")
         series = next((suspect.series for suspect in report.suspects if suspect.component == cause), [])
         return replace(

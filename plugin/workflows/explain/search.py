@@ -15,6 +15,7 @@ from detectors.parallel import Mapper
 from plugin.signals.observation import Observation
 from plugin.workflows.explain import candidates
 from plugin.workflows.explain.backtest import RuleReplay, parts_from, parts_in
+from plugin.workflows.explain.exhaustion import exhausted
 from plugin.workflows.explain.origin import Origin
 from plugin.workflows.explain.report import Backtest, NoRule, RuleRecord
 from plugin.workflows.explain.rule import Proposal, Writer
@@ -43,7 +44,7 @@ class Tested:
 
 @dataclass
 class RuleSearch:
-    """One search. What it rejected on the way says why it found nothing."""
+    """The search for one incident's rule. It keeps what it rejected, to say why it found nothing."""
 
     observation: Observation
     origin: Origin
@@ -63,6 +64,8 @@ class RuleSearch:
 
     def among(self, rows: Sequence[int]) -> Tested | None:
         """The best rule on these signals, whose thresholds are learnt from the history's calm periods."""
+        if tested := self._on_exhaustion(rows):
+            return tested
         frame, origin = self.observation.frame.take(rows), self.origin
         found = exstream.explain(
             self._calm_and_incident(frame),
@@ -101,7 +104,21 @@ class RuleSearch:
                     break
         return None
 
+    def _on_exhaustion(self, rows: Sequence[int]) -> Tested | None:
+        """A rule on a resource whose series ended when it ran out. It may have little time for a `for`."""
+        frame, (start, end) = self.observation.frame, self.timeline.marked
+        for finding, last_seen in exhausted(frame, rows, (self.timeline.incident[0], end)):
+            if candidates.alerted_already(self.observation, frame.signals[finding.row], rises=True):
+                continue
+            timeline = replace(self.timeline, marked=(min(start, last_seen), end))
+            for proposal in self.writer.proposals([finding], self.blank):
+                tested = self._test(proposal, timeline, self._shortest_wait(finding))
+                if tested and not tested.flaw:
+                    return tested
+        return None
+
     def _ranked(self, options: Sequence[Option]) -> list[Option]:
+        """The options that moved far enough to be a fault, the most telling first."""
         signals = self.observation.frame.signals
         leading = [(one, one.findings[0], signals[one.findings[0].row]) for one in options]
         leading = [entry for entry in leading if candidates.is_substantial(self.observation.frame, entry[1])]
@@ -116,7 +133,7 @@ class RuleSearch:
         )
 
     def _tests(self, option: Option, faint: bool, timeline: Timeline) -> Iterator[Tested]:
-        """A further condition is added only where the first does not do alone."""
+        """The back-tests of the ways to write the option: its first condition alone, and then with all."""
         rule = self.blank.model_copy(update={"faint": faint})
         for findings in dict.fromkeys((option.findings[:1], option.findings)):
             for proposal in self.writer.proposals(findings, rule):
@@ -124,7 +141,7 @@ class RuleSearch:
                     yield tested
 
     def _test(self, proposal: Proposal, timeline: Timeline, shortest: float | None) -> Tested | None:
-        """On the frame, which costs nothing, and then on the server's longer and finer history."""
+        """The back-test on the frame and, if that passes, on the server's longer and finer history."""
         frame, archive = self.observation.frame, self.archive
         if not (parts := parts_in(frame, proposal.conditions)):
             return None
@@ -147,7 +164,7 @@ class RuleSearch:
         return replace(_tested(proposal, parts, timeline, shortest), notes=notes)
 
     def _shortest_wait(self, finding: FeatureFinding) -> float:
-        """A restart is an event, and a window has already outlasted its blips."""
+        """The `for` that outlasts a blip, also in the windows that remember it. A restart needs none."""
         signal = self.observation.frame.signals[finding.row]
         if signal.meaning.topic in candidates.EVENTS:
             return 0.0
@@ -173,7 +190,7 @@ class RuleSearch:
 
 
 def _tested(proposal: Proposal, parts: Sequence[Frame], timeline: Timeline, shortest: float | None) -> Tested:
-    """With `shortest`, the rule's `for` is chosen anew."""
+    """The proposal's back-test on these parts. With `shortest`, its `for` is chosen anew."""
     rule = proposal.rule
     replay = RuleReplay.of(
         parts, proposal.step, proposal.conditions, proposal.clauses, per_series=rule.per_series

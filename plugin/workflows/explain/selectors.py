@@ -31,7 +31,7 @@ def has_query(signal: Signal) -> bool:
 
 
 def may_be_nan(signal: Signal) -> bool:
-    """Quantiles and ratios are NaN while nothing is observed."""
+    """Whether it is a quantile or a ratio, which is NaN while nothing is observed."""
     return signal.derivation in ("quantile", "mean", "expression") or "quantile" in signal.labels
 
 

@@ -38,7 +38,7 @@ class Archive:
     """Up to when its data is complete. What follows an incident shows whether a rule clears."""
 
     def read(self, query: str, frame: Frame, step: float) -> Frame:
-        """Over the history before the frame's end, and up to an hour after it. Raises ServerError."""
+        """The query's series over the history, and up to an hour after the frame. Raises ServerError."""
         end = max(frame.times[-1], min(self.now, frame.times[-1] + _FOLLOWED_SECONDS)) // step * step
         steps = min(max(self.history, end - frame.times[0]) // step, MOST_STEPS, end // step)
         return self.query_range(query, end - steps * step, end, step)
@@ -58,7 +58,7 @@ class Timeline:
     """The other periods that are known to hold the same trouble."""
 
     def kind_of(self, firing: FiringSpan) -> Literal["incident", "recurrence", "alert", "other"]:
-        """By where the firing begins: one that was already under way says nothing of what follows."""
+        """The kind of period that the firing begins in. One already under way says nothing of the next."""
         if self.incident[0] <= firing.start <= self.incident[1] and firing.end >= self.marked[0]:
             return "incident"
         if _within(firing.start, self.recurrences) or _within(firing.start, [self.incident]):
@@ -71,7 +71,7 @@ class Timeline:
         return round(end - start - inside, 3)
 
     def recurring(self, spans: Iterable[Span], step: float) -> "Timeline":
-        """With more periods of the same trouble. One that leads up to the incident is its beginning."""
+        """A copy with more periods of the same trouble. One that leads up to the incident is its start."""
         spans = _widened(spans, step)
         first, last = self.incident
         start = min([first, *(span[0] for span in spans if span[0] < first <= span[1])])
@@ -84,7 +84,7 @@ class Timeline:
 def timeline_of(
     observation: Observation, marked: Span, step: float, archive: Archive | None, alert_at: float | None
 ) -> Timeline:
-    """From the rules' thresholds in the frame, and the server's record of its alerts. Raises ServerError."""
+    """The timeline, from the rules' thresholds and the server's record of alerts. Raises ServerError."""
     frame = observation.frame
     crossings = {
         id_: _runs(frame.times, crossed(frame.values[frame.row_of[id_]], threshold))
@@ -110,7 +110,7 @@ def timeline_of(
 def _timeline(
     alerts: Iterable[list[Span]], frame: Frame, marked: Span, step: float, alert_at: float | None
 ) -> Timeline:
-    """`alerts` hold, for each alert or threshold, when it was active."""
+    """The timeline, given for each alert or threshold when it was active."""
     first, margin = float(frame.times[0]), MARGIN_STEPS * step
     history = max(marked[0] - first, step)
 

@@ -233,3 +233,34 @@ def test_a_signal_with_lulls_gets_a_rule_that_does_not_flap():
     fault = slice(200, 240)
     result = explained(observed({mail("queue_depth"): bursts}, fault), "queue_depth", fault)
     assert [firing.kind for firing in result.backtest.firings] == ["incident"]
+
+
+def test_a_resource_that_ran_out_and_took_its_series_with_it_gets_the_rule():
+    held = series(10, 10, noise=0).tolist()
+    held[FIRST.start - 4 : FIRST.stop] = [300, 600, 900, 1000] + [None] * 30
+    columns = {
+        mail("process_open_fds"): held,
+        mail("process_max_fds"): series(1024, 1024, noise=0),
+        mail("cpu_cores"): series(0.2, 0.9),
+    }
+    result = explained(observed(columns), "process_open_fds")
+    assert result.promql == 'process_open_fds{job="mailer"} / process_max_fds{job="mailer"} > 0.8'
+    assert result.backtest.fired_at < result.backtest.cleared_at == TIMES[FIRST.start]
+
+
+def test_an_incident_that_has_just_begun_gets_the_full_for_on_its_plain_value():
+    observation = observed({mail("queue_depth"): series(3, 200)}, until=FIRST.start + 5)
+    result = explained(observation, "queue_depth")
+    assert (result.promql, result.rule.wait) == ('queue_depth{job="mailer"} > 100', 60)
+
+
+def test_a_rule_on_one_server_error_reads_all_of_them():
+    title = 'sum by (job) (rate(http_requests_total{job="mailer",status="500"}[1m]))'
+    result = explained(observed({title: series(0, 9)}), "http_requests")
+    assert 'status=~"5.."' in result.promql
+
+
+def test_a_rule_on_calls_is_named_after_both_ends():
+    title = 'http_client_request_duration_seconds{job="web",upstream="pricing"}'
+    result = explained(observed({title: series(0.05, 1), 'up{job="pricing"}': series(1, 1, noise=0)}), "client")
+    assert result.rule.name == "WebToPricingLatencyHigh"
