@@ -13,6 +13,7 @@ from detectors.exstream.features import Feature, SeriesMatrix
 # The `for` durations that people write, in seconds.
 _WAITS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
 _LONGEST_WAIT_IN_STEPS = 20
+_LONGEST_BLIP = 45.0
 # A shorter return of the fault must still fire, so `for` takes at most this share of the time that it held.
 _WAIT_SHARE = 0.6
 # A spacing this many times that on both sides is a hole in the data, and not a coarser stretch of it.
@@ -108,7 +109,9 @@ def _firings(times: Floats, active: Flags, wait: float) -> list[FiringSpan]:
 
 def shortest_wait(step: float, window: float) -> float:
     """The shortest `for` that outlasts a blip: a few samples, and the window of a rate."""
-    return max(2 * step, min(4 * step, 60.0), min(window, 6 * step))
+    # From its first evaluation to its last, a blip lasts one step less than its samples or its window.
+    blip = max(step, min(3 * step, _LONGEST_BLIP), min(window - step, 5 * step))
+    return float(next((wait for wait in _WAITS if wait > blip), 2 * step))
 
 
 def choose_wait(

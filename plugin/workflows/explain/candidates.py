@@ -6,8 +6,9 @@ import numpy as np
 
 from connectors.frame import Frame, Signal
 from connectors.meaning import Kind, Topic
-from detectors.exstream.conditions import FeatureFinding
+from detectors.exstream.conditions import FeatureFinding, Option
 from detectors.exstream.partitions import Kinship
+from plugin.catalog import Catalog
 from plugin.signals.observation import Observation
 from plugin.system.components import NAMESPACE_LABELS, SERVICE_LABELS, WORKLOAD_LABELS
 from plugin.workflows.explain.origin import Origin
@@ -34,6 +35,8 @@ _OF_TOPIC: dict[Topic, float] = {
 }
 _OF_RUNNING_OUT, _OF_VANISHING, _OF_FAILED_SCRAPE = 1.0, 0.2, 0.3
 _OF_EVIDENCE = (0.3, 0.2, 0.1)
+# Of two metrics for one thing, the catalogue's core one is the whole: all connections, not the idle ones.
+_OF_SECOND_MEASURE = 0.3
 # Levels drift by a tenth or so with any release or day. A move must be this share of the level to be a fault.
 _LEAST_MOVE = 0.4
 _FULL_ENOUGH = 0.8
@@ -73,7 +76,22 @@ def favour(signal: Signal, origin: Origin) -> float:
     return _telling(signal) + _as_evidence(signal, origin)
 
 
-def worth(finding: FeatureFinding, signal: Signal, origin: Origin) -> float:
+def ranked(frame: Frame, options: Sequence[Option], origin: Origin, catalog: Catalog) -> list[Option]:
+    """The options that moved far enough to be a fault, the most telling first."""
+    kept = [option for option in options if _is_substantial(frame, option.findings[0])]
+    signals = [frame.signals[option.findings[0].row] for option in kept]
+    main = {(one.component, one.meaning.name) for one in signals if catalog.entry(one.name).core}
+
+    def standing(option: Option) -> float:
+        first = option.findings[0]
+        signal = frame.signals[first.row]
+        is_second = (signal.component, signal.meaning.name) in main and not catalog.entry(signal.name).core
+        return option.merit + _worth(first, signal, origin) - _OF_SECOND_MEASURE * is_second
+
+    return sorted(kept, key=standing, reverse=True)
+
+
+def _worth(finding: FeatureFinding, signal: Signal, origin: Origin) -> float:
     """The signal's favour, given what it did."""
     if finding.feature.aggregate == "count" and signal.meaning.kind != "outage":
         return _OF_VANISHING
@@ -96,7 +114,7 @@ def _is_full(finding: FeatureFinding, signal: Signal, share: float) -> bool:
     return bool(signal.meaning.limit and finding.during >= share * signal.meaning.limit)
 
 
-def is_substantial(frame: Frame, finding: FeatureFinding) -> bool:
+def _is_substantial(frame: Frame, finding: FeatureFinding) -> bool:
     """Whether a level that is known to drift moved far enough, or came near its limit."""
     signal = frame.signals[finding.row]
     meaning, move = signal.meaning, abs(finding.during - finding.before)

@@ -60,7 +60,7 @@ def explain(
         step=step,
         reference=found.reference
         or (frame.times[intervals.reference[0]], frame.times[intervals.reference[-1]]),
-        series=[frame.signals[row].id for row in found.rows],
+        series=_in_reading_order([frame.signals[row] for row in found.rows], origin),
         notes=[*frame.notes, *_notes(found, frame.signals), *notes],
         signal_count=len(frame.signals),
         cause=origin.cause,
@@ -113,6 +113,15 @@ def _detect(
     )
     fit = (one for one in found.options if all(candidates.is_fit(signals[f.row]) for f in one.findings))
     return replace(found, options=tuple(fit))
+
+
+def _in_reading_order(signals: Sequence[Signal], origin: Origin) -> list[str]:
+    """The ids of the cause's signals, then of the others, then of bookkeeping; each group as it was given."""
+
+    def place(signal: Signal) -> tuple[bool, bool]:
+        return signal.meaning.kind == "bookkeeping", signal.component != origin.cause
+
+    return [signal.id for signal in sorted(signals, key=place)]
 
 
 def _always_crossed(observation: Observation, start: float) -> bool:

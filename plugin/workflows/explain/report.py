@@ -120,7 +120,7 @@ class Explanation(Record):
     reference: tuple[float, float] | None = None
     clauses: list[list[Predicate]] = []
     series: list[str] = []
-    """Every id that sets the interval apart, strongest first, before correlated ones are folded."""
+    """Every id that sets the interval apart: the cause's first and bookkeeping last, else by strength."""
     promql: str | None = None
     backtest: Backtest | None = None
     rule: RuleRecord | None = None

@@ -82,7 +82,9 @@ class RuleSearch:
         """The most telling option that passes its back-test, with a `for` that outlasts a blip."""
         frame = self.observation.frame
         timeline = self.timeline.recurring(found.recurrences, self.writer.step)
-        for option in self._ranked(found.options)[:MOST_OPTIONS]:
+        for option in candidates.ranked(frame, found.options, self.origin, self.writer.catalog)[
+            :MOST_OPTIONS
+        ]:
             first = option.findings[0]
             signal = frame.signals[first.row]
             if theirs := candidates.alerted_already(self.observation, signal, first.during > first.before):
@@ -116,14 +118,6 @@ class RuleSearch:
                 if tested and not tested.flaw:
                     return tested
         return None
-
-    def _ranked(self, options: Sequence[Option]) -> list[Option]:
-        """The options that moved far enough to be a fault, the most telling first."""
-        signals = self.observation.frame.signals
-        leading = [(one, one.findings[0], signals[one.findings[0].row]) for one in options]
-        leading = [entry for entry in leading if candidates.is_substantial(self.observation.frame, entry[1])]
-        leading.sort(key=lambda entry: -entry[0].merit - candidates.worth(entry[1], entry[2], self.origin))
-        return [option for option, _, _ in leading]
 
     def retest(self, known: Proposal) -> Tested | None:
         """The back-test of an earlier rule as it stands. None when nothing here yields its series."""

@@ -99,7 +99,8 @@ def _without_needless(
 
     def are_alike(rows: list[int]) -> bool:
         more = (frame.signals[row] for row in set(rows) - set(own))
-        return all(catalog.meaning(one) == meaning and one.call == signal.call for one in more)
+        telling = (one for one in more if catalog.meaning(one).kind != "bookkeeping")
+        return all(catalog.meaning(one) == meaning and one.call == signal.call for one in telling)
 
     plain = without(lambda rows: rows == own)
     # A fall in one handler's traffic says nothing of a quieter handler.

@@ -262,5 +262,13 @@ def test_a_rule_on_one_server_error_reads_all_of_them():
 
 def test_a_rule_on_calls_is_named_after_both_ends():
     title = 'http_client_request_duration_seconds{job="web",upstream="pricing"}'
-    result = explained(observed({title: series(0.05, 1), 'up{job="pricing"}': series(1, 1, noise=0)}), "client")
+    result = explained(
+        observed({title: series(0.05, 1), 'up{job="pricing"}': series(1, 1, noise=0)}), "client"
+    )
     assert result.rule.name == "WebToPricingLatencyHigh"
+
+
+def test_the_causes_series_are_listed_first_and_bookkeeping_last():
+    noise = 'go_memstats_next_gc_bytes{job="other"}'
+    result = explained(observed({noise: series(1, 900), mail("queue_depth"): series(3, 20)}), "queue_depth")
+    assert result.series == [mail("queue_depth"), SLOW, noise]
