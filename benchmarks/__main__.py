@@ -16,6 +16,7 @@ DEFAULT = (
     "rules",
     "predict",
     "predict_leaks",
+    "predict_recordings",
     "label",
     "predict_speed",
     "file_reading",

@@ -1,5 +1,6 @@
 """Early warnings on labelled cases, beside a random forest, a z-score alarm and the paper's forecaster."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,19 +12,26 @@ from connectors.errors import InputError
 from connectors.files import read_intervals
 from detectors.arrays import Flags, Floats, runs
 from detectors.prolego.model import DAY, Forecaster
-from detectors.prolego.training import within
-from plugin.compute.subprocess import ONE_THREAD, in_this_process
+from detectors.prolego.training import choose, train_both, within
+from plugin.compute.subprocess import ONE_THREAD
 from plugin.config import Settings
+from plugin.config.predict import PredictSettings
+from plugin.render.prediction.warnings import stretches
 from plugin.signals.files.source import observe_files
+from plugin.signals.observation import Observation
 from plugin.store.models import StoredPredictor
-from plugin.workflows.predict.scoring import replay, steps_for
+from plugin.workflows.predict.replay import replay
+from plugin.workflows.predict.scoring import steps_for
 from plugin.workflows.predict.training import train_model
 
 Intervals = list[tuple[float, float]]
 
 NEAR = 3600.0
 """A warning is false when it starts further than this from every failure."""
-OURS, RANGES, PAPER = "Foreshock", "Foreshock without its forecaster", "The paper's forecaster alone"
+OURS, PAPER = "Foreshock", "The paper's forecaster alone"
+RANGES, FORECASTING = "Never silent, never a forecaster", "Never silent, always a forecaster"
+NEVER_SILENT = "Never silent, validation chooses"
+UNCHECKED = PredictSettings(max_false_warnings_per_day=math.inf)
 FOREST, Z_SCORE = "Random forest (learns other cases' labels)", "z-score alarm"
 
 
@@ -48,11 +56,30 @@ def _intervals(times: Floats, raised: Flags, after: float, shape: Forecaster) ->
     return joined
 
 
-def _without_forecaster(model: StoredPredictor) -> StoredPredictor:
-    predictor = model.predictor
-    limits = replace(predictor.limits, error=predictor.limits.error + np.inf)
-    forecaster = replace(predictor.forecaster, network=b"")
-    return replace(model, predictor=replace(predictor, forecaster=forecaster, limits=limits))
+def _ours(
+    observation: Observation, until: float, settings: Settings
+) -> tuple[StoredPredictor, dict[str, Intervals]]:
+    """The model, and the warnings of each variant. One training serves them all."""
+    both = []
+
+    def train_once(_function, history, progress):
+        both.extend(train_both(history, progress))
+        return choose(both)
+
+    model = train_model(observation, until, settings.predict, train_once).model
+    variants = {
+        OURS: (model, settings.predict),
+        NEVER_SILENT: (model, UNCHECKED),
+        RANGES: (replace(model, predictor=both[0][0]), UNCHECKED),
+        FORECASTING: (replace(model, predictor=both[-1][0]), UNCHECKED),
+    }
+    return model, {
+        name: [
+            (group[0].start, max(one.end for one in group))
+            for group in stretches(replay(variant, observation, until, allowed))
+        ]
+        for name, (variant, allowed) in variants.items()
+    }
 
 
 def replay_set(cases: list[common.Case]) -> list[Replayed]:
@@ -67,13 +94,9 @@ def replay_set(cases: list[common.Case]) -> list[Replayed]:
         result = Replayed(frame.times[frame.times > until], lead_ins, failures, {})
         results.append(result)
         try:
-            model = train_model(observation, until, settings.predict, in_this_process).model
+            model, result.warnings = _ours(observation, until, settings)
         except InputError:
             continue
-        for name, variant in ((OURS, model), (RANGES, _without_forecaster(model))):
-            result.warnings[name] = [
-                (one.start, one.end) for one in replay(variant, observation, until).warnings
-            ]
         shape = model.predictor.forecaster
         alarm = predict_peers.z_score_alarm(frame.values, frame.times <= until)
         result.warnings[Z_SCORE] = _intervals(frame.times, alarm, until, shape)
@@ -129,7 +152,7 @@ def false_warning_row(method: str, results: list[Replayed]) -> list[object]:
 def main(argv: Sequence[str] | None = None) -> None:
     folder = common.parser(__doc__).parse_args(argv).cases
     os.environ.update(ONE_THREAD)
-    methods = (OURS, RANGES, PAPER, FOREST, Z_SCORE)
+    methods = (OURS, NEVER_SILENT, RANGES, FORECASTING, PAPER, FOREST, Z_SCORE)
     if results := replay_set(common.cases(folder, "predict/3w")):
         common.print_table(
             f"Early warnings on predict/3w ({len(results)} cases; accuracy and rates by row)",

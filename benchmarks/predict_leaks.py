@@ -14,8 +14,8 @@ from detectors.arrays import Flags, runs
 from detectors.prolego.training import within
 from plugin.compute.subprocess import ONE_THREAD, in_this_process
 from plugin.config.predict import PredictSettings
-from plugin.signals.observation import Observation
-from plugin.workflows.predict.scoring import replay
+from plugin.signals.observation import Observation, Threshold
+from plugin.workflows.predict.replay import replay
 from plugin.workflows.predict.training import train_model
 
 Rule = tuple[int, int, int]
@@ -27,18 +27,20 @@ COMMON_RULE: Rule = (6, 24, 1)
 """A usual disk rule: full within a day, going by the last six hours."""
 TUNING_SEEDS, TEST_SEEDS = range(50, 70), range(8)
 MOST_FALSE_A_DAY = 0.1
+OURS = ("Foreshock", "Without a model")
 
 
-def foreshock(scenario: Scenario) -> Flags:
-    signals = [Signal(name) for name in ("resource", "first", "second", "third")]
-    observation, until = (
-        Observation(Frame.of(scenario.times, signals, scenario.values)),
-        scenario.times[HISTORY - 1],
-    )
-    model = train_model(observation, until, PredictSettings(), in_this_process).model
-    return within(
-        scenario.times, [(one.start, one.end) for one in replay(model, observation, until).warnings]
-    )
+def foreshock(scenario: Scenario) -> dict[str, Flags]:
+    """When it warns, for each of OURS."""
+    frame = Frame.of(scenario.times, map(Signal, ("resource", "first", "second", "third")), scenario.values)
+    limited = Observation(frame, {"resource": Threshold(above=LIMIT)})
+    until = scenario.times[HISTORY - 1]
+    model = train_model(limited, until, PredictSettings(), in_this_process).model
+    predictions = replay(model, limited, until), replay(None, limited, until)
+    return {
+        name: within(scenario.times, [(one.start, one.end) for one in prediction.warnings])
+        for name, prediction in zip(OURS, predictions, strict=True)
+    }
 
 
 def linear(scenario: Scenario, rule: Rule) -> Flags:
@@ -67,7 +69,7 @@ def tune(scenarios: list[Scenario]) -> Rule:
 
 
 def _cell(scenarios: list[Scenario], raised: list[Flags]) -> str:
-    return "{1:.0f} h, {0:.2f}".format(*judge(scenarios, raised))
+    return "{1:.1f} h, {0:.2f}".format(*judge(scenarios, raised))
 
 
 def _written(rule: Rule) -> str:
@@ -85,12 +87,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         peers = [
             _cell(scenarios, [linear(one, rule) for one in scenarios]) for rule in (COMMON_RULE, for_all, own)
         ]
-        rows.append((shape, _cell(scenarios, list(map(foreshock, scenarios))), *peers, _written(own)))
+        raised = list(map(foreshock, scenarios))
+        ours = [_cell(scenarios, [one[name] for one in raised]) for name in OURS]
+        rows.append((shape, *ours, *peers, _written(own)))
     common.print_table(
         f"Mean lead over the threshold alert, and false warnings a day ({len(TEST_SEEDS)} runs of each)",
         (
             "Resource",
-            "Foreshock",
+            *OURS,
             f"predict_linear, common: {_written(COMMON_RULE)}",
             f"Tuned for all: {_written(for_all)}",
             "Tuned for this shape",

@@ -10,7 +10,7 @@ from detectors.prolego.forward_chaining import Split
 from detectors.prolego.model import DAY, HOURS, Forecaster, NormalLimits, Validation
 from detectors.prolego.random_walk import roaming
 from detectors.prolego.scaling import SLOW_CHANGE, SMALLEST_SCALE
-from detectors.prolego.scoring import Measures, Scores, judge
+from detectors.prolego.scoring import Measures, judge
 
 # The future is longer than the held-out past, so its worst normal step is worse too.
 MARGIN = 2.0
@@ -56,8 +56,13 @@ def calibrate(
     held_out: Measures,
     roams: Floats,
     on_demand: Flags,
+    least_change: Floats,
 ) -> NormalLimits:
-    """`scaled` holds the normal steps themselves, by signals. `on_demand` signals follow the time of day."""
+    """The limits at which each score reaches 1, from the fitted and the held-out normal steps.
+
+    `scaled` holds those steps themselves, by signals. `roams` is how far each signal goes by chance,
+    `on_demand` signals follow the time of day, and `least_change` is in each signal's own unit.
+    """
     deviation = _deviation(scaled)
     level = np.abs(forecaster.centre / forecaster.scale + _mean(scaled))
     least = np.maximum(SLOW_CHANGE * level, SMALLEST_SCALE / forecaster.scale)
@@ -74,7 +79,14 @@ def calibrate(
     forecasts = bool(forecaster.network) & np.isfinite(_largest(held_out.miss, np.inf))
     sample = _largest(np.concatenate((fitted.sample, held_out.sample)), np.inf)
     slow_change = np.max(
-        (least, _CHANGE_DEVIATIONS * deviation, roams, _UNSEEN_SWING * level * on_demand), axis=0
+        (
+            least,
+            _CHANGE_DEVIATIONS * deviation,
+            roams,
+            _UNSEEN_SWING * level * on_demand,
+            least_change / forecaster.scale,
+        ),
+        axis=0,
     )
     floors = np.concatenate((fitted.long_above, held_out.long_above))
     ceilings = np.concatenate((fitted.long_below, held_out.long_below))
@@ -101,7 +113,7 @@ def calibrate(
 
 
 def widened(limits: NormalLimits, row: int, seen: Measures) -> NormalLimits:
-    """With one signal's ranges taking in what it was `seen` to do."""
+    """`limits`, with one signal's ranges taking in what it was `seen` to do."""
     own = np.arange(len(limits.highest)) == row
     around = _around_each_hour(seen.level, seen.hour)
 
@@ -132,7 +144,12 @@ def untouched(normal: Flags, forecaster: Forecaster) -> Flags:
 
 
 def chain_limits(
-    forecaster: Forecaster, scaled: Singles, measures: Measures, split: Split, on_demand: Flags
+    forecaster: Forecaster,
+    scaled: Singles,
+    measures: Measures,
+    split: Split,
+    on_demand: Flags,
+    least_change: Floats,
 ) -> tuple[NormalLimits, Floats]:
     """The limits from all of history, and each fold's scores under the limits from before it (else NaN)."""
     steps = np.arange(len(scaled))
@@ -143,7 +160,9 @@ def chain_limits(
         held_out = measures.at(clean & (steps >= split.fitted_until) & (steps < stop))
         levels = np.where(clean[:, None], measures.level, np.float32(np.nan))[np.argmax(split.normal) : stop]
         normal = scaled[split.normal & (steps < stop)]
-        return calibrate(forecaster, normal, fitted, held_out, roaming(levels, forecaster), on_demand)
+        return calibrate(
+            forecaster, normal, fitted, held_out, roaming(levels, forecaster), on_demand, least_change
+        )
 
     tested = np.full(len(steps), np.nan)
     for fold in split.folds:
@@ -154,15 +173,15 @@ def chain_limits(
 def validate(
     forecaster: Forecaster, grid: Floats, measures: Measures, totals: Floats, failed: Flags
 ) -> Validation:
-    """Counts the steps at which `totals` is not NaN."""
+    """False warnings, failures warned of and forecast errors, over the steps where `totals` is not NaN."""
     counted = untouched(~failed, forecaster) & ~np.isnan(totals) & ~np.isnan(measures.level).all(axis=1)
     normal_totals = np.where(counted, totals, 0)
     failures = [run for run in runs(failed) if not np.isnan(totals[run]).all()]
     # A warning that runs into a failure announced it.
     announcing = np.zeros(len(grid), dtype=np.bool_)
     false = 0
-    for episode in episodes(forecaster, grid, Scores(normal_totals, np.zeros((len(grid), 1), np.float32))):
-        during = (grid >= episode.start) & (grid <= episode.end + forecaster.lead)
+    for start, end in episodes(forecaster, grid, normal_totals):
+        during = (grid >= start) & (grid <= end + forecaster.lead)
         if failed[during].any():
             announcing |= during
         else:

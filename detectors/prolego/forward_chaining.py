@@ -21,6 +21,11 @@ class Split:
     folds: tuple[slice, ...]
     """Each is tested with thresholds from all before it. The first held-out part only calibrates."""
 
+    @property
+    def fitted(self) -> Flags:
+        """The normal steps that the forecaster and the scaling are fitted on."""
+        return self.normal & (np.arange(len(self.normal)) < self.fitted_until)
+
 
 def recent_normal(normal: Flags, enough: int = _ENOUGH_STEPS) -> Flags:
     """The stretch since the last failure, chained to earlier ones until there are `enough` steps."""

@@ -186,9 +186,3 @@ def score_latest(predictor: Predictor, grid: Floats, values: Floats) -> Scores:
     """Scores the last step alone, given at least a context of steps."""
     context = predictor.forecaster.context
     return judge(_measure(predictor.forecaster, grid[-context:], values[:, -context:]), predictor.limits)
-
-
-def signals_behind(parts: Singles) -> Indices:
-    """The signals at their limit in one step's `parts`, the furthest first."""
-    order = np.argsort(-parts, kind="stable")
-    return order[: max(1, int((parts >= 1).sum()))]

@@ -7,8 +7,9 @@ from plugin.demo.harness.loopback import wait_for
 from plugin.demo.shop import Fault
 from plugin.demo.stage import Foreshock, Stage
 
-CONFIG = {"predict": {"lead": "12s"}}
-"""For the service: the demo's leak takes seconds where a real one takes hours."""
+CONFIG = {"predict": {"lead": "12s", "max_false_warnings_per_day": 10_000}}
+"""For the service: the demo's leak takes seconds where a real one takes hours, and in its three
+minutes of validation a single false warning would count as 500 a day."""
 LEAKING = "cart"
 RULE = {"alert": "MemoryHigh", "expr": f'process_resident_memory_bytes{{service="{LEAKING}"}} > {2**29}'}
 """At 512 MiB. It gives the warning a limit, and so the time that is left."""

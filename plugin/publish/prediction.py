@@ -15,7 +15,7 @@ from connectors.safe_text import printable
 from plugin.publish.grafana.annotations import Region
 from plugin.render.prediction.warnings import describe_drift, track_record
 from plugin.workflows.analyze.phrases import short
-from plugin.workflows.predict.scoring import EarlyWarning, ModelSummary
+from plugin.workflows.predict.report import EarlyWarning, ModelSummary
 
 ALERT_NAME = "ForeshockEarlyWarning"
 # A region that grows is rewritten only this often.
@@ -27,21 +27,29 @@ _RESEND_SECONDS, _LAPSE_SECONDS = 60.0, 240.0
 
 @dataclass(frozen=True)
 class Outlook:
-    """What the predictor says now."""
+    """What early warnings say now."""
 
-    model: ModelSummary
+    model: ModelSummary | None
     score: float | None = None
-    warning: EarlyWarning | None = None
+    warnings: Sequence[EarlyWarning] = ()
+    """One for each component, the most urgent first."""
+    silence: str = ""
+    """Why the model gives no warnings; empty if it may."""
+    limit_count: int = 0
+    """Signals that are watched for a trend towards a known limit."""
+    is_fresh: bool = True
+    """Whether there are recent readings behind it."""
 
 
 class PredictionSeries(Collector):
-    """Three series, and one for each of a warning's signals, which are few. None without a model."""
+    """Four series, and two at most for each of the warnings' signals, which are few."""
 
     def __init__(self, read: Callable[[], Outlook | None]) -> None:
         self._read = read
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         outlook = self._read()
+        model = outlook.model if outlook else None
         yield GaugeMetricFamily(
             "foreshock_prediction_score",
             "The predictor's newest score; 1 is the threshold.",
@@ -52,53 +60,70 @@ class PredictionSeries(Collector):
             "1 for each signal behind the early warning, while it lasts.",
             labels=["component", "signal"],
         )
-        drifts = outlook.warning.drifts if outlook and outlook.warning else []
-        for labels in {(_label(drift.component), _label(drift.id)): None for drift in drifts}:
+        limit = GaugeMetricFamily(
+            "foreshock_prediction_limit_timestamp_seconds",
+            "When a signal behind an early warning will reach its limit, if it keeps its pace.",
+            labels=["component", "signal"],
+        )
+        drifts = [drift for one in (outlook.warnings if outlook else ()) for drift in one.drifts]
+        for labels, drift in {(_label(one.component), _label(one.id)): one for one in drifts}.items():
             warning.add_metric(labels, 1)
+            if drift.reaches_threshold_at is not None:
+                limit.add_metric(labels, drift.reaches_threshold_at)
         yield warning
+        yield limit
+        yield GaugeMetricFamily(
+            "foreshock_predictor_silent",
+            "1 while the model gives no warnings: it has too little history, or failed its validation.",
+            value=float(bool(outlook.silence)) if outlook else None,
+        )
         yield GaugeMetricFamily(
             "foreshock_predictor_false_warnings_per_day",
             "Of the model in use, on history that it had not learnt from.",
-            value=outlook.model.false_warnings_per_day if outlook else None,
+            value=model.false_warnings_per_day if model else None,
         )
         yield GaugeMetricFamily(
             "foreshock_predictor_trained_timestamp_seconds",
             "The end of the history that the model in use was trained on.",
-            value=outlook.model.trained_until if outlook else None,
+            value=model.trained_until if model else None,
         )
 
 
-def warning_region(warning: EarlyWarning, model: ModelSummary) -> Region:
-    components = ", ".join(dict.fromkeys(short(drift.component or drift.label) for drift in warning.drifts))
-    lines = [f"{describe_drift(drift)}: {drift.id}" for drift in warning.drifts]
+def warning_region(warning: EarlyWarning, model: ModelSummary | None) -> Region:
     return Region(
         start=warning.start,
         end=math.ceil(warning.end / _REGION_SECONDS) * _REGION_SECONDS,
-        lines=(f"Early warning: {components}", *lines, f"This model's record: {track_record(model)}"),
+        lines=(
+            f"Early warning: {short(warning.component or warning.drifts[0].label)}",
+            *_lines(warning, model),
+        ),
         tags=("warning",),
     )
 
 
 def warning_alerts(outlook: Outlook, external_labels: Mapping[str, str], ends_at: float) -> list[Alert]:
-    """One for each component, so that one which joins a standing warning is still heard of."""
+    """One alert for each warning. Its summary describes the most urgent signal."""
     alerts = []
-    drifts = outlook.warning.drifts if outlook.warning else []
-    for component in dict.fromkeys(drift.component for drift in drifts):
-        own = [drift for drift in drifts if drift.component == component]
+    for warning in outlook.warnings:
         labels = {**external_labels, "alertname": ALERT_NAME, "severity": "info", "foreshock": "warning"}
+        labels |= {"component": _label(warning.component)} if warning.component else {}
         annotations = {
-            "summary": describe_drift(own[0]),
-            "description": "\n".join(f"{describe_drift(drift)}: {drift.id}" for drift in own)
-            + f"\nThis model's record: {track_record(outlook.model)}",
+            "summary": printable(describe_drift(warning.drifts[0])),
+            "description": printable("\n".join(_lines(warning, outlook.model))),
         }
-        annotations = {name: printable(text) for name, text in annotations.items()}
-        labels |= {"component": _label(component)} if component else {}
-        alerts.append(Alert(labels, own[0].since, ends_at=ends_at, annotations=annotations))
+        alerts.append(Alert(labels, warning.start, ends_at=ends_at, annotations=annotations))
     return alerts
 
 
+def _lines(warning: EarlyWarning, model: ModelSummary | None) -> list[str]:
+    lines = [f"{describe_drift(drift)}: {drift.id}" for drift in warning.drifts]
+    if model and any(drift.found_by == "model" for drift in warning.drifts):
+        lines.append(f"This model's record: {track_record(model)}")
+    return lines
+
+
 class WarningSender:
-    """Keeps each Alertmanager replica's alerts in line with the warning."""
+    """Keeps each Alertmanager replica's alerts in line with the warnings."""
 
     def __init__(
         self,
@@ -112,8 +137,8 @@ class WarningSender:
     def send(self) -> None:
         """Raises the last ServerError, once every replica has been tried."""
         now, outlook, failure = time.time(), self._outlook(), None
-        # Without a score, nothing is known: the alerts lapse by themselves.
-        if outlook is None or outlook.score is None:
+        # Without readings, nothing is known: the alerts lapse by themselves.
+        if outlook is None or not outlook.is_fresh:
             return
         alerts = {
             one.key: one for one in warning_alerts(outlook, self._external_labels(), now + _LAPSE_SECONDS)

@@ -29,6 +29,8 @@ class StoredPredictor:
     signals: tuple[Signal, ...]
     """In the order of the predictor's rows."""
     predictor: Predictor
+    wanted_lead: float | None = None
+    """The lead time that was asked for; a short history shortens the forecaster's. Older files lack it."""
 
 
 def save_model(model: StoredPredictor, path: Path) -> None:
@@ -43,6 +45,7 @@ def save_model(model: StoredPredictor, path: Path) -> None:
         "signals": _SIGNALS.dump_python(model.signals, mode="json"),
         "forecaster": _plain(predictor.forecaster),
         "limits": _plain(predictor.limits),
+        "wanted_lead": model.wanted_lead,
     }
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -117,4 +120,5 @@ def _model(description: Any, network: bytes) -> StoredPredictor:
         score_latest(predictor, np.zeros(forecaster.context), np.zeros((len(signals), forecaster.context)))
     except Exception as error:  # onnxruntime's errors have no base of their own.
         raise ValueError("the network does not fit") from error
-    return StoredPredictor(signals, predictor)
+    wanted_lead = description.get("wanted_lead")
+    return StoredPredictor(signals, predictor, None if wanted_lead is None else float(wanted_lead))

@@ -16,6 +16,15 @@ class Health(BaseModel):
     status: str = "ok"
 
 
+class EarlyWarningStatus(BaseModel):
+    model_silent: bool
+    reason: str
+    """Why the model gives no warnings: it has too little history, or failed its validation."""
+    known_limits: int
+    """Signals that are watched for a trend towards their limit, with or without a model."""
+    warnings: int
+
+
 class Status(BaseModel):
     watching: bool
     """Whether there is history to analyse."""
@@ -25,6 +34,8 @@ class Status(BaseModel):
     """The replicas that answer."""
     problems: dict[str, str]
     """For each background task whose last run failed, why."""
+    early_warnings: EarlyWarningStatus | None
+    """Null when they are turned off."""
 
 
 def health_routes(runtime: Runtime) -> APIRouter:
@@ -58,7 +69,7 @@ def health_routes(runtime: Runtime) -> APIRouter:
     @router.get("/api/v1/status")
     async def status() -> Status:
         """What is not working, and why. It needs no thread, and so answers even when memory has run out."""
-        problems = runtime.problems()
+        problems, outlook = runtime.problems(), runtime.outlook()
         if problem := await _why_no_request_can_run():
             problems["requests"] = problem
         return Status(
@@ -66,6 +77,14 @@ def health_routes(runtime: Runtime) -> APIRouter:
             leader=runtime.role.acts(),
             alertmanagers=runtime.replicas.reachable(),
             problems=problems,
+            early_warnings=EarlyWarningStatus(
+                model_silent=bool(outlook.silence),
+                reason=outlook.silence,
+                known_limits=outlook.limit_count,
+                warnings=len(outlook.warnings),
+            )
+            if outlook
+            else None,
         )
 
     return router

@@ -11,7 +11,7 @@ from fastapi.responses import RedirectResponse
 
 from plugin.incidents.model import Incident
 from plugin.render.incident.page import report_view
-from plugin.render.prediction.warnings import describe_drift, track_record
+from plugin.render.prediction.warnings import describe_drift, describe_silence, track_record
 from plugin.render.templating import render_template
 from plugin.service.runtime import Runtime
 from plugin.store.database import StoreError
@@ -54,6 +54,7 @@ def page_routes(runtime: Runtime) -> APIRouter:
             settings=runtime.settings,
             outlook=runtime.outlook(),
             describe_drift=describe_drift,
+            describe_silence=describe_silence,
             track_record=track_record,
             now=runtime.prometheus.now(),
         )

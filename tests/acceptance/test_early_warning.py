@@ -1,9 +1,6 @@
-"""Train, export, restart, and warn of a leak before its threshold alert, on real servers."""
+"""Train, restart, and warn of a leak before its threshold alert, on real servers."""
 
 import time
-import zipfile
-
-import onnx
 
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.leak import CONFIG, LEAKING, show_warning, wait_for_predictor
@@ -18,15 +15,15 @@ RULE = {"alert": "MemoryHigh", "expr": f'process_resident_memory_bytes{{service=
 def test_a_restarted_service_warns_of_a_leak_before_its_threshold_alert(
     tmp_path, make_prometheus, make_alertmanager
 ):
-    config = {"predict": {**CONFIG["predict"], "send_alerts": True}}
-    with running_shop(tmp_path, make_prometheus, make_alertmanager, rules=[RULE], group_wait="0s") as stage:
+    # So short a history gets the baseline, which spares starting JAX. Other tests train the forecaster.
+    config = {"predict": {**CONFIG["predict"], "lead": "8s", "send_alerts": True}}
+    with running_shop(
+        tmp_path, make_prometheus, make_alertmanager, rules=[RULE], group_wait="0s", history=170
+    ) as stage:
         with Service(tmp_path / "foreshock", *stage.urls, config=config) as service:
             trained = wait_for_predictor(service)
             file = service.data / "predictor.zip"
             wait_for(file.exists, "the model file")
-        with zipfile.ZipFile(file) as archive:
-            graph = onnx.load_from_string(archive.read("forecaster.onnx")).graph
-        assert [node.op_type for node in graph.node].count("Conv") == 2
 
         with Service(tmp_path / "foreshock", *stage.urls, config=config) as service:
             assert service.metric("foreshock_predictor_trained_timestamp_seconds") == trained
@@ -45,7 +42,7 @@ def test_a_restarted_service_warns_of_a_leak_before_its_threshold_alert(
             assert not stage.pager.alerts("MemoryHigh"), f"warned only after {time.time() - began:.0f} s"
             assert not service.incidents()
             assert "RuntimeWarning" not in service.log
-            assert service.log.count("Trained a forecaster") == 1
+            assert service.log.count("Trained a ") == 1
 
             # Hurried along, to show that the rule does fire.
             stage.shop.inject(Fault(LEAKING, "leak", time.time(), strength=50))

@@ -1,15 +1,14 @@
-"""The predictor in the service: trained on a schedule, scored every interval, and kept across restarts."""
+"""Early warnings in the service: a model is trained on a schedule, and every new step is looked at."""
 
 import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
 
-from pydantic import Field, ValidationError
+from pydantic import ValidationError
 
 from connectors.errors import InputError, ServerError
 from connectors.prometheus import Prometheus
@@ -26,18 +25,22 @@ from plugin.publish.metrics import Metrics
 from plugin.publish.prediction import Outlook, PredictionSeries, WarningSender, warning_region
 from plugin.render.prediction.warnings import describe_drift, track_record
 from plugin.service.jobs.alertmanager import Replicas
+from plugin.service.jobs.limit_watch import LimitWatch
+from plugin.service.jobs.recent_incidents import RecentIncidents
 from plugin.service.jobs.training_data import TrainingData
+from plugin.service.jobs.warning_state import WarningState
 from plugin.service.leadership import InstanceRole
 from plugin.service.scheduler import Tasks
 from plugin.service.warm_up import WarmUp
-from plugin.signals.observation import Observation
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.store.database import Store, StoreError
 from plugin.store.folder import MODEL_FILE
 from plugin.store.models import StoredPredictor, load_model, save_model
-from plugin.workflows.analyze.report import Record
-from plugin.workflows.predict.scoring import EarlyWarning, reach_of, score_now, summarise
-from plugin.workflows.predict.training import Interval, TooLittleHistoryError, objection, train_model
+from plugin.workflows.predict.echoes import IncidentSpan
+from plugin.workflows.predict.scoring import reach_of, score_now, summarise
+from plugin.workflows.predict.silence import too_little_history, why_silent
+from plugin.workflows.predict.tracker import Finding
+from plugin.workflows.predict.training import TooLittleHistoryError, objection, train_model
 
 log = logging.getLogger(__name__)
 
@@ -49,15 +52,13 @@ _GROWTH = 0.5
 _RETRY_SECONDS, _RETRY_FAILED_SECONDS = 60.0, 3600.0
 # A score whose newest reading is older than this many steps, and than this many seconds, is withdrawn.
 _STALE_STEPS, _STALE_SECONDS = 5, 300.0
+# Each becomes series, an alert and an annotation. The less urgent ones wait until there is room.
+_MOST_PUBLISHED = 50
+_MOST_ENDED = 1_000
 
 
-class _State(Record):
-    schema_version: Literal[1] = Field(default=1, alias="schema")
-    trained_with: tuple[float | None, int] | None = None
-    """The lead time and the number of signals that were asked for."""
-    warning: EarlyWarning | None = None
-    ended: list[Interval] = []
-    """Earlier warnings, which may turn out to have been the lead-in of a failure."""
+class _TooYoungError(TooLittleHistoryError):
+    """A model of so short a history would be silent."""
 
 
 class EarlyWarnings:
@@ -81,7 +82,8 @@ class EarlyWarnings:
         self._file = settings.data / MODEL_FILE
         self._wanted = (settings.predict.lead, settings.predict.signals)
         self._lock = threading.Lock()
-        self._state = _State()
+        self._state = WarningState()
+        self._untrained = "it has not been trained yet"
         self.model: StoredPredictor | None = None
         self._loaded_file: tuple[int, int] | None = None
         self.reload()
@@ -96,12 +98,24 @@ class EarlyWarnings:
         self._score: float | None = None
         self._score_at = self._score_due = self._due = 0.0
         self._saved = self._state
+        shape = self.model.predictor.forecaster if self.model else None
+        self._tracker = self._state.tracker(shape.span * shape.step if shape else 0.0)
+        self._standing = self._tracker.standing()
+        self._limits = LimitWatch(self._watcher, self._settings.predict.limit_within)
+        self._recent = RecentIncidents(self._incidents)
         if self.model and self._state.trained_with == self._wanted:
             self._due = self._next_training(self.model)
 
-    def outlook(self) -> Outlook | None:
+    def outlook(self) -> Outlook:
         model = self.model
-        return Outlook(summarise(model), self._score, self._state.warning) if model else None
+        return Outlook(
+            summarise(model) if model else None,
+            self._score,
+            self._standing[:_MOST_PUBLISHED],
+            silence=why_silent(model, self._settings.predict) if model else self._untrained,
+            limit_count=self._limits.count,
+            is_fresh=self._score is not None or self._limits.is_fresh(self._clock()),
+        )
 
     def train_when_due(self) -> None:
         """Raises what the last training failed with, until one succeeds."""
@@ -110,10 +124,12 @@ class EarlyWarnings:
             try:
                 self._train()
                 self._failure = None
-            except TooLittleHistoryError:
+            except TooLittleHistoryError as error:
                 self._not_before = now + _RETRY_SECONDS
+                young = isinstance(error, _TooYoungError)
+                self._untrained = str(error) if young else f"it needs {FEWEST_STEPS} steps of normal history"
                 if not self._waiting_said:
-                    log.info("Early warnings start once there are %d steps of history.", FEWEST_STEPS)
+                    log.info("The model is not trained yet: %s. Known limits are watched.", self._untrained)
                 self._waiting_said = True
             except Exception as error:
                 self._failure = error
@@ -122,24 +138,35 @@ class EarlyWarnings:
             raise self._failure.with_traceback(None)
 
     def score(self) -> None:
-        now, model = self._clock(), self.model
-        if model is None or not self._watcher.ready or now < self._score_due:
+        """Looks at the newest step, if there is one: for trends towards limits, and with the model."""
+        if not self._watcher.ready:
             return
+        now, model = self._clock(), self.model
+        incidents = self._recent.at(now)
+        if checked := self._limits.check_when_due(now, incidents, self._tracker.trending()):
+            self._advance(*checked, incidents)
+        if model is None or why_silent(model, self._settings.predict):
+            self._score = None
+        elif now >= self._score_due:
+            self._score_with(model, now, incidents)
+        self._save()
+
+    def _score_with(self, model: StoredPredictor, now: float, incidents: Sequence[IncidentSpan]) -> None:
         # A warning's pace is compared with yesterday's.
-        history = self._watcher.history(model.signals, reach_of(model) + DAY)
+        history = self._limits.with_limits(self._watcher.history(model.signals, reach_of(model) + DAY))
         frame = history.frame
         newest = float(frame.times[-1]) if len(frame.times) else 0.0
         if newest > self._score_at:
             self._score_at = newest
-            self._advance(model, history)
+            self._score, findings = score_now(model, history)
+            self._advance(newest, findings, incidents)
         if now - newest > max(_STALE_STEPS * frame.step, _STALE_SECONDS):
             self._score = None
         self._score_due = now + frame.step / 2
-        self._save()
 
     def _restore(self) -> None:
         try:
-            self._state = _State.model_validate_json(self._store.get(*_DOCUMENT) or "{}")
+            self._state = WarningState.model_validate_json(self._store.get(*_DOCUMENT) or "{}")
         except ValidationError:
             log.warning("The stored early warning cannot be read, and is dropped.")
         try:
@@ -158,19 +185,19 @@ class EarlyWarnings:
         return model.predictor.trained_until + self._patience(model)
 
     def _postponed(self, now: float) -> bool:
-        """Trouble under way is not learnt as normal, until it has lasted so long that it is."""
-        troubled = self._state.warning or self._incidents.open()
+        """Whether training waits for a warning or an incident to end. It does so for one period at most."""
+        troubled = self._standing or self._incidents.open()
         return bool(self.model and troubled and now < self._due + self._patience(self.model))
 
     def _train(self) -> None:
         history, settings = self._watcher.history(), self._settings.predict
         times = history.frame.times[~history.frame.unknown.all(axis=0)]
-        if len(times) < 2:
-            raise TooLittleHistoryError
-        first, last = float(times[0]), float(times[-1])
+        first, last = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
+        if reason := too_little_history(last - first, settings.lead):
+            raise _TooYoungError(reason)
         history = replace(history, frame=history.frame.between(first, last))
         state = self._state
-        warnings = [*state.ended, *([(state.warning.start, state.warning.end)] if state.warning else [])]
+        warnings = [*state.ended, *((one.start, one.end) for one in self._standing)]
         coarse = self._data.coarse_labels(first, last, warnings)
         trained = train_model(
             history,
@@ -182,7 +209,8 @@ class EarlyWarnings:
             mapper=self._mapper,
         )
         self._due = self._clock() + self._patience(trained.model)
-        comparable = self.model if state.trained_with == self._wanted else None
+        in_use = self.model and state.trained_with == self._wanted and not why_silent(self.model, settings)
+        comparable = self.model if in_use else None
         if comparable and (reason := objection(trained, comparable, history.frame)):
             log.info("The predictor in use is kept, because the new one is worse: %s.", reason)
             return
@@ -197,29 +225,36 @@ class EarlyWarnings:
             track_record(summary),
             "".join(f" {note}" for note in trained.notes),
         )
+        if reason := why_silent(trained.model, settings):
+            log.warning("The model stays silent, because %s.", reason)
         # `score` tries again, and reports it.
         with suppress(StoreError):
             self._save()
         save_model(trained.model, self._file)
 
-    def _advance(self, model: StoredPredictor, recent: Observation) -> None:
-        before = self._state.warning
-        self._score, warning = score_now(model, recent, before)
-        ended = []
-        if before and (warning is None or warning.start != before.start):
-            log.info("The early warning is over.")
-            ended, before = [(before.start, before.end)], None
+    def _advance(self, at: float, findings: Sequence[Finding], incidents: Sequence[IncidentSpan]) -> None:
+        tracker = self._tracker
+        named = {drift.id for warning in self._standing for drift in warning.drifts}
+        ended = tracker.advance(at, findings, incidents, self._limits.alerting)
+        self._standing = tracker.standing()
         with self._lock:
-            self._state = self._state.model_copy(
-                update={"warning": warning, "ended": self._state.ended + ended}
+            self._state = WarningState(
+                trained_with=self._state.trained_with,
+                warnings=self._standing,
+                lapses=tracker.lapses,
+                began=tracker.began,
+                ended=[*self._state.ended, *((one.start, one.end) for one in ended)][-_MOST_ENDED:],
             )
-        if warning is None:
-            return
-        for drift in warning.drifts:
-            if before is None or drift not in before.drifts:
-                log.warning("Early warning. %s", describe_drift(drift))
-        if self._annotations:
-            self._annotations.put(f"warning/{warning.start:.0f}", [warning_region(warning, summarise(model))])
+        for warning in ended:
+            log.info("The early warning for %s is over.", warning.component or warning.drifts[0].label)
+        summary = summarise(self.model) if self.model else None
+        for warning in self._standing[:_MOST_PUBLISHED]:
+            for drift in warning.drifts:
+                if drift.id not in named:
+                    log.warning("Early warning. %s", describe_drift(drift))
+            if self._annotations:
+                key = f"warning/{warning.start:.0f}/{warning.component}"
+                self._annotations.put(key, [warning_region(warning, summary)])
 
     def _save(self) -> None:
         with self._lock:

@@ -9,7 +9,7 @@ from connectors.errors import InputError
 from connectors.frame import Frame, Signal
 from connectors.meaning import Meaning
 from connectors.times import format_duration, format_time
-from detectors.arrays import Flags, Floats, Indices, runs
+from detectors.arrays import Flags, Floats, Indices, median, runs
 from detectors.exstream.strength import centre, standardised
 from detectors.parallel import Mapper
 from detectors.prolego import labels, training
@@ -18,12 +18,13 @@ from detectors.prolego.cycle import without_daily_cycle
 from detectors.prolego.model import DAY, Validation
 from detectors.prolego.resampling import usual_step
 from detectors.prolego.scoring import judge, measure
-from detectors.prolego.training import FEWEST_STEPS, STEPS_FOR_NETWORK, TrainingHistory, within
+from detectors.prolego.training import DEFAULT_LEAD, FEWEST_STEPS, STEPS_FOR_NETWORK, TrainingHistory, within
 from plugin.catalog import meaning_of
 from plugin.compute.subprocess import Runner
 from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation
 from plugin.store.models import StoredPredictor
+from plugin.workflows.predict.relevance import can_fail_slowly, least_change
 from plugin.workflows.predict.scoring import steps_for
 
 Interval = tuple[float, float]
@@ -81,13 +82,20 @@ def train_model(
     notes += past.notes
     _require_history(past, until)
     history = training.prepare(past.times, past.values, settings.lead)
-    history = replace(history, worse=np.array([_worse(signal) for signal in past.signals], dtype=np.float64))
+    history = replace(
+        history,
+        worse=np.array([_worse(signal) for signal in past.signals], dtype=np.float64),
+        least_change=np.array(
+            [
+                least_change(signal, observation.thresholds.get(signal.id), usual)
+                for signal, usual in zip(past.signals, median(history.values).tolist(), strict=True)
+            ]
+        ),
+    )
     if len(history.grid) * history.step < DAY:
         history = replace(history, on_demand=_on_demand(past.signals, history.values))
-    if history.on_demand.any():
-        notes.append(
-            "History is under a day long, so traffic, and CPU that follows it, warn only once they triple."
-        )
+    if (history.on_demand & np.isfinite(history.least_change)).any():
+        notes.append("History is under a day long, so CPU that follows traffic warns only once it triples.")
     if coarse:
         history = replace(history, failed=_fine_labels(history, coarse, run, progress))
     if history.normal.sum() < FEWEST_STEPS:
@@ -99,7 +107,12 @@ def train_model(
         training.train, history, progress=lambda share: progress(f"Training: {share:.0%}")
     )
     forecaster = predictor.forecaster
-    if not forecaster.network:
+    if not forecaster.network and training.can_forecast(history):
+        notes.append(
+            "The forecaster did no better than each signal's range on held-out history, so warnings come "
+            "from that baseline."
+        )
+    elif not forecaster.network:
         notes.append(
             f"The forecaster needs {STEPS_FOR_NETWORK} steps of history without long gaps, and this has "
             f"{history.normal.sum():,}: warnings come from a simple baseline, each signal's range."
@@ -109,7 +122,8 @@ def train_model(
             f"The lead time is {format_duration(forecaster.lead)}, not {format_duration(settings.lead)}, "
             "to fit the length and the step of the history."
         )
-    return Trained(StoredPredictor(past.signals, predictor), tuple(notes), history, tested)
+    model = StoredPredictor(past.signals, predictor, settings.lead or DEFAULT_LEAD)
+    return Trained(model, tuple(notes), history, tested)
 
 
 def objection(challenger: Trained, champion: StoredPredictor, frame: Frame) -> str:
@@ -132,7 +146,9 @@ def objection(challenger: Trained, champion: StoredPredictor, frame: Frame) -> s
     totals = np.where(unseen, challenger.tested, np.nan)
     after = validate(new, history.grid, measure(new, history.grid, history.values), totals, history.failed)
     alike = new.lead == old.forecaster.lead and challenger.model.signals == champion.signals
-    return _worse_than(after, before, compare_forecasts=alike and bool(old.forecaster.network))
+    return _worse_than(
+        after, before, compare_forecasts=alike and bool(old.forecaster.network and new.network)
+    )
 
 
 def _worse_than(new: Validation, old: Validation, *, compare_forecasts: bool) -> str:
@@ -159,7 +175,7 @@ def _candidates(past: Frame) -> Indices:
     seen = past.times[present.any(axis=0)]
     lately = past.times >= (seen[-1] - _GONE_SHARE * (seen[-1] - seen[0]) if len(seen) else np.inf)
     alive = present[:, lately].any(axis=1)
-    slow = np.array([_can_fail_slowly(meaning_of(signal)) for signal in past.signals], dtype=np.bool_)
+    slow = np.array([can_fail_slowly(meaning_of(signal)) for signal in past.signals], dtype=np.bool_)
     return np.flatnonzero(alive & slow if (alive & slow).any() else alive)
 
 
@@ -192,7 +208,10 @@ def _exceptional(coarse: Sequence[Interval], times: Floats) -> tuple[list[Interv
 def _choose(
     observation: Observation, candidates: Indices, normal: Flags, limit: int, mapper: Mapper
 ) -> Indices:
-    """What can run out and what someone alerts on come first; Algorithm 2 orders them and picks the rest."""
+    """The rows to watch. What can run out and what someone alerts on come first; Algorithm 2 picks the rest.
+
+    Metrics of unknown meaning are mostly a program's bookkeeping, and get no place that a known one wants.
+    """
     from detectors.prolego.selection import select_signals
 
     frame = observation.frame
@@ -200,18 +219,18 @@ def _choose(
     for row in candidates:
         signal = frame.signals[row]
         priority[row] = 2 * _can_run_out(meaning_of(signal)) + (signal.id in observation.thresholds)
+    unknown = [
+        row for row in candidates if not priority[row] and meaning_of(frame.signals[row]).kind == "unknown"
+    ]
+    if len(candidates) - len(unknown) >= limit:
+        priority[unknown] = -1
     return select_signals(frame.values, normal, limit, priority, mapper)
 
 
 def _worse(signal: Signal) -> int:
-    """Memory that is freed, or latency that falls, announces no failure."""
+    """1 if only a rise is bad, -1 if only a fall is, else 0. Memory that is freed announces no failure."""
     meaning = meaning_of(signal)
     return 0 if meaning.kind == "outage" else meaning.worse
-
-
-def _can_fail_slowly(meaning: Meaning) -> bool:
-    """Changes and outages come in one step, but restarts can grow more frequent."""
-    return meaning.kind not in ("change", "outage", "bookkeeping") or meaning.topic in ("restarts", "oom")
 
 
 def _can_run_out(meaning: Meaning) -> bool:

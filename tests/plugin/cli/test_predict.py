@@ -10,7 +10,7 @@ from connectors.errors import InputError
 from plugin.cli.main import app
 from plugin.compute import subprocess as predict_child
 from plugin.demo.harness.servers import BackfillSeries
-from tests.support.early_warnings import HISTORY, IDS, MEMORY, ONSET, at, healthy, leaking
+from tests.support.early_warnings import HISTORY, IDS, MEMORY, MIB, ONSET, STEP, at, healthy, leaking
 from tests.support.golden import assert_golden
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -42,7 +42,8 @@ def test_a_saved_model_gives_the_same_warnings_without_training(tmp_path, no_chi
     report = json.loads(first)
     (warning,) = report["warnings"]
     assert (report["schema"], report["model"]["method"]) == (1, "forecaster")
-    assert (list(warning), warning["series"]) == (["start", "end", "score", "series"], [MEMORY])
+    assert (list(warning), warning["series"]) == (["start", "end", "score", "series", "components"], [MEMORY])
+    assert [one["component"] for one in warning["components"]] == ["orders"]
     assert run("predict", file, "--model", model, "--format", "json") == first
     assert run("predict", file, "--model", model, "--end", at(ONSET)).startswith("No warnings")
     past_the_end = run("predict", file, "--model", model, "--train-until", at(9_000))
@@ -57,6 +58,33 @@ def test_the_text_names_the_signal_the_pace_and_the_models_record(tmp_path):
     config.write_text("signals: {thresholds: ['memory_bytes > 1073741824']}")
     text = run("predict", write(tmp_path / "leak.csv", values), "--train-until", at(199), "--config", config)
     assert_golden(text, GOLDEN / "predict.txt")
+
+
+def test_without_history_for_a_model_it_still_gives_the_time_left(tmp_path):
+    config = tmp_path / "config.yml"
+    config.write_text("signals: {thresholds: ['memory_bytes > 1073741824']}")
+    file = write(tmp_path / "leak.csv", leaking(120, onset=0, rate=4 * MIB))
+    arguments = ("predict", file, "--train-until", at(5), "--config", config)
+    assert_golden(run(*arguments), GOLDEN / "predict_without_model.txt")
+    report = json.loads(run(*arguments, "--format", "json"))
+    ((own,),) = (warning["components"] for warning in report["warnings"])
+    assert (report["model"], own["limit"]) == (None, 1024 * MIB)
+    assert own["reaches_limit_at"] == pytest.approx(at(624 / 4), abs=6 * STEP)
+
+
+def test_past_alerts_of_a_real_prometheus_hold_back_their_echoes(tmp_path, make_prometheus, no_child):
+    times, memory = at(np.arange(320)), healthy(320)[0]
+    memory[210:230] *= 2
+    memory[290:310] *= 2
+    fired = np.arange(at(211), at(230), 60)
+    series = [
+        BackfillSeries("memory_bytes", {"service": "orders"}, times, memory),
+        BackfillSeries("ALERTS", {"alertstate": "firing", "alertname": "Slow"}, fired, [1] * len(fired)),
+    ]
+    with make_prometheus(tmp_path).backfill(series) as server:
+        report = run("predict", server.url, "--train-until", at(199), "--end", times[-1], "--format", "json")
+    (warning,) = json.loads(report)["warnings"]
+    assert at(290) < warning["start"] < at(310)
 
 
 def test_a_range_of_a_real_prometheus_is_replayed(tmp_path, make_prometheus, no_child):

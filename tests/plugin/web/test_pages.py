@@ -19,7 +19,7 @@ from plugin.service.jobs import analyze_request, explain
 from plugin.service.runtime import opened
 from plugin.web.app import create_app
 from plugin.web.pages import PAGE_SIZE
-from plugin.workflows.predict.scoring import replay
+from plugin.workflows.predict.replay import replay
 from tests.plugin.render.page_reports import START, chain_report, diagnosed_report
 from tests.support import explanations
 from tests.support.browser import PHONE, chromium, fits, tab
@@ -337,12 +337,20 @@ def test_the_page_says_why_the_first_notification_had_no_cause(runtime, root):
 
 
 def test_a_current_early_warning_is_on_the_first_page(runtime, root):
-    assert "Early warning" not in requests.get(root).text
+    assert "<h2>Early warnings" not in requests.get(root).text
     prediction = replay(trained().model, observation_of(leaking()), at(HISTORY))
-    runtime.outlook = lambda: Outlook(prediction.model, 2.0, prediction.warnings[0])
+    runtime.outlook = lambda: Outlook(prediction.model, 2.0, prediction.warnings)
     html = requests.get(root).text
     assert "orders: memory rose from 400" in html
     assert "of held-out history" in html
+
+
+def test_a_silent_model_says_so_on_the_first_page_and_in_the_status(runtime, root):
+    reason = "it has 16 min of history, and needs 4h"
+    runtime.outlook = lambda: Outlook(None, silence=reason, limit_count=67)
+    assert f"The model is silent, because {reason}." in requests.get(root).text
+    status = requests.get(f"{root}api/v1/status").json()["early_warnings"]
+    assert status == {"model_silent": True, "reason": reason, "known_limits": 67, "warnings": 0}
 
 
 def test_ended_incidents_come_in_pages_that_keep_the_search(runtime, root):

@@ -10,20 +10,22 @@ import numpy as np
 import pytest
 from prometheus_client import CollectorRegistry
 
+from connectors.alert import Alert
 from connectors.errors import UnavailableError
 from connectors.frame import Frame, Signal
 from plugin.compute.subprocess import TrainingError, in_this_process
 from plugin.config import Settings
 from plugin.demo.harness.servers import BackfillSeries
+from plugin.incidents.model import Incident
 from plugin.incidents.repository import IncidentRepository
-from plugin.publish.prediction import PredictionSeries, WarningSender
+from plugin.publish.prediction import PredictionSeries, WarningSender, warning_alerts
 from plugin.service.jobs import predict as early_warnings
 from plugin.service.jobs.predict import MODEL_FILE, EarlyWarnings
 from plugin.service.jobs.training_data import TrainingData
 from plugin.service.runtime import opened
 from plugin.signals.prometheus.connect import connect_prometheus
 from plugin.store.database import Store
-from tests.support.early_warnings import MEMORY, SIGNALS, at, leaking, observation_of
+from tests.support.early_warnings import MEMORY, MIB, SIGNALS, STEP, at, healthy, leaking, observation_of
 
 
 class World:
@@ -40,10 +42,11 @@ class World:
     def restart(self, **predict):
         settings = Settings(data=self.folder, predict=predict)
         data = SimpleNamespace(coarse_labels=lambda *_: [], in_detail=lambda frame, lead: frame)
+        self.incidents = IncidentRepository(self.store)
         self.warnings = EarlyWarnings(
             settings,
             self,
-            IncidentRepository(self.store),
+            self.incidents,
             self.store,
             data,
             self.run,
@@ -125,6 +128,52 @@ def test_a_warning_names_its_signal_survives_a_restart_and_ends(world):
     assert region.lines[1].endswith(MEMORY)
 
 
+def test_a_young_installation_gives_the_time_left_and_says_that_its_model_is_silent(world):
+    world.values = leaking(250, onset=0, rate=8 * MIB)[[0, 3]]
+    world.until(40)
+    outlook = world.warnings.outlook()
+    assert (world.trainings, outlook.model, outlook.limit_count) == (0, None, 1)
+    assert outlook.silence == "it has 3.3 h of history, and needs 4h"
+    assert world.metric("predictor_silent") == 1
+    full = world.metric("prediction_limit_timestamp_seconds", component="orders", signal=MEMORY)
+    assert full == pytest.approx(at((1_024 - 400) / 8), abs=3 * STEP)
+    (alert,) = warning_alerts(outlook, {}, 0.0)
+    assert "at this pace it reaches 1 GiB in " in alert.annotations["summary"]
+    assert "record" not in alert.annotations["description"]
+    world.until(86)
+    assert not world.warns, "past its threshold, the user's alert speaks"
+
+
+def test_a_model_that_fails_its_validation_is_silent_unless_more_is_allowed(world, caplog):
+    world.values = healthy(250)[[0, 3]]
+    world.values[1, 88:99] *= 3
+    world.values[1, 105:] *= 9
+    world.step = 99
+    world.until(130)
+    outlook = world.warnings.outlook()
+    assert outlook.silence.startswith("it failed its validation, with 1 false warning in ")
+    assert (outlook.warnings, world.metric("prediction_score")) == ([], None)
+    assert "The model stays silent, because it failed" in caplog.text
+    world.restart(max_false_warnings_per_day=100)
+    world.until(132)
+    assert (len(world.warnings.outlook().warnings), world.metric("predictor_silent")) == (1, 0)
+
+
+@pytest.mark.parametrize(("incident", "warnings"), [(False, 1), (True, 0)])
+def test_what_an_incident_causes_is_no_warning_while_it_is_open_or_just_after(world, incident, warnings):
+    world.values = healthy(250)[[0, 3]]
+    world.values[1, 110:135] *= 9
+    world.step = 99
+    world.until(111)
+    alert = Alert({"alertname": "Slow"}, at(110), fired_at=at(111), places=("checkout",))
+    opened_one = [Incident(id="one", started_at=at(110), alerts=[alert])] if incident else []
+    world.incidents.advance(lambda _: opened_one)
+    world.until(135)
+    world.incidents.advance(lambda _: [])
+    world.until(170)
+    assert len(world.regions) == warnings
+
+
 def test_a_change_that_stays_becomes_normal(world):
     world.values[0, 110:] = 2 * world.values[0, 0]
     world.step = 99
@@ -178,12 +227,13 @@ def test_a_standby_takes_up_the_leaders_model_and_goes_on_with_its_warning(world
     world.restart()
     world.step = 99
     world.until(144)
-    warning = world.warnings.outlook().warning
-    assert standby.outlook() is None
+    warning = world.warnings.outlook().warnings[0]
+    assert not standby.outlook().warnings
     standby.reload()
     world.warnings = standby
     world.until(146)
-    assert standby.outlook().warning.start == warning.start < warning.end < standby.outlook().warning.end
+    (taken_up,) = standby.outlook().warnings
+    assert taken_up.start == warning.start < warning.end < taken_up.end
     assert len(world.regions) == 1
 
 

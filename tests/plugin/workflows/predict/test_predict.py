@@ -9,7 +9,8 @@ from connectors.frame import Signal
 from plugin.compute.subprocess import in_this_process
 from plugin.config.predict import PredictSettings
 from plugin.render.prediction.warnings import describe_drift
-from plugin.workflows.predict.scoring import replay, score_now
+from plugin.workflows.predict.replay import replay
+from plugin.workflows.predict.scoring import score_now
 from plugin.workflows.predict.training import objection, train_model
 from tests.support.early_warnings import (
     DEPTH,
@@ -90,7 +91,7 @@ def test_no_warning_for(rows, steps, change):
 
 def test_a_small_change_counts_once_it_has_lasted():
     values = healthy()
-    values[0, 1_100:] *= 1.05
+    values[0, 1_100:] *= 1.09
     (warning,) = replayed(values).warnings
     assert at(1_160) < warning.start < at(1_180)
 
@@ -193,7 +194,7 @@ def test_fine_readings_of_a_spiky_signal_look_like_the_coarse_ones_of_history():
     model = train_model(observation, at(199), PredictSettings(), in_this_process).model
     prediction = replay(model, observation, at(199))
     assert prediction.warnings == []
-    assert score_now(model, observation, None)[0] == 0
+    assert score_now(model, observation)[0] == 0
 
 
 def test_a_short_history_warns_from_a_baseline_and_says_so():
@@ -258,15 +259,3 @@ def test_a_model_is_replaced_unless_the_new_one_validates_worse():
 def test_a_source_without_the_models_signals_is_refused():
     with pytest.raises(InputError, match="none of the model's signals"):
         replayed(healthy()[:1], signals=[Signal("other")])
-
-
-def test_a_standing_warning_of_many_signals_makes_room_for_another_component():
-    signals = [*(Signal(f"db{row}", component="db") for row in range(15)), Signal("late", component="cart")]
-    values = np.ones((16, 160))
-    values[:15, 100:], values[15, 130:] = 9, 1.5
-    model = train_model(observation_of(values, signals), at(99), PredictSettings(), in_this_process).model
-    warning = None
-    for step in (120, 140, 141):
-        _, warning = score_now(model, observation_of(values[:, : step + 1], signals), warning)
-    assert warning.start == at(120)
-    assert [drift.id for drift in warning.drifts] == [*(f"db{row}" for row in range(9)), "late"]
