@@ -42,6 +42,8 @@ class Foreshock(Server):
         self.environment |= {"NO_PROXY": "*", "no_proxy": "*"}
         self._session = requests.Session()
         self._session.trust_env = False
+        # A busy service may close an idle connection just as it is used again.
+        self._session.headers["Connection"] = "close"
 
     def get(self, path: str) -> Any:
         response = self._session.get(self.url + path, timeout=30)

@@ -56,8 +56,10 @@ def narrowed(watch: Watch, signals: Sequence[Signal], of: int) -> Watch:
         if all(label in signal.labels for signal in signals):
             matchers.append(_any_of(label, (signal.labels[label] for signal in signals)))
     share = min(1.0, _LARGER_THAN_USUAL * len(signals) / max(1, of))
+    # The pods' pattern implies this matcher, which is costly on a large server.
+    partition = (matcher for matcher in family.partition if matcher != Matcher(family.pod_label, "!=", ""))
     return Watch(
-        replace(family, partition=(*family.partition, *matchers)),
+        replace(family, partition=tuple(dict.fromkeys((*partition, *matchers)))),
         watch.context,
         watch.role,
         watch.samples * share,

@@ -184,10 +184,16 @@ def _is_known(watch: Watch) -> bool:
     return is_cheap and watch.context.inventory.catalog.entry(family.name).core
 
 
-def fair_share(found: Iterable[tuple[Watch, Signal]], room: int, held: Collection[str] = ()) -> set[str]:
+def fair_share(
+    found: Iterable[tuple[Watch, Signal]],
+    room: int,
+    held: Collection[str] = (),
+    reserved: Collection[str] = (),
+) -> set[str]:
     """The ids to keep. Components take turns, and each takes one signal of every role before a second.
 
-    Among equals, one that is `held` stays, since it has history.
+    What the user asked for comes first, and then what is `reserved`. Among equals, one that is `held`
+    stays, since it has history.
     """
     turns: Counter[tuple[str, str]] = Counter()
     wishes: defaultdict[str, dict[str, tuple[bool, bool, int, int]]] = defaultdict(dict)
@@ -202,7 +208,7 @@ def fair_share(found: Iterable[tuple[Watch, Signal]], room: int, held: Collectio
                 rank,
             )
     order = [
-        (wish[id_][0], place, id_ not in held, wish[id_], id_)
+        (wish[id_][0], id_ not in reserved, place, id_ not in held, wish[id_], id_)
         for wish in wishes.values()
         for place, id_ in enumerate(sorted(wish, key=lambda id_: (wish[id_], id_)))
     ]

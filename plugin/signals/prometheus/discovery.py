@@ -1,19 +1,19 @@
 """Discovery: from a server, the settings and the budget to a query plan."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from alert_rules.conditions import Condition
-from connectors.frame import Signal
 from connectors.prometheus import OverBudgetError
 from connectors.prometheus.ranges import warnings_of
 from connectors.rules import Rules
-from plugin.catalog import load
+from plugin.catalog import Catalog, load
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
-from plugin.signals.prometheus import core_signals, economy
+from plugin.signals.prometheus import core_signals, economy, filling
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
@@ -21,6 +21,8 @@ from plugin.signals.prometheus.inventory import Census, Inventory, replica_label
 from plugin.signals.prometheus.query_plan import (
     DRILL_SHARE,
     LONGEST_CHOSEN_STEP,
+    MIN_POINTS,
+    MIN_STANDING_POINTS,
     Mode,
     Plan,
     affordable_samples,
@@ -97,7 +99,8 @@ def discover(
     )
     of_rules = expression_watches(context, census, rule_conditions(context, rules), "rule")
     scrape = _usual_scrape(inventory, cluster)
-    limit = affordable_samples(settings, max(scrape, LONGEST_CHOSEN_STEP))
+    slowest = max(scrape, LONGEST_CHOSEN_STEP)
+    limit = affordable_samples(settings, slowest, MIN_POINTS)
 
     mode: Mode = "all"
     metrics = (
@@ -106,22 +109,20 @@ def discover(
         else []
     )
     wanted = united(asked, metrics, of_rules)
-    watches, found = within_budget(wanted, limit), None
+    watches, listing = within_budget(wanted, limit), History(_MAX_PROBED)
     # Without some slack, a server near the cap would change its mode, and lose its history, again and again.
     room = cap * (0.9 if previous and previous.mode == "standing" else 1.0)
     fits = complete and set(metrics) & set(wanted) <= set(watches)
     if fits and sum(watch.series for watch in watches) > room:
-        found = _list_signals(census, watches)
-        fits = len({signal.id for _, signal in found}) <= room
+        listing = _listing(census, watches)
+        fits = len({signal.id for signal in listing.signals()}) <= room
     if not fits:
         mode, cap = "standing", round(cap * (1 - DRILL_SHARE))
         standing = core_signals.standing_watches(context, sizing, groups)
         standing = economy.economical(context, sizing, standing, groups)
         wanted = united(asked, standing, of_rules)
-        watches = within_budget(wanted, limit)
-        found = None if for_screen else _list_signals(census, watches)
-    listed = {signal.id for _, signal in found or ()}
-    kept = core_signals.fair_share(found or (), cap, held)
+        watches = within_budget(wanted, affordable_samples(settings, slowest, MIN_STANDING_POINTS))
+        listing = History(0) if for_screen else _listing(census, watches)
     hints, notes = read_hints(census, settings.signals)
     plan = Plan(
         mode=mode,
@@ -129,7 +130,7 @@ def discover(
         scrape=scrape,
         watches=watches,
         capacity=cap,
-        cut=frozenset(listed - kept),
+        cut=_without_room(listing, watches, inventory.catalog, cap, held),
         series=max(inventory.head.series if inventory.head else 0, series),
         context=context,
         cluster=cluster,
@@ -172,7 +173,8 @@ def _usual_scrape(inventory: Inventory, cluster: KubernetesCluster) -> float:
     return intervals[(len(intervals) - 1) // 4] if intervals else inventory.scrape_range()[0]
 
 
-def _list_signals(census: Census, watches: Sequence[Watch]) -> list[tuple[Watch, Signal]]:
+def _listing(census: Census, watches: Sequence[Watch]) -> History:
+    """Every signal of these watches, with a few points. It corrects each watch's count of series."""
     listing = History(_MAX_PROBED)
     fetcher = Fetcher(census.prometheus, census.account, census.end)
     fetcher.fill(listing, watches, np.unique([census.start - census.lead, census.start, census.end]))
@@ -185,4 +187,21 @@ def _list_signals(census: Census, watches: Sequence[Watch]) -> list[tuple[Watch,
     for watch in watches:
         if isinstance(watch.family, MetricFamily):
             watch.series = max(1, len(listing.signals(watch.key)))
-    return [(watch, s) for watch in watches for s in sorted(listing.signals(watch.key), key=lambda s: s.id)]
+    return listing
+
+
+def _without_room(
+    listing: History, watches: Sequence[Watch], catalog: Catalog, room: int, held: Collection[str]
+) -> frozenset[str]:
+    """The ids of the listed signals that get no long history."""
+    found = [(watch, s) for watch in watches for s in sorted(listing.signals(watch.key), key=lambda s: s.id)]
+    listed = frozenset(signal.id for _, signal in found)
+    if len(listed) <= room:
+        return frozenset()
+    now = listing.read(listing.times[-1:])
+    levels = {
+        s.id: v for s, v in zip(now.signals, now.values[:, 0].tolist(), strict=True) if math.isfinite(v)
+    }
+    roles = [(watch.role, signal) for watch, signal in found]
+    reserved = filling.fullest(roles, levels, catalog, int(room * filling.SHARE), held)
+    return listed - core_signals.fair_share(found, room, held, reserved)

@@ -12,7 +12,9 @@ from alert_rules.conditions import Condition
 from connectors import promql
 from connectors.errors import ServerError
 from connectors.frame import Frame, Signal
+from connectors.prometheus.ranges import in_parallel
 from connectors.promql import Matcher
+from detectors.arrays import median
 from plugin.signals.prometheus import core_signals
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.grid import Times
@@ -54,8 +56,8 @@ def movement(frame: Frame, start: float) -> NDArray[np.float64]:
     if quiet < 1:
         return np.zeros(len(frame.signals))
     before = frame.values[:, :quiet]
-    level = _median(before)
-    scale = 1.4826 * _median(np.abs(before - level[:, None])) + _LEVEL_FLOOR * np.abs(level)
+    level = median(before)
+    scale = 1.4826 * median(np.abs(before - level[:, None])) + _LEVEL_FLOOR * np.abs(level)
     moves = np.zeros(len(level))
     last = len(frame.times)
     for span in (
@@ -63,7 +65,7 @@ def movement(frame: Frame, start: float) -> NDArray[np.float64]:
         slice(max(first, last - 3), last),
         slice(max(quiet, first - 2), first + 3),
     ):
-        during = _median(frame.values[:, span])
+        during = median(frame.values[:, span])
         with np.errstate(all="ignore"):
             moves = np.fmax(moves, np.minimum(np.abs(during - level) / scale, _LARGEST_MOVE))
         seen = ~frame.unknown[:, span].all(axis=1) & ~frame.unknown[:, :quiet].all(axis=1)
@@ -71,14 +73,6 @@ def movement(frame: Frame, start: float) -> NDArray[np.float64]:
         appeared = np.isnan(level) & (np.nan_to_num(during) != 0)
         moves = np.where(seen & (vanished | appeared), np.maximum(moves, MOVED), moves)
     return moves
-
-
-def _median(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of each row's present points. NumPy's nanmedian is far slower on short rows."""
-    count = (~np.isnan(values)).sum(axis=1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=1)
-    result: NDArray[np.float64] = np.take_along_axis(np.sort(values, axis=1), middle, axis=1).mean(axis=1)
-    return result
 
 
 def movers(frame: Frame, start: float, room: int, skip: Collection[str] = ()) -> list[int]:
@@ -144,6 +138,8 @@ class Drill:
         self.history = History(MAX_SIGNALS)
         self._lock = threading.Lock()
         self._watches: dict[Scope | Condition, list[Watch]] = {}
+        self._whole: set[Scope] = set()
+        """The scopes of which every metric is read."""
         self._calls: tuple[Plan, tuple[Edge, ...]] | None = None
         self._used: dict[Scope | Condition | str | float, float] = {}
 
@@ -166,16 +162,18 @@ class Drill:
 
     def scoped_watches(self, plan: Plan, census: Census, scopes: Sequence[Scope], left: float) -> list[Watch]:
         """The metrics in these scopes that the standing set lacks, up to `left` samples a point."""
-        watches: list[Watch] = []
         scopes = list(dict.fromkeys(scopes))
+        new = [
+            scope for scope in scopes if scope not in self._watches and not self._is_covered(scope, scopes)
+        ]
+        listed = in_parallel(lambda scope: _watches_in(plan, census, scope), new, census.account)
+        found_in = dict(zip(new, listed, strict=True))
+        watches: list[Watch] = []
         for at, scope in enumerate(scopes):
+            if self._is_covered(scope, scopes[:at]):
+                continue
             if (known := self._watches.get(scope)) is None:
-                try:
-                    found = _watches_in(plan, census, scope)
-                except ServerError as error:
-                    census.account.note(
-                        f"The drill-down into {promql.selector('', None, *scope)} failed: {error}"
-                    )
+                if (found := found_in.get(scope)) is None:
                     continue
                 known = core_signals.affordable(found, left / (len(scopes) - at))
                 known = sorted(known, key=lambda watch: watch.samples)[:MAX_METRICS_PER_SCOPE]
@@ -184,6 +182,8 @@ class Drill:
                     census.account.note(
                         f"Only the smaller metrics of {promql.selector('', None, *scope)} were read."
                     )
+                else:
+                    self._whole.add(scope)
             self._remember(scope, known, census.end)
             watches += known
         return watches
@@ -226,25 +226,30 @@ class Drill:
             for key in stale:
                 del self._used[key]
             self._watches = {key: watches for key, watches in self._watches.items() if key in self._used}
+            self._whole = {scope for scope in self._whole.copy() if scope in self._watches}
             self.history.release(np.array([key for key in stale if isinstance(key, float)]))
             self.history.restrict({key for key in self._used if isinstance(key, str)}, MAX_SIGNALS)
+
+    def _is_covered(self, scope: Scope, others: Iterable[Scope]) -> bool:
+        """Whether one of the others is read whole and contains it, as a namespace does a workload."""
+        return any(other in self._whole and set(other) < set(scope) for other in others)
 
     def _remember(self, key: Scope | Condition, watches: list[Watch], now: float) -> None:
         with self._lock:
             self._watches[key], self._used[key] = watches, now
 
 
-def _watches_in(plan: Plan, census: Census, scope: Scope) -> list[Watch]:
+def _watches_in(plan: Plan, census: Census, scope: Scope) -> list[Watch] | None:
+    """The watches for the scope's metrics that the plan lacks; None, with a note, if the server fails."""
     context = plan.context
     watched = {watch.family.name for watch in plan.watches if watch.role not in ("rule", "symptom", "other")}
-    names = [
-        name
-        for name in census.values("__name__", promql.selector("", None, *scope))
-        if name not in watched and not context.exclusions.covers(name)
-    ]
-    inventory = context.inventory.knowing(names)
     matchers = tuple(matcher for matcher in scope if matcher.label != "__name__")
-    groups = census.groups(
-        inventory, [name for name in names if inventory.kind(name) != "left_out"], matchers
-    )
+    try:
+        listed = census.values("__name__", promql.selector("", None, *scope))
+        names = [name for name in listed if name not in watched and not context.exclusions.covers(name)]
+        inventory = context.inventory.knowing(names)
+        groups = census.groups(inventory, [n for n in names if inventory.kind(n) != "left_out"], matchers)
+    except ServerError as error:
+        census.account.note(f"The drill-down into {promql.selector('', None, *scope)} failed: {error}")
+        return None
     return list(metric_watches(replace(context, inventory=inventory), groups, within=matchers))

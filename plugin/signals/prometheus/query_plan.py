@@ -23,6 +23,8 @@ DRILL_SHARE = 0.2
 """Of the signals, and of one analysis's samples."""
 MIN_POINTS = 40
 """An analysis must be able to afford this many points of every watch: a short baseline and the incident."""
+MIN_STANDING_POINTS = 30
+"""The same for a standing set, whose history is at hand or is screened in fewer points than this."""
 KEEP_UP_SHARE = 0.5
 """Of the background's samples. The rest goes to older history and to discovery."""
 LONGEST_CHOSEN_STEP = 60.0
@@ -99,7 +101,10 @@ def united(*lists: Sequence[Watch]) -> list[Watch]:
 
 
 def within_budget(watches: Sequence[Watch], limit: float) -> list[Watch]:
-    """Rules may double the cost and no more: one over thirty days would otherwise take all the history."""
+    """The watches that fit into `limit` samples a point.
+
+    Rules get at most as much as all other watches: one over thirty days would otherwise take everything.
+    """
     others = [watch for watch in watches if watch.role != "rule"]
     share = max(MIN_RULE_SAMPLES, sum(watch.samples for watch in others))
     rules = core_signals.affordable(
@@ -108,15 +113,17 @@ def within_budget(watches: Sequence[Watch], limit: float) -> list[Watch]:
     return core_signals.affordable(others + rules, limit)
 
 
-def affordable_samples(settings: Settings, step: float) -> float:
+def affordable_samples(settings: Settings, step: float, points: int) -> float:
+    """What one point may read, if an analysis reads so many `points` and history one each `step`."""
     budget = settings.budget
     return min(
-        budget.analysis_samples * (1 - DRILL_SHARE) / MIN_POINTS,
+        budget.analysis_samples * (1 - DRILL_SHARE) / points,
         budget.background_samples * KEEP_UP_SHARE * step / 60,
     )
 
 
 def affordable_step(settings: Settings, scrape: float, samples_per_point: float) -> float:
+    """The scrape interval, or a longer step if the background's budget cannot keep up with that."""
     needed = samples_per_point * 60 / (settings.budget.background_samples * KEEP_UP_SHARE)
     return grid.step_at_least(max(scrape, min(needed, LONGEST_CHOSEN_STEP)))
 

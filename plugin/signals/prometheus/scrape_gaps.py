@@ -4,6 +4,8 @@ A range query hides them: it repeats each gauge for five minutes, and a rate's w
 fault that begins in one would seem to begin when it ends. The stored times of `up` show them.
 """
 
+import statistics
+
 import numpy as np
 
 from connectors.errors import ServerError
@@ -26,7 +28,8 @@ def mark_scrape_gaps(frame: Frame, fetcher: Fetcher, start: float) -> Frame:
     near = frame.between(start - BEFORE_START, start + AFTER_START)
     gauges = near.values[[signal.derivation == "raw" and not signal.window for signal in near.signals]]
     still = near.times[1:][~(np.abs(np.diff(gauges, axis=1)) > 0).any(axis=0)]
-    if not len(still):
+    # An incident's newest point may follow the last step so soon that no scrape lies between them.
+    if not len(np.intersect1d(still, near.times[1:][np.diff(near.times) >= frame.step])):
         return frame
     first, last = still[0] - frame.step - _LOOKBACK, min(still[-1] + _LOOKBACK, fetcher.now)
     try:
@@ -63,11 +66,12 @@ def _gaps(scrapes: list[np.ndarray]) -> list[tuple[float, float, float]]:
     """The last scrape before each gap, the first after it, and the fastest target's interval."""
     if not scrapes:
         return []
-    interval = min(float(np.median(np.diff(times))) for times in scrapes)
+    usual = [statistics.median(np.diff(times).tolist()) for times in scrapes]
+    interval = min(usual)
     every = np.unique(np.concatenate(scrapes))
     # When the fastest target is gone for good, the others' pauses are no gaps.
     fast = np.unique(
-        np.concatenate([t for t in scrapes if np.median(np.diff(t)) < _LONGEST_PAUSE * interval])
+        np.concatenate([t for t, own in zip(scrapes, usual, strict=True) if own < _LONGEST_PAUSE * interval])
     )
     every = every[(every >= fast[0]) & (every <= fast[-1])]
     pauses = np.flatnonzero(np.diff(every) > _LONGEST_PAUSE * interval)

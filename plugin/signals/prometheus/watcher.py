@@ -21,7 +21,7 @@ from plugin.signals.observation import Observation
 from plugin.signals.prometheus import drill_down, grid
 from plugin.signals.prometheus.alert_subjects import places_of, symptom_of
 from plugin.signals.prometheus.fetching import Fetcher
-from plugin.signals.prometheus.history import History
+from plugin.signals.prometheus.history import NEVER, History
 from plugin.signals.prometheus.history_file import fingerprint_of, load_history, save_history
 from plugin.signals.prometheus.incident_fetch import IncidentFetch, held_observation
 from plugin.signals.prometheus.planner import INTERVAL, Planner
@@ -40,6 +40,9 @@ LATER_LOOKS_SHARE = 0.2
 """Of an analysis's samples: kept from its baseline, so that it can follow the incident."""
 RECENT_POINTS = drill_down.BASELINE_POINTS + 30
 """Of every signal of a standing set: a short baseline, and the time until an alert."""
+CATCH_UP_SAMPLES, SHORTEST_BASELINE = 3_000_000, 8
+"""Soon after the first start on a large server, an alert reads this much of a baseline: at least these
+points. A whole one would take all of its time, and leave none for its own series."""
 LOOKS_PER_STEP = 6
 """Between two steps, the newest scrapes are read at most this often."""
 
@@ -226,6 +229,8 @@ class Watcher:
         symptoms = [symptom_of(plan, alert, self._local(alert.labels)) for alert in alerts]
         times = self._grid(plan, now, end)
         is_costly = plan.samples_per_point > COSTLY_POINT
+        if is_costly:
+            times = self._within_reach(plan, times, start)
         pause = plan.step if is_costly else max(1.0, plan.step / LOOKS_PER_STEP)
         # Round times are shared between looks, but a page does not wait for one.
         moments = (end // pause * pause, float(math.floor(end)))
@@ -242,6 +247,12 @@ class Watcher:
             plan, self._history, self._drill, fetcher, times, start, self._settings.budget.signals
         )
         return self._noted(incident.observe(symptoms, suspects))
+
+    def _within_reach(self, plan: Plan, times: grid.Times, start: float) -> grid.Times:
+        """The times without the old ones that the background has not reached, but for a short baseline."""
+        asked = (self._history.asked_at([watch.key for watch in plan.watches], times) > NEVER).any(axis=0)
+        points = max(SHORTEST_BASELINE, CATCH_UP_SAMPLES // plan.samples_per_point)
+        return times[times >= times[asked].min(initial=start - points * plan.step)]
 
     def _noted(self, observation: Observation) -> Observation:
         self._aliases = observation.system.aliases

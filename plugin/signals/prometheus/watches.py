@@ -1,7 +1,7 @@
 """A watch is a family with what it costs and why it is wanted. This builds them from a census."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -123,18 +123,23 @@ def metric_watches(
     `matchers` pick a part of each signal, and `within` picks whole signals.
     """
     inventory = context.inventory
-    for group in _merged(groups, per_component):
+    merged = _merged(groups, per_component)
+    shapes = Counter(group.name for group in merged)
+    for group in merged:
         kind = inventory.kind(group.name)
         if kind == "left_out" and role != "configured":
             continue
         fastest, slowest = inventory.scrape_range(group.jobs)
         excluded = () if role == "configured" else context.exclusions.on_server(group.name)
+        # `pod!=""` makes the server go through every pod in its index, which dwarfs a narrow query's work.
+        is_divided = not within or shapes[group.name] > 1
+        pod_labels = inventory.present(components.POD_LABELS)
         family = MetricFamily(
             "gauge" if kind == "left_out" else kind,
             group.name,
             slowest,
             (*matchers, *excluded),
-            (*within, *_partition(inventory.present(components.POD_LABELS), group.pod_label)),
+            (*within, *(_partition(pod_labels, group.pod_label) if is_divided else ())),
             replicas=inventory.replicas if group.replicated else (),
             portable=inventory.head is None,
         )

@@ -5,6 +5,7 @@ import pytest
 
 from connectors.errors import UnavailableError
 from connectors.prometheus import Budget, Cost, OverBudgetError
+from plugin.demo.harness.loopback import wait_for
 
 
 def spend(account, estimate, actual):
@@ -72,5 +73,6 @@ def test_a_waiting_query_starts_when_a_slot_is_free():
 
     with budget.account(urgent=False).slot():
         threading.Thread(target=wait).start()
-        assert not started.wait(0.05)
+        wait_for(lambda: budget._urgent_waiting, "the urgent query to queue")
+        assert not started.is_set()
     assert started.wait(30)

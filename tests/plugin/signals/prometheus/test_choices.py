@@ -36,6 +36,11 @@ def test_configured_signals_come_first_and_held_ones_keep_their_place():
     assert fair_share(wishes, 3, held={"b.cpu"}) == {"c.1", "c.2", "b.cpu"}
 
 
+def test_a_reserved_signal_comes_before_its_turn_but_after_what_was_configured():
+    wishes = [wish("cpu", "a.cpu"), wish("cpu", "b.cpu"), wish("disk", "b.disk"), wish("configured", "c.1")]
+    assert fair_share(wishes, 2, reserved={"b.disk"}) == {"c.1", "b.disk"}
+
+
 def test_the_drill_down_keeps_what_rose_vanished_or_appeared_and_not_a_twitch():
     during = np.arange(40) >= 30
     rows = {

@@ -6,14 +6,29 @@ import pytest
 
 from connectors.alert import Alert
 from connectors.prometheus import Budget, Prometheus
+from connectors.promql import Matcher
 from connectors.rules import Rules
 from plugin.config import Settings
+from plugin.signals.observation import Threshold
 from plugin.signals.prometheus import screening
+from plugin.signals.prometheus import watcher as watching
 from plugin.signals.prometheus.close_read import focus
 from plugin.signals.prometheus.discovery import discover
+from plugin.signals.prometheus.drill_down import Drill
+from plugin.signals.prometheus.families import ExpressionFamily
 from plugin.signals.prometheus.inventory import Census
+from plugin.signals.prometheus.query_plan import (
+    LONGEST_CHOSEN_STEP,
+    MIN_STANDING_POINTS,
+    affordable_samples,
+    affordable_step,
+    dropped_notes,
+    united,
+    within_budget,
+)
 from plugin.signals.prometheus.source import observe_prometheus
 from plugin.signals.prometheus.watcher import Watcher
+from plugin.signals.prometheus.watches import Watch
 from plugin.system.model import Edge
 from tests.support.backends import T, backend
 from tests.support.kubernetes import ROLLED_OUT, SLOWED, Cluster, slow_rule
@@ -106,6 +121,67 @@ def test_an_alert_finds_signals_without_room_at_hand_and_the_suspects_rollout(se
     assert watcher.last_cost.samples < background / 4
     changes = watcher.observe([alert], T + 150, END, suspects=[ROLLED_OUT]).system.changes
     assert {(change.component, change.kind) for change in changes} == {(ROLLED_OUT, "deploy")}
+
+
+def test_an_alert_soon_after_the_start_reads_only_a_short_baseline_of_a_costly_server(server, monkeypatch):
+    monkeypatch.setattr(watching, "COSTLY_POINT", 0)
+    monkeypatch.setattr(watching, "CATCH_UP_SAMPLES", 0)
+    watcher = Watcher(*connected(server, LARGE))
+    alert = Alert({"alertname": "Slow", "namespace": "shop"}, T + 150, expression=RULE)
+    found = watcher.observe([alert], T + 150, END)
+    assert found.symptoms
+    assert found.frame.between(0, T + 149).times.size == watching.SHORTEST_BASELINE
+    watcher.refresh(END + 20)
+    assert watcher.observe([alert], T + 150, END).frame.times[0] < T - 3000
+
+
+def test_the_drill_down_reads_a_workload_once_when_its_namespace_is_read_too(server):
+    plan, (prometheus, _) = plan_of(server, LARGE), connected(server, LARGE)
+    census = Census(prometheus, prometheus.budget.account(), T, T)
+    namespace = (Matcher("namespace", "=", "shop"),)
+    workload = (*namespace, Matcher("pod", "=~", SLOWED.removeprefix("shop/") + "-.*"))
+
+    def keys(drill, *scopes):
+        return [watch.key for watch in drill.scoped_watches(plan, census, scopes, 1e9)]
+
+    drill = Drill()
+    assert keys(drill, namespace, workload) == keys(Drill(), namespace) != []
+    assert keys(drill, workload) == keys(Drill(), workload) != []
+
+
+def priced(role, samples, name=""):
+    return Watch(ExpressionFamily(name or f"{role}_{samples}"), None, role, samples, 1)
+
+
+def test_the_default_budget_holds_the_standing_set_of_a_million_series():
+    # A cluster labelled as kube-prometheus-stack's reads about one sample a point for each of its series.
+    samples = 1_100_000
+    assert affordable_samples(Settings(), LONGEST_CHOSEN_STEP, MIN_STANDING_POINTS) > samples
+    assert affordable_step(Settings(), 30, samples) == 30
+
+
+@pytest.mark.parametrize(("samples", "step"), [(1_000, 15), (2_000_000, 30), (50_000_000, 60)])
+def test_the_step_grows_with_the_cost_of_a_point_up_to_a_minute(samples, step):
+    assert affordable_step(Settings(), 15, samples) == step
+
+
+def test_what_the_user_asked_for_is_kept_first_and_what_is_dropped_is_named():
+    wanted = [priced("latency", 500), priced("cpu", 100), priced("symptom", 800)]
+    kept = within_budget(wanted, 1_000)
+    assert [watch.role for watch in kept] == ["cpu", "symptom"]
+    assert "latency_500" in dropped_notes(wanted, kept)[0]
+    assert dropped_notes(kept, kept) == []
+
+
+def test_rules_cost_no_more_than_all_other_watches():
+    wanted = [priced("cpu", 50_000), priced("rule", 30_000), priced("rule", 40_000)]
+    assert within_budget(wanted, 1e9) == wanted[:2]
+
+
+def test_two_watches_of_one_query_become_one_with_the_tighter_threshold():
+    first, second = priced("symptom", 1, "depth"), priced("rule", 1, "depth")
+    first.threshold, second.threshold = Threshold(above=9), Threshold(above=5)
+    assert [(watch.role, watch.threshold.above) for watch in united([first], [second])] == [("symptom", 5)]
 
 
 def test_the_close_read_follows_the_calls_before_it_takes_what_moved_elsewhere():
