@@ -9,7 +9,6 @@ DEFAULT = (
     "root_cause",
     "real_faults",
     "incidents",
-    "idle",
     "trca",
     "sac_dtw",
     "explain",
@@ -21,7 +20,7 @@ DEFAULT = (
     "predict_speed",
     "file_reading",
     "speed",
-    "big_server",
+    "scale",
 )
 
 

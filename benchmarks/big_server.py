@@ -1,193 +1,158 @@
-"""A large cluster on a real Prometheus: whether each fault is named, and what that costs.
+"""A large cluster on a real Prometheus: from alert to enriched, and whether `analyze` names each fault.
 
-`--generator` is a script that is called as `SCRIPT OUT --workloads N --future-minutes M`. It writes
-Prometheus's data to OUT/tsdb, its rules to OUT/rules.yml, and OUT/faults.json: a list of `name`, `start`,
-`end`, `alert` and `component`, which is null for a calm interval. The last fault fires the first rule.
+The service runs with its default settings but one: history is filled at the server's own pace, where the
+default budget would spread that over half an hour. Only a complete and right analysis meets a target.
 """
 
+import argparse
 import json
-import re
-import resource
+import math
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from multiprocessing import get_context
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import urllib3
-
-from benchmarks.common import parser, print_table
-from connectors.alert import Alert
-from connectors.prometheus import Account, Budget, Matrix, Prometheus
-from plugin.config import Settings
-from plugin.demo.harness import servers
+from benchmarks.common import SpeedRow, parser, print_speed, print_table
+from benchmarks.generated_cluster import DEADLINE, BigCluster, GeneratedFault, running_cluster, samples_of
+from benchmarks.service_speed import alert_with, peak_megabytes
 from plugin.demo.harness.loopback import wait_for
-from plugin.signals.prometheus import watcher as watching
-from plugin.signals.prometheus.source import observe_prometheus
-from plugin.workflows.analyze.analysis import analyze
-from plugin.workflows.analyze.report import Report
+from plugin.demo.harness.programs import MissingProgramError
+from plugin.demo.stage import Foreshock
+from plugin.store.database import Store
 
-WORKLOADS = (600, 2700)
+WORKLOADS = (640, 2720)
 """About 250,000 and a million series."""
-FUTURE_MINUTES = 22
-"""The generator's last fault lies this far ahead. Its clock is set back, so that nothing has to wait."""
-ALERT_AFTER = 180
-"""Seconds from the last fault's start to its alert."""
-_LOAD_SECONDS = 900
-_SET_BACK = (
-    "import runpy, sys, time; now = time.time; time.time = lambda: now() - {}; sys.argv.pop(0); "
-    "runpy.run_path(sys.argv[0], run_name='__main__')"
-)
+SECONDS_PER_WORKLOAD = 0.2
+"""The time that is allowed for writing the cluster, loading it and filling the service's history."""
+_SMALL = 400_000
+"""Series. Up to here the targets for 250,000 apply."""
+_INCOMPLETE = ("could not be read", "Nothing new could be read", "cut off", "would exceed the budget")
+_UNLIMITED = {"budget": {"background_samples": 10**9}}
 
 
 @dataclass(frozen=True)
-class Fault:
-    name: str
-    start: float
-    end: float
-    alert: str
-    component: str | None
+class Naming:
+    """The first suspect of an analysis, and what is wrong with the analysis, if anything."""
 
-    def outcome(self, report: Report) -> str:
-        first = report.suspects[0] if report.suspects and report.verdict != "none" else None
-        named = f"{first.component} {first.replica}".strip() if first else "nothing"
-        is_right = (first.component if first else None) == self.component
-        return f"{named} ({report.verdict}){'' if is_right else ': WRONG'}"
+    named: str
+    flaw: str
 
+    @classmethod
+    def of(cls, report: Mapping[str, Any], fault: GeneratedFault) -> "Naming":
+        first = report["suspects"][0] if report["suspects"] and report["verdict"] != "none" else {}
+        named = " ".join(filter(None, (first.get("component"), first.get("replica")))) or "nothing"
+        flaws = [note for note in report["notes"] if any(words in note for words in _INCOMPLETE)]
+        if first.get("component") != fault.component:
+            flaws.insert(0, "WRONG")
+        return cls(f"{named} ({report['verdict']})", " ".join(flaws))
 
-class Recording(Prometheus):
-    """Remembers its range queries, so that they can be sent again bare."""
-
-    def __init__(self, settings: Settings, budget: Budget) -> None:
-        super().__init__(settings.prometheus.endpoint(), budget)
-        self.asked: list[dict[str, str]] = []
-
-    def matrix(
-        self, query: str, start: float, step: float, count: int, *, account: Account, **more: Any
-    ) -> Matrix:
-        end = start + step * (count - 1)
-        self.asked.append({"query": query, "start": f"{start:.3f}", "end": f"{end:.3f}", "step": str(step)})
-        return super().matrix(query, start, step, count, account=account, **more)
-
-    def bare_seconds(self) -> float:
-        """The time that the same queries take, as many at once, when their answers are only received."""
-        pool, began = urllib3.PoolManager(maxsize=self.budget.concurrency), time.perf_counter()
-        url = f"{self.endpoint.url}/api/v1/query_range"
-        with ThreadPoolExecutor(self.budget.concurrency) as threads:
-            list(threads.map(lambda asked: pool.request("POST", url, fields=asked).data, self.asked))
-        return time.perf_counter() - began
+    def __str__(self) -> str:
+        return f"{self.named}: {self.flaw}" if self.flaw else self.named
 
 
-def _own_metric(url: str, name: str) -> float:
-    text = urllib3.request("GET", f"{url}/metrics", timeout=60).data.decode()
-    found = re.search(rf"^{name} (\S+)", text, re.MULTILINE)
-    return float(found[1]) if found else float("nan")
-
-
-@contextmanager
-def generated(generator: Path, workloads: int) -> Iterator[tuple[str, list[Fault]]]:
-    """The URL of a Prometheus with such a cluster, and its faults."""
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch, "cluster")
-        arguments = [str(out), "--workloads", str(workloads), "--future-minutes", str(FUTURE_MINUTES)]
-        set_back = _SET_BACK.format(60 * (FUTURE_MINUTES + 1))
-        subprocess.run([sys.executable, "-c", set_back, str(generator), *arguments], check=True)
-        server = servers.PrometheusServer(Path(scratch), rule_files=[str(out / "rules.yml")], interval="30s")
-        (out / "tsdb").rename(server.folder / "data")
-        try:
-            wait_for(server.start(wait=False).is_ready, "Prometheus to load the cluster", _LOAD_SECONDS)
-            yield server.url, faults_in(out)
-        finally:
-            server.kill()
-
-
-def faults_in(folder: Path) -> list[Fault]:
-    return [Fault(**fields) for fields in json.loads((folder / "faults.json").read_text(encoding="utf-8"))]
-
-
-def one_look(url: str, fault: Fault) -> list[object]:
-    """As `foreshock analyze`."""
-    settings = Settings(prometheus={"url": url})
-    prometheus = Recording(settings, Budget())
-    server_cpu, own_cpu = _own_metric(url, "process_cpu_seconds_total"), time.process_time()
-    observation = observe_prometheus(
-        prometheus, settings, start=fault.start, end=fault.end, alert=fault.alert, share=1.0, screen=True
+def _alert_to_enriched(cluster: BigCluster, series: int) -> tuple[SpeedRow, int]:
+    """The row for the last fault, as the running service pages it, and the bytes of its stored incident."""
+    fault = cluster.faults[-1]
+    urls = ("--prometheus", cluster.prometheus.url, "--alertmanager", cluster.alertmanager.url)
+    with Foreshock(cluster.folder / "foreshock", *urls, config=_UNLIMITED) as service:
+        alert = wait_for(alert_with(cluster.alertmanager, "foreshock_cause"), "the cause", DEADLINE, 0.1)
+        enriched, fired = time.time(), datetime.fromisoformat(alert["startsAt"]).timestamp()
+        incident = service.incidents()[0]["id"]
+        naming = Naming.of(service.get(f"/api/v1/incidents/{incident}")["report"], fault)
+        # The second analysis looks closer at the first one's suspects.
+        count = "foreshock_analysis_duration_seconds_count"
+        wait_for(lambda: service.metric(count) > 1, "a second analysis", DEADLINE, 1)
+        megabytes = peak_megabytes(service)
+        service.stop()
+    store = Store(service.data)
+    stored = len((store.incident(incident) or "").encode())
+    store.close()
+    queries, seconds = cluster.queries(fired, enriched), enriched - fired
+    flaws = [naming.flaw] if naming.flaw else []
+    if fault.component not in alert["annotations"]["foreshock_cause"]:
+        flaws.append("WRONG in the page")
+    # Keeping up reads about twice a minute what the analysis reads once.
+    if samples_of(cluster.queries(fired - 60, fired)) > 4 * max(series, samples_of(queries)):
+        flaws.append("history was still being filled; raise --seconds-per-workload")
+    limit, memory = (3, math.inf) if series <= _SMALL else (8, 1000)
+    row = SpeedRow(
+        f"From alert to enriched, {series:,} series",
+        f"{seconds:.1f} s, at most {megabytes:,.0f} MB; {Naming(naming.named, '; '.join(flaws))}",
+        f"{cluster.bare_seconds(queries):.1f} s for its {len(queries)} queries bare, "
+        f"which read {samples_of(queries) / 1e6:.1f} million samples",
+        f"{limit} s" + (", in 1 GB" if memory < math.inf else ""),
+        seconds <= limit and megabytes <= memory and not flaws,
     )
-    report = analyze(observation, fault.start, fault.end, settings.analysis)
-    own_cpu, server_cpu = (
-        time.process_time() - own_cpu,
-        _own_metric(url, "process_cpu_seconds_total") - server_cpu,
+    return row, stored
+
+
+def _analyze(cluster: BigCluster, series: int) -> SpeedRow:
+    """Runs the command on each fault and prints a table. Returns the row for the costliest."""
+    runs = []
+    for fault in cluster.faults:
+        began, cpu = time.time(), cluster.cpu_seconds()
+        interval = ("--start", str(fault.start), "--end", str(min(fault.end, began // 1)))
+        command = [sys.executable, "-m", "plugin", "analyze", cluster.prometheus.url, *interval]
+        output = subprocess.run(
+            [*command, "--alert", fault.alert, "--format", "json"], capture_output=True, check=True
+        ).stdout
+        ended, naming = time.time(), Naming.of(json.loads(output), fault)
+        runs.append(
+            (fault.name, naming, cluster.queries(began, ended), ended - began, cluster.cpu_seconds() - cpu)
+        )
+    print_table(
+        f"`analyze`, {series:,} series",
+        ("Fault", "Named", "Million samples", "Queries", "Seconds", "Prometheus's CPU, s"),
+        ((name, naming, samples_of(asked) / 1e6, len(asked), *times) for name, naming, asked, *times in runs),
     )
-    spent = prometheus.spent
-    return [
-        fault.name,
-        fault.outcome(report),
-        f"{spent.samples / 1e6:.1f}",
-        spent.queries,
-        server_cpu,
-        own_cpu,
-    ]
+    _, _, queries, seconds, _ = max(runs, key=lambda run: samples_of(run[2]))
+    right, samples = sum(not naming.flaw for _, naming, *_ in runs), samples_of(queries)
+    return SpeedRow(
+        f"One `analyze` from the command line, {series:,} series",
+        f"at most {samples / 1e6:.1f} million samples, in {seconds:.0f} s; {right} of {len(runs)} right",
+        f"{cluster.bare_seconds(queries):.0f} s for its {len(queries)} queries bare",
+        "15 million samples" if series <= _SMALL else "every fault named",
+        right == len(runs) and (samples <= 15e6 or series > _SMALL),
+    )
 
 
-def at_alert(url: str, fault: Fault) -> list[object]:
-    """As the service: history is kept up until an alert fires, which is then read and analysed."""
-    settings, fired = Settings(prometheus={"url": url}), fault.start + ALERT_AFTER + 17
-    minutes = [0.0]
-    prometheus = Recording(settings, Budget(clock=lambda: 60 * minutes[0]))
-    watcher, spent = watching.Watcher(prometheus, settings), -1
-    # The deadline would cut the analysis short on a busy machine, and only a complete one counts.
-    watching.OBSERVE_SECONDS = watching.REFRESH_SECONDS = _LOAD_SECONDS
-    while prometheus.spent.samples != spent:
-        spent, minutes[0] = prometheus.spent.samples, minutes[0] + 1
-        watcher.refresh(fired - watcher.interval)
-    rule = prometheus.rules().alerting[0]
-    alert = Alert({"alertname": rule.name}, fired - 30, expression=rule.expr)
-    # The service has loaded its compiled code long before.
-    with suppress(ValueError):
-        analyze(watcher.history(), fired - 600, fired - 300, settings.analysis)
-    prometheus.asked.clear()
-    server_cpu, own_cpu = _own_metric(url, "process_cpu_seconds_total"), time.process_time()
-    began = time.perf_counter()
-    observation = watcher.observe([alert], alert.starts_at, fired)
-    report = analyze(observation, alert.starts_at, fired, settings.analysis, start_is_alert=True)
-    seconds, own_cpu = time.perf_counter() - began, time.process_time() - own_cpu
-    server_cpu = _own_metric(url, "process_cpu_seconds_total") - server_cpu
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    cost, bare = watcher.last_cost, prometheus.bare_seconds()
-    return [fault.outcome(report), seconds, bare, f"{cost.samples / 1e6:.1f}", server_cpu, own_cpu, memory]
-
-
-def measure(url: str, faults: list[Fault]) -> None:
-    size = f"{_own_metric(url, 'prometheus_tsdb_head_series'):,.0f} series"
-    costs = ("Million samples", "Queries", "Prometheus's CPU, s", "Our CPU, s")
-    print_table(f"`analyze`, {size}", ("Fault", "Named", *costs), (one_look(url, fault) for fault in faults))
-    # In a process of its own, so that the memory is the service's alone.
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        row = process.submit(at_alert, url, faults[-1]).result()
-    header = ("Named", "Seconds", "Bare queries, s", costs[0], *costs[2:], "Peak memory, MiB")
-    print_table(f"From alert to report, {size}", header, [row])
-
-
-def main() -> None:
-    arguments = parser(__doc__)
+def add_arguments(arguments: argparse.ArgumentParser) -> None:
     arguments.add_argument(
         "--generator", type=Path, help="by default big_cluster.py beside the cases' folder"
     )
     arguments.add_argument("--workloads", type=int, nargs="+", default=WORKLOADS)
-    given = arguments.parse_args()
+    arguments.add_argument("--seconds-per-workload", type=float, default=SECONDS_PER_WORKLOAD)
+
+
+def measure(given: argparse.Namespace) -> Iterator[SpeedRow]:
     generator = given.generator or (given.cases and given.cases.resolve().parent / "big_cluster.py")
     if not (generator and generator.is_file()):
-        print("Skipped: give the script that writes the cluster with --generator.")
+        print("Skipped the large servers: give the script that writes the cluster with --generator.")
         return
+    stored = []
     for workloads in given.workloads:
-        with generated(generator, workloads) as (url, faults):
-            measure(url, faults)
+        with running_cluster(generator, workloads, given.seconds_per_workload * workloads) as cluster:
+            series = cluster.series()
+            row, size = _alert_to_enriched(cluster, series)
+            print(f"{row.work}: {row.measured}; {row.peer}.", flush=True)
+            stored.append(size)
+            yield from (row, _analyze(cluster, series))
+    largest = max(stored)
+    yield SpeedRow(
+        "A stored incident", f"at most {largest / 1000:.0f} KB", "", "40 KB", 0 < largest <= 40_000
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    add_arguments(arguments := parser(__doc__))
+    try:
+        print_speed("Large servers", list(measure(arguments.parse_args(argv))))
+    except MissingProgramError as error:
+        print(f"Skipped the large servers: {error}")
 
 
 if __name__ == "__main__":

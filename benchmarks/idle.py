@@ -25,6 +25,7 @@ ALERTS, RULES = 5_000, 2_000
 # A whole cycle of Prometheus's resends, each of which erases the annotations.
 SECONDS = 75
 _SETTLE_SECONDS, _PEER_POLLS, _DEADLINE = 95, 5, 600
+_RULE_BYTES = 120_000
 _ANNOTATIONS = {
     "summary": "Queue {{ $labels.queue }} of {{ $labels.service }} is stuck.",
     "description": "No message has left this queue for a while. Check its consumers, then the broker's log.",
@@ -86,12 +87,12 @@ def _measure(
         work,
         f"{share:.1%} of a core, {rate / 1000:,.1f} KB a second from Prometheus",
         f"{peer_share:.1%} and {peer_rate / 1000:,.1f} KB for the bare loop",
-        f"{target:.0%} of a core",
-        share <= target,
+        f"{target:.0%} of a core" + ("" if firing else f", {_RULE_BYTES / 1000:.0f} KB a second"),
+        share <= target and bool(firing or rate <= _RULE_BYTES),
     )
 
 
-def measure(which: Sequence[str]) -> list[SpeedRow]:
+def measure(which: Sequence[str] = ()) -> list[SpeedRow]:
     stuck = [{"alert": "QueueStuck", "expr": "queue_stuck > 0", "annotations": _ANNOTATIONS}]
     quiet = [
         {

@@ -16,13 +16,14 @@ from typing import Any
 
 import numpy as np
 import psutil
-import requests
+import urllib3
 
 from benchmarks.common import ANOMALOUS_SHARE, GROWTH, SpeedRow, parser, print_speed
 from benchmarks.fleet import GAUGES, HISTORY, TRAINING_STEP, Site, running_site
 from plugin.config.signals import BudgetSettings
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.harness.programs import MissingProgramError
+from plugin.demo.harness.servers import AlertmanagerServer
 from plugin.demo.stage import Foreshock
 from plugin.signals.prometheus import grid
 
@@ -68,29 +69,29 @@ def wait_until_filled(service: Foreshock, signals: int) -> None:
         time.sleep(6)
 
 
+def alert_with(alertmanager: AlertmanagerServer, annotation: str | None) -> Callable[[], Any]:
+    """A function that returns the first alert with that annotation, or with None any alert."""
+
+    def find() -> Any:
+        alerts = urllib3.request("GET", f"{alertmanager.url}/api/v2/alerts", timeout=30).json()
+        return next((a for a in alerts if annotation is None or annotation in a["annotations"]), None)
+
+    return find
+
+
 def enrich(site: Site, service: Foreshock) -> Enrichment:
     """From the evaluation at which the rule fires, until Alertmanager holds the cause."""
-
-    def alert_with(annotation: str | None) -> Callable[[], Any]:
-        def find() -> Any:
-            alerts = session.get(f"{site.alertmanager.url}/api/v2/alerts", timeout=30).json()
-            return next((a for a in alerts if annotation is None or annotation in a["annotations"]), None)
-
-        return find
-
-    with requests.Session() as session:
-        session.trust_env = False
-        wait_for(lambda: not alert_with(None)(), "the last alert to end", _DEADLINE)
-        queries, samples = service.metric(_QUERIES), service.metric(_SAMPLES)
-        site.fleet.faulty = True
-        alert = wait_for(alert_with("foreshock_cause"), "the cause", _DEADLINE, 0.05)
-        seconds = time.time() - datetime.fromisoformat(alert["startsAt"]).timestamp()
-        site.fleet.faulty = False
+    wait_for(lambda: not alert_with(site.alertmanager, None)(), "the last alert to end", _DEADLINE)
+    queries, samples = service.metric(_QUERIES), service.metric(_SAMPLES)
+    site.fleet.faulty = True
+    alert = wait_for(alert_with(site.alertmanager, "foreshock_cause"), "the cause", _DEADLINE, 0.05)
+    seconds = time.time() - datetime.fromisoformat(alert["startsAt"]).timestamp()
+    site.fleet.faulty = False
     duration = "foreshock_analysis_duration_seconds"
     return Enrichment(
         seconds,
         service.metric(f"{duration}_sum") / service.metric(f"{duration}_count"),
-        _peak_megabytes(service),
+        peak_megabytes(service),
         round(service.metric("foreshock_signals")),
         round(service.metric(_QUERIES) - queries),
         round(service.metric(_SAMPLES) - samples),
@@ -98,7 +99,7 @@ def enrich(site: Site, service: Foreshock) -> Enrichment:
     )
 
 
-def _peak_megabytes(service: Foreshock) -> float:
+def peak_megabytes(service: Foreshock) -> float:
     status = Path(f"/proc/{service.process.pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
