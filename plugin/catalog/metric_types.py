@@ -32,6 +32,9 @@ RISES_OF_A_COUNTER = 0.5
 START_TIME_JITTER = 10
 """Seconds. A start time that is computed from an uptime wavers as the clock is adjusted."""
 
+POOL_LABELS = ("pool", "pool_name", "db_name", "db_client_connection_pool_name")
+"""They tell one process's pools apart, in HikariCP's, Go's and OpenTelemetry's metrics."""
+
 _PROCESS_START = "process_start_time_seconds"
 _INFO = re.compile(r"[_.]info$|:kube_pod_(owner|info):")
 _UPTIME = re.compile(r"(^|[_.])up_?time(_in)?_(seconds|milliseconds|ms)(_total)?$")

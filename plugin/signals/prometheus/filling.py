@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from connectors.frame import Signal
 from plugin.catalog import Catalog
+from plugin.catalog.metric_types import POOL_LABELS
 
 SHARE = 0.25
 """Of the signals of a standing set."""
@@ -26,13 +27,13 @@ def fullest(
 
     `found` gives each signal's role, and `levels` its present value by id.
     """
-    limits = {(signal.component, signal.name): signal.id for role, signal in found if role == "limit"}
+    limits = {(_owner(signal), signal.name): signal.id for role, signal in found if role == "limit"}
     ranked = defaultdict(list)
     for role, signal in found:
         if role not in ("disk", "queue", "pool") or signal.id not in levels:
             continue
         level, meaning = levels[signal.id], catalog.meaning(signal)
-        named = (limits.get((signal.component, limit.metric), "") for limit in catalog.limits(signal))
+        named = (limits.get((_owner(signal), limit.metric), "") for limit in catalog.limits(signal))
         limit = next((id_ for id_ in named if levels.get(id_, 0) > 0), "")
         is_free_space = role == "disk" and meaning.worse < 0
         if limit and meaning.worse >= 0:
@@ -53,3 +54,8 @@ def fullest(
             if len(kept) + len(wanted) <= room:
                 kept.update(wanted)
     return kept
+
+
+def _owner(signal: Signal) -> tuple[str | None, ...]:
+    """What a resource and its limit have in common: the component, and the pool if it has several."""
+    return signal.component, *map(signal.labels.get, POOL_LABELS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -44,6 +45,18 @@ class Symptom:
     labels: Mapping[str, str] = field(default_factory=dict)
     static: frozenset[str] = frozenset()
     """Labels that its rule sets, and that its series therefore need not share."""
+
+    def has_labels_of(self, signal: Signal) -> bool:
+        """Whether the alert and the signal agree on every label that both have."""
+        labels = signal.labels
+        return all(labels.get(label, value) == value for label, value in self._of_series)
+
+    @cached_property
+    def _of_series(self) -> list[tuple[str, str]]:
+        labels = dict(self.labels)
+        if pod := components.first_of(labels, components.POD_LABELS):
+            labels.setdefault("workload", components.pod_stem(pod))
+        return [pair for pair in labels.items() if pair[0] not in self.static]
 
 
 def held_observation(
@@ -107,7 +120,7 @@ class IncidentFetch:
         rescanned = [watch for watch in self.plan.watches if watch.key in crowded]
         self._read(rescanned, spare=self.fetcher.left * (1 - RESCAN_SHARE))
         chosen: dict[str, tuple[Signal, Threshold | None]] = {}
-        choices = [self._choose(symptom) for symptom in symptoms]
+        choices = self._choose(symptoms)
         for choice in choices:
             for one in [one for one in choice.symptoms if one.met][
                 :MAX_SYMPTOMS_PER_ALERT
@@ -171,15 +184,17 @@ class IncidentFetch:
                 return
             self._read([watch], spare=self.fetcher.left / 2)
 
-    def _choose(self, symptom: Symptom) -> Choice:
-        """The alert's own series; where its labels leave a choice, those that crossed, or moved most."""
+    def _choose(self, symptoms: Sequence[Symptom]) -> list[Choice]:
+        """Each alert's own series; where its labels leave a choice, those that crossed, or moved most."""
 
+        # In a storm, the alerts share one rule with thousands of series.
+        @cache
         def series_of(query: str) -> Frame:
             if not self.fetcher.error:
                 self._read_sides([Condition(query)])
             return self.history.read(self._short, {query}, self.drill.history.read(self._short, {query}))
 
-        return choose(symptom.conditions, series_of, self.start, np.inf, lambda one: _agrees(one, symptom))
+        return [choose(one.conditions, series_of, self.start, np.inf, one.has_labels_of) for one in symptoms]
 
     def _scoped(
         self,
@@ -232,17 +247,6 @@ class IncidentFetch:
         if fetcher.cut_before is not None:
             notes.append(f"The budget of samples cut off points before {format_time(fetcher.cut_before)}.")
         return notes + _refusal_notes(self.watches) + warnings_of(fetcher.account) + fetcher.account.notes
-
-
-def _agrees(signal: Signal, symptom: Symptom) -> bool:
-    labels = dict(symptom.labels)
-    if pod := components.first_of(labels, components.POD_LABELS):
-        labels.setdefault("workload", components.pod_stem(pod))
-    return all(
-        labels.get(label, value) == value
-        for label, value in signal.labels.items()
-        if label not in symptom.static
-    )
 
 
 def coverage_notes(plan: Plan, history: History) -> list[str]:

@@ -9,7 +9,7 @@ from alert_rules.conditions import Condition
 from connectors.errors import ServerError
 from connectors.frame import Signal
 from connectors.promql import Matcher
-from plugin.catalog.metric_types import is_runtime, operator_for_pods
+from plugin.catalog.metric_types import POOL_LABELS, is_runtime, operator_for_pods
 from plugin.signals.exclusions import Exclusions
 from plugin.signals.observation import Threshold
 from plugin.signals.prometheus.families import (
@@ -146,6 +146,9 @@ def metric_watches(
         family = _aggregated(
             family, inventory, group, operator or operator_for_pods(family.kind, group.name), per_component
         )
+        if family.by and role in ("pool", "limit"):
+            # A small pool that leaks would hide behind a large one.
+            family = replace(family, by=tuple(dict.fromkeys((*family.by, *inventory.present(POOL_LABELS)))))
         samples = group.series * (family.window / fastest + 1) * (2 if kind == "sum" else 1)
         series = math.ceil(group.series / (_BUCKETS_PER_HISTOGRAM if kind == "bucket" else 1))
         yield Watch(family, context, role, samples, series)

@@ -9,6 +9,7 @@ from connectors.prometheus import Budget, Prometheus
 from connectors.promql import Matcher
 from connectors.rules import Rules
 from plugin.config import Settings
+from plugin.signals.exclusions import Exclusions
 from plugin.signals.observation import Threshold
 from plugin.signals.prometheus import screening
 from plugin.signals.prometheus import watcher as watching
@@ -16,7 +17,7 @@ from plugin.signals.prometheus.close_read import focus
 from plugin.signals.prometheus.discovery import discover
 from plugin.signals.prometheus.drill_down import Drill
 from plugin.signals.prometheus.families import ExpressionFamily
-from plugin.signals.prometheus.inventory import Census
+from plugin.signals.prometheus.inventory import Census, Group, Inventory
 from plugin.signals.prometheus.query_plan import (
     LONGEST_CHOSEN_STEP,
     MIN_STANDING_POINTS,
@@ -28,7 +29,8 @@ from plugin.signals.prometheus.query_plan import (
 )
 from plugin.signals.prometheus.source import observe_prometheus
 from plugin.signals.prometheus.watcher import Watcher
-from plugin.signals.prometheus.watches import Watch
+from plugin.signals.prometheus.watches import Context, Watch, metric_watches
+from plugin.system.components import NO_LAYOUT
 from plugin.system.model import Edge
 from tests.support.backends import T, backend
 from tests.support.kubernetes import ROLLED_OUT, SLOWED, Cluster, slow_rule
@@ -147,6 +149,14 @@ def test_the_drill_down_reads_a_workload_once_when_its_namespace_is_read_too(ser
     drill = Drill()
     assert keys(drill, namespace, workload) == keys(Drill(), namespace) != []
     assert keys(drill, workload) == keys(Drill(), workload) != []
+
+
+def test_a_workloads_pools_stay_apart_on_a_large_server():
+    name = "hikaricp_connections_active"
+    inventory = Inventory(frozenset([name]), frozenset(["namespace", "pod", "pool"]), {}, None)
+    context = Context(inventory, NO_LAYOUT, Exclusions(()))
+    (watch,) = metric_watches(context, [Group(name, "pod")], per_component=True, role="pool")
+    assert watch.key.startswith("max by (namespace, pool, ")
 
 
 def priced(role, samples, name=""):
