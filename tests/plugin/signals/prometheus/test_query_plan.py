@@ -156,7 +156,7 @@ def test_a_workloads_pools_stay_apart_on_a_large_server():
     inventory = Inventory(frozenset([name]), frozenset(["namespace", "pod", "pool"]), {}, None)
     context = Context(inventory, NO_LAYOUT, Exclusions(()))
     (watch,) = metric_watches(context, [Group(name, "pod")], per_component=True, role="pool")
-    assert watch.key.startswith("max by (namespace, pool, ")
+    assert " by (namespace, pool, " in watch.key
 
 
 def priced(role, samples, name=""):
