@@ -260,9 +260,11 @@ def test_quiet():
 
 
 def test_a_rule_that_was_always_true_speaks_for_no_fault():
-    shop = Shop().shift("db", CPU, 0.1)
+    # About one seed in twenty gives the alert's signal an outlier, so the median of several is judged.
+    shops = [Shop(seed=seed).shift("db", CPU, 0.1) for seed in range(5)]
     tight = {signal_id("frontend", LATENCY): Threshold(above=0.005)}
-    assert ranking(shop, thresholds=tight)[1].probabilities[-1] > 0.9 > ranking(shop)[1].probabilities[-1]
+    with_rule = np.median([ranking(shop, thresholds=tight)[1].probabilities[-1] for shop in shops])
+    assert with_rule > 0.9 > np.median([ranking(shop)[1].probabilities[-1] for shop in shops])
 
 
 def test_every_term_has_a_test():
