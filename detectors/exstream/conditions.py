@@ -29,7 +29,7 @@ _ENOUGH = 0.5
 # A condition's merit is how much of _ENOUGH it covers, with these corrections.
 _COST_OF_FALSE_POINTS = 20.0
 _COST_OF_DELAY = 0.5
-_COST_OF_FLAPPING = 0.5
+_COST_OF_FLAPPING = 1.0
 _COST_OF_WINDOW = 0.04
 _COST_OF_CLAUSE = 0.1
 # Where it is known what a series measures, a reviewer expects a threshold on its level.

@@ -8,6 +8,7 @@ from plugin.config.explain import ExplainSettings
 from plugin.render.explanation.rule_files import FileForm, alerting_rule, render_file
 from plugin.render.explanation.text import backtest_lines, cautions, condition_text, headline, levels_text
 from plugin.render.plots import plot_data
+from plugin.wording.values import format_span
 from plugin.workflows.explain.backtest import close_up
 from plugin.workflows.explain.report import ConditionRecord, Curve, Explanation
 
@@ -53,13 +54,19 @@ def rule_view(
     return RuleView(
         explanation,
         headline(explanation),
-        list(backtest_lines(explanation)),
+        [*_waiting(explanation), *backtest_lines(explanation)],
         list(cautions(explanation)),
         [_figure(explanation, condition, curve) for condition, curve in pairs],
         _files(explanation, settings),
         installed,
         not_installed,
     )
+
+
+def _waiting(explanation: Explanation) -> list[str]:
+    """The rule's `for` in words, since the page shows only its expression."""
+    wait = explanation.rule.wait if explanation.rule else 0.0
+    return [f"It fires when this has been true for {format_span(wait)}."] if wait else []
 
 
 def _files(explanation: Explanation, settings: ExplainSettings) -> list[RuleFile]:

@@ -8,6 +8,7 @@ import pytest
 from alert_rules.writers import file_name
 from plugin.config.analysis import AnalysisSettings
 from plugin.config.explain import ExplainSettings
+from plugin.render.explanation.page import rule_view
 from plugin.render.explanation.rule_files import alerting_rule, render_file
 from plugin.render.explanation.text import backtest_lines, headline
 from plugin.signals.observation import Threshold
@@ -229,7 +230,7 @@ def test_a_rule_covers_all_handlers_unless_another_is_always_that_slow(other, se
 
 def test_a_signal_with_lulls_gets_a_rule_that_does_not_flap():
     bursts = series(3, 200, slice(200, 240))
-    bursts[206:240:7] = 3
+    bursts[209:239:10] = 3
     fault = slice(200, 240)
     result = explained(observed({mail("queue_depth"): bursts}, fault), "queue_depth", fault)
     assert [firing.kind for firing in result.backtest.firings] == ["incident"]
@@ -272,3 +273,8 @@ def test_the_causes_series_are_listed_first_and_bookkeeping_last():
     noise = 'go_memstats_next_gc_bytes{job="other"}'
     result = explained(observed({noise: series(1, 900), mail("queue_depth"): series(3, 20)}), "queue_depth")
     assert result.series == [mail("queue_depth"), SLOW, noise]
+
+
+def test_the_page_says_how_long_the_condition_must_hold():
+    result = explained(observed({mail("queue_depth"): series(3, 200)}), "queue_depth")
+    assert rule_view(result, ExplainSettings()).findings[0] == "It fires when this has been true for 60 s."
