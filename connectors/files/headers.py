@@ -62,7 +62,7 @@ def _items(pattern: re.Pattern[str], text: str) -> dict[str, str]:
 
 
 def _foreign(text: str) -> tuple[str, dict[str, str]] | None:
-    """Labels as others write them: a dictionary, tags, `name;a=1;b=2`, a Windows counter's path."""
+    """The name and labels in a dictionary, in tags, in `name;a=1;b=2` or in a Windows counter's path."""
     if paired := _PAIRED.fullmatch(text):
         pairs = re.sub(r"[,;| ]{1,3}(?=\w[\w.]{0,60}=)", ",", paired[2])
         parsed = promql.parse_series(f"{{{pairs}}}")
@@ -76,7 +76,7 @@ def _foreign(text: str) -> tuple[str, dict[str, str]] | None:
 
 
 def _legend(header: str, text: str) -> Signal:
-    """An expression, `rate(x{a="1"}[5m])`, or a title with labels, `CPU usage {pod="a"}`."""
+    """The signal of an expression, `rate(x{a="1"}[5m])`, or of a title, `CPU usage {pod="a"}`."""
     title, brace, rest = text.partition("{")
     found = _BRACES.match(brace + rest)
     parsed = found and promql.parse_selector(found[0])

@@ -40,7 +40,7 @@ def _json_tables(document: Document) -> list[Table] | None:
 
 
 def _columns(header: Row, pattern: re.Pattern[str]) -> list[int]:
-    """The plainest title first."""
+    """The columns whose titles match, the shortest title first."""
     words = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", one).lower() if len(one) < 40 else "" for one in header]
     return sorted((i for i, title in enumerate(words) if pattern.search(title)), key=lambda i: len(words[i]))
 

@@ -33,7 +33,7 @@ class FileSeries:
 
 @dataclass(eq=False)
 class Contents:
-    """Of one file."""
+    """The series of one file, and what reading it brought to light."""
 
     name: str
     series: list[FileSeries] = field(default_factory=list)

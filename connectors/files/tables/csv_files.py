@@ -48,7 +48,7 @@ def read_csv(document: Document, options: ReadOptions) -> Contents:
 
 
 def _drop_cut_cell(table: Table, contents: Contents) -> None:
-    """A file cut inside its last number would otherwise end in a steep fall."""
+    """Marks the last value as unknown if it seems cut short, which would look like a steep fall."""
     *earlier, last = table.cells(-1)[-200:]
     earlier = [cell.partition(".")[0] for cell in earlier if cell]
     shorter = len(earlier) > 4 and len(last) < min(map(len, earlier)) and last[:1] == earlier[-1][:1]

@@ -85,22 +85,25 @@ class _UnclosedError(InputError):
 def _rows(document: Document, delimiter: str) -> Iterator[tuple[int, Row]]:
     """Each row's line and cells, but for blank and drawn lines."""
 
-    def checked(line: str) -> str:
-        # A header may have ten commas between its labels.
-        limits.check_size(document.name, line.count(delimiter) // 10)
-        # Between spaces, the mark that makes a line a comment would count as a column.
-        return re.sub("^# +", "#", line.strip()) if delimiter == " " else line
+    def lines() -> Iterator[str]:
+        for line in lines_of(document.text):
+            if len(line) > limits.MAX_SERIES:
+                # A header may have ten commas between its labels.
+                limits.check_size(document.name, line.count(delimiter) // 10)
+            # Between spaces, the mark that makes a line a comment would count as a column.
+            yield re.sub("^# +", "#", line.strip()) if delimiter == " " else line
 
-    reader = csv.reader(map(checked, lines_of(document.text)), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     number = 1
     with suppress(csv.Error):
         for row in reader:
             if reader.line_num > number and max(cell.count("\n") for cell in row) > _LINES_PER_CELL:
                 raise csv.Error
             # `name{a="1",b="2"}` is one cell, though typed without the quotes that CSV wants.
-            cells = _SPLIT_BRACES.sub(lambda found: found[0].replace("\0", delimiter), "\0".join(row))
+            if "{" in (cells := "\0".join(row)):
+                row = _SPLIT_BRACES.sub(lambda found: found[0].replace("\0", delimiter), cells).split("\0")
             if not _RULE.fullmatch(cells):
-                yield number, list(map(str.strip, cells.split("\0")))
+                yield number, list(map(str.strip, row))
             number = reader.line_num + 1
         return
     problem = "a quote is not closed, or a cell is far too long"
@@ -117,7 +120,9 @@ def _read_plain(table: Table, text: str, lines: range, row: Row, decimal: Decima
     # Where commas are decimal marks, spreadsheets separate cells by semicolons.
     comma = sep != "," and any(map(_DECIMAL_COMMA.fullmatch, row[:100]))
     is_open = decimal == ("point" if comma else "comma") or (sep == ";" and not comma)
-    if is_open or sep == " " or not 0 <= key < len(row):
+    # pandas is slow to give up, and a row of totals is the usual reason.
+    has_total = key == 0 and not body[body.rfind("\n", 0, -1) + 1 :].lstrip('"')[:1].isdigit()
+    if is_open or has_total or sep == " " or not 0 <= key < len(row):
         return False
     times = None
     if not EPOCH.fullmatch(row[key]):

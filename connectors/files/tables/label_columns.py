@@ -77,7 +77,7 @@ def _is_label(table: Table, times: Floats, labels: list[int], index: int) -> boo
 
 
 def _numbered_labels(table: Table, times: Floats, labels: list[int], candidates: list[int]) -> list[int]:
-    """Status codes or shards: together they tell the rows at one time apart, and all recur."""
+    """The columns of recurring numbers, such as status codes, that together tell rows at one time apart."""
     points, moments = _points(times, series_numbers(table, labels)), len(np.unique(times))
     found: list[int] = []
     for index in candidates if moments > 1 and points * _REPEATS <= len(times) else ():

@@ -137,7 +137,7 @@ def _move_units_into_cells(table: Table, indexes: list[int]) -> list[int]:
 
 
 def _refuse_mixture(name: str, times: Floats, values: Floats, nameless: bool) -> None:
-    """Rows that share a time may be averaged only if they are one series that has lost its seconds."""
+    """Refuses many rows that share times, unless they are one series that has lost its seconds."""
     order, distinct = np.argsort(times, kind="stable"), np.unique(times)
     disputed = (disagree(values[:, order[1:]], values[:, order[:-1]]) & (np.diff(times[order]) == 0)).sum()
     if disputed < _MANY_DISPUTES or 2 * disputed < len(distinct):

@@ -34,7 +34,7 @@ def whole_header(rows: Sequence[list[str]], at: int, key: int) -> list[str]:
 
 
 def _levels(rows: Sequence[list[str]], width: int, key: int, columns: list[int]) -> list[_Level]:
-    """From the data upwards. A merged cell is saved in the first of its columns."""
+    """The rows that can name columns, from the data upwards. A merged cell is saved in its first column."""
     levels: list[_Level] = []
     for row in reversed(rows):
         if len(row) != width:
@@ -48,7 +48,7 @@ def _levels(rows: Sequence[list[str]], width: int, key: int, columns: list[int])
 
 
 def _telling(levels: list[_Level], own: list[str]) -> list[_Level]:
-    """The fewest levels that tell the columns apart, from the top down. None if no choice does."""
+    """The fewest levels that tell the columns apart, from the top down. Empty if no choice does."""
     chosen: list[_Level] = []
     distinct = 1
     for level in levels:

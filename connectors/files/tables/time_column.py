@@ -62,7 +62,7 @@ def find_time_header(rows: Sequence[Row]) -> tuple[float, int, int] | None:
 
 
 def _sureness(header: Row, column: int, below: list[str]) -> float:
-    """A whole number when the very next row is data; half less when a row of units may lie between."""
+    """How surely the column holds the times, from 0 to 6; half less if a row of units may lie between."""
     title = header[column]
     kinds = list(map(_kind, below)) if any(map(_kind, below[:2])) else [_OTHER]
     if 2 * sum(map(bool, kinds)) < min(len(kinds), 4):

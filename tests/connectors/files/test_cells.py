@@ -172,6 +172,7 @@ def test_spreadsheet_days_with_few_digits_fall_on_their_minutes():
     [
         ("Date,Time", "2025-03-14 00:00:00,09:0{n}"),
         ("date,time", "20250314,09:0{n}"),
+        ("date,hour,minute", "20250314,9,{n}"),
         ("date,timestamp", "2025-03-14,{epoch}"),
         ("datetime,timestamp", "2025-03-14 10:0{n},{epoch}"),
         ("Time,Time (UTC)", "2025-03-14 10:0{n},2025-03-14 09:0{n}"),
@@ -183,6 +184,10 @@ def test_spreadsheet_days_with_few_digits_fall_on_their_minutes():
 def test_several_columns_spell_one_time(titles, cells):
     frame = read(f"{titles},x\n" + "".join(f"{cells.format(n=n, epoch=T0 + 60 * n)},{n}\n" for n in range(3)))
     assert ((frame.times - T0).tolist(), series_of(frame)) == ([0, 60, 120], {"x": [0, 1, 2]})
+
+
+def test_a_date_of_digits_is_no_epoch_though_all_cells_are_numbers():
+    assert (read("date,hour,x\n20250314,9,1\n20250315,9,2\n").times - T0).tolist() == [0, 86_400]
 
 
 def test_the_whole_column_decides_day_and_month():

@@ -89,6 +89,15 @@ def test_what_was_skipped_or_merged_is_noted(text, note):
     assert note in frame.notes[0]
 
 
+@pytest.mark.parametrize("times", [(T0, T1), ("2025-03-14T09:00:00Z", '"14.03.2025 09:01"')])
+@pytest.mark.parametrize("pattern", ["{t},{a},{b}", "{a},{t},{b}", "{a}\t{b}\t{t}"])
+@pytest.mark.parametrize("end", ["", "\n", "\n\n", "\n# end\n"])
+def test_empty_cells_stay_in_place_whichever_way_a_table_is_read(times, pattern, end):
+    rows = [("time", "a", "b"), (times[0], "", 0.5), (times[1], 2, "")]
+    frame = read("\n".join(pattern.format(t=t, a=a, b=b) for t, a, b in rows) + end)
+    assert (frame.times.tolist(), series_of(frame)) == ([T0, T1], {"a": [None, 2], "b": [0.5, None]})
+
+
 def test_a_number_cut_short_is_no_fall():
     frame = read(plain_csv({"a": [2_700_000] * 10})[:-7])
     assert frame.unknown[0].tolist() == [False] * 9 + [True]
@@ -99,6 +108,13 @@ def test_a_code_page_is_noted_until_it_is_named():
     content = f"time,память\n{T0},1\n".encode("cp1251")
     assert "--encoding" in read(content).notes[0]
     assert "память" in document_of("in.csv", content, "cp1251").text
+
+
+def test_a_file_too_short_to_tell_its_encoding_is_right_or_noted():
+    content = f"time,Ω\n{T0},1\n".encode()
+    frame = read(content)
+    assert "Ω" in frame.row_of or "--encoding" in frame.notes[0]
+    assert "Ω" in document_of("in.csv", content, "utf-8").text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
@@ -193,6 +209,11 @@ def test_panels_with_the_same_legend_stay_apart(tmp_path):
 def test_results_without_a_name_are_not_mixed():
     replies = (json.dumps([{"metric": {"job": "a"}, "values": [[T0, v], [T1, v]]}]) for v in ("1", "9"))
     assert series_of(read("".join(replies))) == {'{job="a"}': [1, 1], '{job="a"} #2': [9, 9]}
+
+
+def test_datapoints_have_their_value_first():
+    reply = [{"target": "a", "datapoints": [[1, T0], [None, T1], [3, T2]]}, {"target": "b", "datapoints": []}]
+    assert series_of(read(json.dumps(reply))) == {"a": [1, None, 3]}
 
 
 def test_a_server_warning_reaches_the_notes():

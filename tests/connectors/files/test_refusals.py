@@ -44,6 +44,8 @@ TEXT = "# TYPE h histogram\n" + "".join(
         (f"time a b\n{T0} 1 2\n{T0 + 1} 2\n{T0 + 2} 1 2\n", "line 3.*spaces do not show which are missing"),
         ("a,b\n1,2\n3,4\n", "no column of times"),
         (f"time,a\n{T0},0,5\n", "line 2: 3 cells stand under a header of 2"),
+        (f"time,a,b\n{T0},1\n{T0 + 1},1,2,3\n", "line 3: 4 cells stand under a header of 3"),
+        ("time,a\n2025-03-14 09:00,1,2\n2025-03-14 09:01\n", "line 2: 3 cells stand under a header of 2"),
         (f"time,a\n{T0},1\n,2\n{T0 + 9},3\n", "line 3: the row has nothing under 'time'"),
         (
             "time,value\n" + "".join(f"{T0 + n % 12},{n}\n" for n in range(24)),
