@@ -191,7 +191,8 @@ class Times:
 
 def parse_times(cells: Any, header: str, options: ReadOptions, where: _Where, sparse: bool = False) -> Times:
     """The times of a column of text or of epochs. `sparse` times are events, spaced in any way."""
-    codes, distinct = pd.factorize(cells if isinstance(cells, np.ndarray) else np.array(cells, dtype=object))
+    is_text = isinstance(cells[0], str)
+    codes, distinct = pd.factorize(np.array(cells, object)) if is_text else (np.arange(len(cells)), cells)
 
     def refuse(index: int, problem: str) -> InputError:
         return InputError(f"{where(codes.tolist().index(index))}: {shown(str(distinct[index]))} {problem}.")
@@ -199,7 +200,7 @@ def parse_times(cells: Any, header: str, options: ReadOptions, where: _Where, sp
     # Windows' Performance Monitor writes the month first in every country.
     order = "month-first" if header.startswith("(PDH-") else options.date_order
     wall, numeric, zones = _all_at_once(distinct) or _cell_by_cell(distinct, order, refuse, sparse)
-    if numeric.all() and _are_spreadsheet_days(wall):
+    if numeric.all() and _are_spreadsheet_days(wall, header):
         wall, zones = _from_spreadsheet_days(wall), {"": np.arange(len(wall))}
     elif numeric.all() and wall.max() < LAST_SECOND / 100:
         # Counted from the start of a test run.
@@ -260,9 +261,10 @@ def _in_zones(wall: Floats, zones: _Zones, header: str, default: tzinfo, refuse:
     return Times(moments.min(axis=0), moments.max(axis=0), default is UTC and "" in zones)
 
 
-def _are_spreadsheet_days(numbers: Floats) -> bool:
+def _are_spreadsheet_days(numbers: Floats, header: str) -> bool:
+    """Whether they count days. Whole numbers may be elapsed seconds, unless the header says dates."""
     within = numbers.min() > _SPREADSHEET_2000 and numbers.max() < _SPREADSHEET_2100
-    return bool(within and (len(numbers) < 2 or (numbers % 1).any()))
+    return bool(within and (len(numbers) < 2 or (numbers % 1).any() or re.search("(?i)dat[eu]", header)))
 
 
 def _from_spreadsheet_days(days: Floats) -> Floats:

@@ -53,6 +53,7 @@ def _drop_cut_cell(table: Table, contents: Contents) -> None:
     earlier = [cell.partition(".")[0] for cell in earlier if cell]
     shorter = len(earlier) > 4 and len(last) < min(map(len, earlier)) and last[:1] == earlier[-1][:1]
     if shorter and last.isdigit() and last != "0" and table.key != len(table.header) - 1:
+        table.columns[-1] = table.columns[-1].copy()
         table.columns[-1][-1] = "inf"
         contents.notes.append(
             f"{table.where(-1)} seems cut off inside its last value, {last}, which was left out."

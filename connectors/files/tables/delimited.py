@@ -56,7 +56,8 @@ def tables_of(document: Document, find_header: FindHeader, decimal: DecimalMark 
     _, delimiter, at, key, sample, numbers = max(guesses, key=lambda guess: guess[0])
     # Short rows are filled up. Half of the lines may be blank.
     width, last = len(sample[at]), text.count("\n") + (not text.endswith("\n"))
-    limits.check_size(name, width - 1, max(text.count(delimiter), width * (last - at - 1) // 2))
+    cuts = text.count(delimiter) if len(text) > limits.MAX_POINTS else 0
+    limits.check_size(name, width - 1, max(cuts, width * (last - at - 1) // 2))
     tables = [Table(name, sample[at], key, delimiter=delimiter, title=_title(sample[:at]))]
     below = range(numbers[at + 1] if numbers[at + 1 :] else last + 1, last + 1)
     if not (below and _read_plain(tables[0], text, below, sample[at + 1], decimal)):
@@ -136,7 +137,7 @@ def _read_plain(table: Table, text: str, lines: range, row: Row, decimal: Decima
         # As one long column, since pandas spends more on a column than on a hundred cells.
         cells = io.BytesIO(body.encode().replace(sep.encode(), b"\n") + b"\n" * body.endswith(sep))
         read = pd.read_csv(cells, decimal="," if comma else ".", **_ONE_COLUMN).to_numpy()
-        columns = list(read.reshape(len(lines), len(table.header)).T.copy())
+        columns = list(read.reshape(len(lines), len(table.header)).T)
         # A row with a cell too many would break the order. Where times repeat, a number may be a label.
         in_order = abs(np.sign(np.diff(columns[key])).sum()) == len(lines) - 1
         is_unique = times is None or len(set(times)) == len(lines)

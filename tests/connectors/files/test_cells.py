@@ -163,6 +163,11 @@ def test_performance_monitor_gives_its_offset_and_writes_the_month_first(zone, c
     assert times(f"03/04/2025 {clock}:00.000", title=f"(PDH-TSV 4.0) {zone}") == [-10 * 86_400]
 
 
+def test_whole_spreadsheet_days_are_told_from_seconds_by_their_header():
+    assert times("45730", "45731", title="Date") == [-9 * 3600, 15 * 3600]
+    assert times("45730", "45731", title="elapsed") == [45730 - T0, 45731 - T0]
+
+
 def test_spreadsheet_days_with_few_digits_fall_on_their_minutes():
     assert times(*(f"{45730.375 + n / 1440:.4f}" for n in range(9))) == [60 * n for n in range(9)]
 
