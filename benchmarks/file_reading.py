@@ -36,9 +36,9 @@ def main(argv: Sequence[str] | None = None) -> None:
             turns = [[best_time(reader, repeats=1) for reader in readers] for _ in range(TURNS)]
             ours, peer = np.min(turns, axis=0).tolist()
             signals = best_time(partial(observe_files, [str(path)], Settings()))
-            milliseconds = (round(1000 * seconds) for seconds in (signals, ours, peer))
-            table.append((f"{columns:,} × {rows:,}", *milliseconds, f"{ours / peer:.1f}"))
-    header = ("Columns × rows", "With meanings and components", "Reading", "pandas.read_csv", "Ratio")
+            read, by_pandas, observed = (round(1000 * seconds) for seconds in (ours, peer, signals))
+            table.append((f"{columns:,} × {rows:,}", read, by_pandas, f"{ours / peer:.1f}", observed))
+    header = ("Columns × rows", "Reading", "pandas.read_csv", "Ratio", "With meanings and components")
     print_table("Reading a plain file, in CPU milliseconds", header, table)
 
 

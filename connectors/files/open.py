@@ -82,6 +82,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 def _unpacked(name: str, data: bytes, max_bytes: int) -> bytes:
     try:
+        # ZIP is apart because no library for streams opens it by content and refuses one of several files.
         # A download may have been compressed once more by the server that sent it.
         packed = _only_member(name, data) if data[:4] == b"PK\3\4" else xopen(BytesIO(data), "rb", threads=0)
         with xopen(packed, "rb", threads=0) as stream:
