@@ -19,9 +19,11 @@ from typing import Any
 from benchmarks.common import SpeedRow, parser, print_speed, print_table
 from benchmarks.generated_cluster import DEADLINE, BigCluster, GeneratedFault, running_cluster, samples_of
 from benchmarks.service_speed import alert_with, peak_megabytes
+from plugin.config.analysis import AnalysisSettings
 from plugin.demo.harness.loopback import wait_for
 from plugin.demo.harness.programs import MissingProgramError
 from plugin.demo.stage import Foreshock
+from plugin.service.warm_up import run_kernels
 from plugin.store.database import Store
 
 WORKLOADS = (640, 2720)
@@ -133,6 +135,8 @@ def measure(given: argparse.Namespace) -> Iterator[SpeedRow]:
     if not (generator and generator.is_file()):
         print("Skipped the large servers: give the script that writes the cluster with --generator.")
         return
+    # On a new machine the service would compile them while the alert fires.
+    run_kernels(AnalysisSettings())
     stored = []
     for workloads in given.workloads:
         with running_cluster(generator, workloads, given.seconds_per_workload * workloads) as cluster:

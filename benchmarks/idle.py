@@ -7,6 +7,7 @@ that fetches and parses Prometheus's rules and Alertmanager's alerts once a seco
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,11 @@ from plugin.demo.harness.servers import AlertmanagerServer, PrometheusServer, pa
 from plugin.demo.stage import Foreshock
 
 ALERTS, RULES = 5_000, 2_000
-# A whole cycle of Prometheus's resends, each of which erases the annotations.
-SECONDS = 75
-_SETTLE_SECONDS, _PEER_POLLS, _DEADLINE = 95, 5, 600
+# A whole cycle of discovery, and several of Prometheus's resends, each of which erases the annotations.
+SECONDS = 300
+# Until then, discovery and graph learning run more often than they do later.
+_SETTLE_SECONDS = 330
+_PEER_POLLS, _DEADLINE = 5, 600
 _RULE_BYTES = 120_000
 _ANNOTATIONS = {
     "summary": "Queue {{ $labels.queue }} of {{ $labels.service }} is stuck.",
@@ -116,7 +119,9 @@ def measure(which: Sequence[str] = ()) -> list[SpeedRow]:
         ),
         "rules": lambda: _measure(f"Idle, with {RULES:,} rules", 0.03, 100, quiet, 0),
     }
-    return [cases[name]() for name in which or cases]
+    # They mostly wait, and only CPU time is measured, so they run side by side.
+    with ThreadPoolExecutor(len(cases)) as threads:
+        return list(threads.map(lambda name: cases[name](), which or cases))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
