@@ -38,8 +38,10 @@ def serve(
     handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("plugin").setLevel(logging.INFO)
+    from plugin.compute.garbage import collect_rarely
     from plugin.web.server import run_service
 
+    collect_rarely()
     run_service(settings)
     _leave_hung_work_behind()
 

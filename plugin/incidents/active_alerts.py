@@ -1,5 +1,6 @@
 """One list of the active alerts, out of what Prometheus, each Alertmanager replica and webhooks report."""
 
+import math
 import threading
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,6 +25,7 @@ _IN_FLIGHT = 2.0
 _FRESH = 6.0
 # A resolved webhook may never come.
 _PUSH_LIFETIME = 86_400.0
+_NEVER = (math.inf, -math.inf)
 
 
 class _Firing(NamedTuple):
@@ -71,17 +73,22 @@ class ActiveAlerts:
         self._just_resolved: dict[str, float] = {}
         """When our Prometheus was first seen without each alert that it had been firing."""
         self._current: dict[str, Alert] = {}
+        self._current_holds = _NEVER
+        """The times between which `_current` stays as it is, unless a source has news."""
         self._once_suppressed: set[str] = set()
 
     def from_prometheus(self, alerts: Iterable[Alert], external: Mapping[str, str], now: float) -> bool:
         """Whether anything has changed."""
         evaluated = {alert.key: alert for alert in alerts}
         with self._lock:
+            if now - self._evaluated_at >= _STALE_AFTER:
+                self._current_holds = _NEVER
             self._evaluated_at = now
             # One refused request looks like a server without external labels.
             external = external or self._external
             if evaluated == self._evaluated and external == self._external:
                 return False
+            self._current_holds = _NEVER
             self._follow_firing(evaluated, now)
             if external != self._external:
                 self._confirmed.clear()
@@ -100,8 +107,10 @@ class ActiveAlerts:
     def from_replica(self, url: str, alerts: Sequence[Alert]) -> bool:
         """Whether alerts have come or gone."""
         with self._lock:
-            before, self._replicas[url], self._has_replicas = self._replicas.get(url, []), alerts, True
-        return before != alerts and {alert.key for alert in before} != {alert.key for alert in alerts}
+            before, self._replicas[url] = self._replicas.get(url, []), alerts
+            if (changed := before != alerts) or not self._has_replicas:
+                self._has_replicas, self._current_holds = True, _NEVER
+        return changed and {alert.key for alert in before} != {alert.key for alert in alerts}
 
     def from_webhook(self, alerts: Sequence[Alert], now: float) -> bool:
         """False when there is no room for them."""
@@ -110,6 +119,7 @@ class ActiveAlerts:
             held |= {alert.key: alert for alert in alerts if alert.firing}
             if len(held) > MAX_PUSHED or sum(alert.size for alert in held.values()) > MAX_PUSHED_CHARACTERS:
                 return False
+            self._current_holds = _NEVER
             for alert in alerts:
                 if alert.firing:
                     self._pushed[alert.key] = (now, replace(alert, starts_at=min(alert.starts_at, now)))
@@ -148,6 +158,8 @@ class ActiveAlerts:
     def current(self, now: float) -> dict[str, Alert]:
         """By local key. Each starts at the earliest time that any source gave."""
         with self._lock:
+            if self._current_holds[0] <= now < self._current_holds[1]:
+                return self._current
             self._forget_expired(now)
             counted = self._counted if now - self._evaluated_at < _STALE_AFTER else ()
             found = {key: _Reported(self._evaluated[key], self._evaluated[key].starts_at) for key in counted}
@@ -162,7 +174,16 @@ class ActiveAlerts:
             self._current = {key: self._as_alert(key, reported) for key, reported in found.items()}
             suppressed = {key for key, reported in found.items() if reported.suppressed}
             self._once_suppressed = (self._once_suppressed & found.keys()) | suppressed
+            self._current_holds = now, self._unchanged_until(held, now)
             return self._current
+
+    def _unchanged_until(self, held: Sequence[Alert], now: float) -> float:
+        """When time alone may next change the list: an alert expires, or Prometheus's word gets stale."""
+        is_new = any(now - firing.seen_at < _IN_FLIGHT for firing in self._firing.values())
+        is_ahead = any(alert.starts_at > now for alert in (*held, *self._evaluated.values()))
+        if is_new or is_ahead or self._pushed or self._resolved_by_push:
+            return now
+        return min([self._evaluated_at + _STALE_AFTER, *(alert.ends_at for alert in held if alert.ends_at)])
 
     def _follow_firing(self, evaluated: Mapping[str, Alert], now: float) -> None:
         firing = {

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from connectors.prometheus import Prometheus
+from plugin.compute.garbage import GarbageCollector
 from plugin.compute.libraries import return_freed_memory
 from plugin.compute.priority import Precedence
 from plugin.incidents.active_alerts import ActiveAlerts
@@ -32,6 +33,7 @@ class PrometheusFeed:
         """Called when its alerts have changed."""
         self._external: Mapping[str, str] = {}
         self._external_due = 0.0
+        self._garbage = GarbageCollector()
         self._created = time.monotonic()
         self._polling = tasks.every("pending_alerts", 1, self._poll_alerts, paced=True)
         self._history = tasks.every("history", watcher.interval, self._refresh_history)
@@ -69,7 +71,8 @@ class PrometheusFeed:
 
     def _refresh_history(self) -> None:
         self._precedence.give_way()
+        self._garbage.collect()
         return_freed_memory()
         self._watcher.refresh(self._prometheus.now(ask=True))
         if self._watcher.ready:
-            self._metrics.signals.set(self._watcher.summary().signals)
+            self._metrics.signals.set(self._watcher.signal_count)

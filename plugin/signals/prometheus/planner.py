@@ -17,7 +17,8 @@ INTERVAL = 5.0
 REDISCOVER = 300.0
 """At the latest. A new metric or rule starts a discovery at once."""
 RULES_PER_SECOND = 15
-"""The rules are read for changes at each step, but no faster than this: 2,000 of them are over a megabyte."""
+"""The rules are read for changes at each step, but no faster than this: 2,000 of them are over a megabyte.
+Their active alerts come with them, and count too."""
 DISCOVERY_SHARE = 0.25
 """Of the background's samples."""
 
@@ -78,7 +79,8 @@ class Planner:
         names = Census(self._prometheus, account, now, now).values("__name__")
         if not plan.context.inventory.scrapes or not plan.context.inventory.names.issuperset(names):
             return True
-        if abs(now - self._rules_read) < len(plan.rules.alerting) / RULES_PER_SECOND:
+        listed = sum(1 + len(rule.alerts) for rule in plan.rules.alerting)
+        if abs(now - self._rules_read) < listed / RULES_PER_SECOND:
             return False
         self._rules_read = now
         return self._rules(account).expressions != plan.rules.expressions

@@ -86,6 +86,11 @@ class Watcher:
         return self._ready
 
     @property
+    def signal_count(self) -> int:
+        """The signals that have a long history."""
+        return len({signal.id for signal in self._history.signals()})
+
+    @property
     def external_labels(self) -> Mapping[str, str]:
         return self._planner.external_labels
 

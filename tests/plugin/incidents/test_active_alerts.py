@@ -173,3 +173,15 @@ def test_a_silence_is_remembered_for_as_long_as_its_alert_lasts(active):
         active.current(T0 + 31)
         remembered.append(active.was_suppressed(alert().key))
     assert remembered == [True, True, False, False]
+
+
+def test_the_list_is_built_again_only_after_news_or_an_expiry(active):
+    active.from_prometheus([], {}, T0 + 100)
+    active.from_replica("a", [sent(service="web")])
+    listed = active.current(T0 + 100)
+    active.from_prometheus([], {}, T0 + 101)
+    active.from_replica("a", [sent(service="web")])
+    assert active.current(T0 + 101) is listed
+    active.from_replica("a", [sent(service="web"), sent(at=T0 + 90, service="db")])
+    assert len(active.current(T0 + 102)) == 2
+    assert [one.labels["service"] for one in active.current(T0 + 271).values()] == ["db"]
