@@ -99,8 +99,10 @@ class Surveyor:
             *queue_edges(signals, found.views, self.catalog),
         }
         if aliases:
-            edges = {
-                Edge(aliases.get(e.source, e.source), aliases.get(e.target, e.target), e.kind) for e in edges
+            old = {edge for edge in edges if edge.source in aliases or edge.target in aliases}
+            edges -= old
+            edges |= {
+                Edge(aliases.get(e.source, e.source), aliases.get(e.target, e.target), e.kind) for e in old
             }
         edges = {edge for edge in edges if edge.source != edge.target and edge.source and edge.target}
         named = watched.union(*((edge.source, edge.target) for edge in edges))

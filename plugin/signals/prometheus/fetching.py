@@ -66,6 +66,8 @@ class Fetcher:
     """Samples that are kept for the newest points, of this and of later calls."""
     overflow: History | None = None
     """Also gets the answers of families that have more signals than room, for the times that it holds."""
+    between_steps: float = math.nan
+    """An extra time after the last step, at which limits are not read: they hardly ever change."""
     error: ServerError | None = None
     """The first failure."""
     cut_before: float | None = None
@@ -129,6 +131,8 @@ class Fetcher:
         asked = history.asked_at([watch.key for watch in watches], times)
         unsettled = (asked < times + self.settle) & (np.abs(asked) + self.pause < self.now)
         wanted: NDArray[np.bool_] = (asked == NEVER) | unsettled
+        is_limit = np.array([watch.role == "limit" for watch in watches], dtype=np.bool_)
+        wanted &= ~np.outer(is_limit, times == self.between_steps)
         if not self.account.urgent and (partial := is_partial(asked)).any():
             wait = np.minimum((-asked - times) / 2, LONGEST_PARTIAL_WAIT)
             wanted &= ~partial | (-asked + wait < self.now)

@@ -35,6 +35,7 @@ def fullest(
         level, meaning = levels[signal.id], catalog.meaning(signal)
         named = (limits.get((_owner(signal), limit.metric), "") for limit in catalog.limits(signal))
         limit = next((id_ for id_ in named if levels.get(id_, 0) > 0), "")
+        ids: tuple[str, ...]
         is_free_space = role == "disk" and meaning.worse < 0
         if limit and meaning.worse >= 0:
             scale, fullness, ids = "share", level / levels[limit], (signal.id, limit)

@@ -246,6 +246,8 @@ class Watcher:
         short = drill_down.short_times(times, start)
         overflow = self._drill.holding(short, now)
         fetcher = Fetcher(self._prometheus, account, now, plan.settle, pause, floor, overflow)
+        if is_costly and newest % plan.step:
+            fetcher.between_steps = newest
         reserved = fetcher.left * plan.drill_share
         fetcher.fill(self._history, plan.watches, short, spare=reserved)
         incident = IncidentFetch(
@@ -257,7 +259,8 @@ class Watcher:
         """The times without the old ones that the background has not reached, but for a short baseline."""
         asked = (self._history.asked_at([watch.key for watch in plan.watches], times) > NEVER).any(axis=0)
         points = max(SHORTEST_BASELINE, CATCH_UP_SAMPLES // plan.samples_per_point)
-        return times[times >= times[asked].min(initial=start - points * plan.step)]
+        oldest = float(times[asked].min(initial=start - points * plan.step))
+        return times[times >= oldest]
 
     def _noted(self, observation: Observation) -> Observation:
         self._aliases = observation.system.aliases

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from connectors.alert import Alert
@@ -17,6 +18,8 @@ from plugin.signals.prometheus.close_read import focus
 from plugin.signals.prometheus.discovery import discover
 from plugin.signals.prometheus.drill_down import Drill
 from plugin.signals.prometheus.families import ExpressionFamily
+from plugin.signals.prometheus.fetching import Fetcher
+from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.inventory import Census, Group, Inventory
 from plugin.signals.prometheus.query_plan import (
     LONGEST_CHOSEN_STEP,
@@ -135,6 +138,16 @@ def test_an_alert_soon_after_the_start_reads_only_a_short_baseline_of_a_costly_s
     assert found.frame.between(0, T + 149).times.size == watching.SHORTEST_BASELINE
     watcher.refresh(END + 20)
     assert watcher.observe([alert], T + 150, END).frame.times[0] < T - 3000
+
+
+def test_limits_are_not_read_between_two_steps(server):
+    prometheus, history, times = connected(server, LARGE)[0], History(SMALL), np.array([END, END + 7.0])
+    (cpu,) = (watch for watch in plan_of(server, LARGE).watches if watch.family.name == RECORD)
+    fetcher = Fetcher(prometheus, prometheus.budget.account(), END + 7, between_steps=END + 7)
+    fetcher.fill(history, [replace(cpu, role="limit")], times)
+    assert history.read(times).unknown.all(axis=0).tolist() == [False, True]
+    fetcher.fill(history, [cpu], times)
+    assert not history.read(times).unknown.any()
 
 
 def test_the_drill_down_reads_a_workload_once_when_its_namespace_is_read_too(server):
