@@ -26,7 +26,7 @@ from plugin.demo.stage import Foreshock
 from plugin.service.warm_up import run_kernels
 from plugin.store.database import Store
 
-WORKLOADS = (660, 2740)
+WORKLOADS = (640, 2740)
 """About 250,000 and a million series."""
 SECONDS_PER_WORKLOAD = 0.2
 """The time that is allowed for writing the cluster, loading it and filling the service's history."""
