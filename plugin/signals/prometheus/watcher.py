@@ -238,7 +238,9 @@ class Watcher:
             times = self._within_reach(plan, times, start)
         pause = plan.step if is_costly else max(1.0, plan.step / LOOKS_PER_STEP)
         # Round times are shared between looks, but a page does not wait for one.
-        moments = (end // pause * pause, float(math.floor(end)))
+        held = self._history.times
+        read_already = held[(end - pause < held) & (held <= end)][::-1].tolist() if is_costly else []
+        moments: list[float] = [end // pause * pause, *read_already, float(math.floor(end))]
         newest = next((at for at in moments if at >= start), math.floor(end * 1000) / 1000)
         if not len(times) or newest > times[-1]:
             times = np.append(times, newest)

@@ -140,6 +140,16 @@ def test_an_alert_soon_after_the_start_reads_only_a_short_baseline_of_a_costly_s
     assert watcher.observe([alert], T + 150, END).frame.times[0] < T - 3000
 
 
+def test_a_second_look_within_a_step_does_not_read_a_costly_server_again(server, monkeypatch):
+    monkeypatch.setattr(watching, "COSTLY_POINT", 0)
+    watcher, fired = Watcher(*connected(server, LARGE)), END // 30 * 30 + 5
+    alert = Alert({"alertname": "Slow", "namespace": "shop"}, fired, expression=RULE)
+    first = watcher.observe([alert], fired, fired + 1)
+    second = watcher.observe([alert], fired, fired + 4)
+    assert first.frame.times[-1] == second.frame.times[-1] == fired + 1
+    assert watcher.last_cost.samples == 0
+
+
 def test_limits_are_not_read_between_two_steps(server):
     prometheus, history, times = connected(server, LARGE)[0], History(SMALL), np.array([END, END + 7.0])
     (cpu,) = (watch for watch in plan_of(server, LARGE).watches if watch.family.name == RECORD)
