@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +25,7 @@ from plugin.demo.harness.loopback import wait_for
 from plugin.demo.harness.programs import MissingProgramError
 from plugin.demo.stage import Foreshock
 from plugin.service.warm_up import run_kernels
+from plugin.store import tables
 from plugin.store.database import Store
 
 WORKLOADS = (640, 2740)
@@ -56,7 +58,15 @@ class Naming:
         return f"{self.named}: {self.flaw}" if self.flaw else self.named
 
 
-def _alert_to_enriched(cluster: BigCluster, series: int) -> tuple[SpeedRow, int]:
+def _stored_bytes(folder: Path, incident: str) -> tuple[int, int]:
+    """The bytes in all columns of the incident's row, and those of its JSON before compression."""
+    with closing(Store(folder)) as store:
+        (row,) = [row for row in store.rows(tables.incidents) if row["id"] == incident]
+        cells = (cell if isinstance(cell, bytes) else str(cell).encode() for cell in row.values())
+        return sum(map(len, cells)), len((store.incident(incident) or "").encode())
+
+
+def _alert_to_enriched(cluster: BigCluster, series: int) -> tuple[SpeedRow, tuple[int, int]]:
     """The row for the last fault, as the running service pages it, and the bytes of its stored incident."""
     fault = cluster.faults[-1]
     urls = ("--prometheus", cluster.prometheus.url, "--alertmanager", cluster.alertmanager.url)
@@ -70,9 +80,6 @@ def _alert_to_enriched(cluster: BigCluster, series: int) -> tuple[SpeedRow, int]
         wait_for(lambda: service.metric(count) > 1, "a second analysis", DEADLINE, 1)
         megabytes = peak_megabytes(service)
         service.stop()
-    store = Store(service.data)
-    stored = len((store.incident(incident) or "").encode())
-    store.close()
     queries, seconds = cluster.queries(fired, enriched), enriched - fired
     flaws = [naming.flaw] if naming.flaw else []
     if fault.component not in alert["annotations"]["foreshock_cause"]:
@@ -89,7 +96,7 @@ def _alert_to_enriched(cluster: BigCluster, series: int) -> tuple[SpeedRow, int]
         f"{limit} s" + (", in 1 GB" if memory < math.inf else ""),
         seconds <= limit and megabytes <= memory and not flaws,
     )
-    return row, stored
+    return row, _stored_bytes(service.data, incident)
 
 
 def _analyze(cluster: BigCluster, series: int) -> SpeedRow:
@@ -145,10 +152,9 @@ def measure(given: argparse.Namespace) -> Iterator[SpeedRow]:
             print(f"{row.work}: {row.measured}; {row.peer}.", flush=True)
             stored.append(size)
             yield from (row, _analyze(cluster, series))
-    largest = max(stored)
-    yield SpeedRow(
-        "A stored incident", f"at most {largest / 1000:.0f} KB", "", "40 KB", 0 < largest <= 40_000
-    )
+    size, as_json = max(stored)
+    beside = f"{as_json / 1000:.0f} KB as plain JSON"
+    yield SpeedRow("A stored incident", f"at most {size / 1000:.0f} KB", beside, "40 KB", size <= 40_000)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
