@@ -34,7 +34,7 @@ from plugin.store.database import Store
 from plugin.system.components import NO_LAYOUT
 from plugin.system.views import assigned
 from plugin.workflows.predict.report import Drift
-from plugin.workflows.review.sources import ServerPast
+from plugin.workflows.review.sources import ServerReviewSource
 
 TOPICS = {
     "memory.leak": "memory",
@@ -78,7 +78,7 @@ class RecordedWatcher:
 def read(folder: Path, settings: Settings) -> tuple[Observation, Sequence[Alert]]:
     faults = recordings.incidents(folder)
     first, last = min(one.injected_at for one in faults), max(one.end for one in faults) + CALM
-    with recordings.served(folder) as url, closing(ServerPast(url, settings, lambda _: None)) as past:
+    with recordings.served(folder) as url, closing(ServerReviewSource(url, settings, lambda _: None)) as past:
         whole = observe_server(url, settings, start=first, end=last, since=first - 2 * CALM)
         return whole, counted_alerts(past, first - CALM, last, settings).alerts
 
