@@ -45,7 +45,7 @@ TOPICS = {
 }
 """For each fault that uses something up, by its kind or name: what its warning must be about."""
 CALM = 300.0
-"""Seconds that a recording has before its first fault, and at least after its last alert."""
+"""Seconds that are read after the last alert, and twice as many before the first fault."""
 STANDING = 60.0
 """A warning announced an alert only if it still stood this many seconds before it."""
 
