@@ -85,7 +85,7 @@ def check_interval(step: float) -> float:
 def near_their_limits(limited: Sequence[Limited], frame: Frame) -> list[Limited]:
     """Those that move enough in this frame to matter. It spares a replay most of its work."""
     values, limits, reach = _rising(limited, frame)
-    return [limited[row] for row in np.flatnonzero(could_reach(values, limits, reach))]
+    return [limited[row] for row in np.flatnonzero(could_reach(values, limits, reach)).tolist()]
 
 
 def check_limits(
@@ -103,8 +103,8 @@ def check_limits(
     if not limited or not len(frame.times):
         return LimitCheck()
     now, (values, limits, reach) = float(frame.times[-1]), _rising(limited, frame)
-    crossed = (values[:, -FEWEST_STEPS:] > limits[:, None]).any(axis=1)
-    alerting = {one.resource for one, over in zip(limited, crossed, strict=True) if over and one.has_rule}
+    crossed = np.flatnonzero((values[:, -FEWEST_STEPS:] > limits[:, None]).any(axis=1)).tolist()
+    alerting = {limited[row].resource for row in crossed if limited[row].has_rule}
     rows = np.flatnonzero(could_reach(values, limits, reach))
     near = [limited[row] for row in rows]
     failures = [(one.start, one.end) for one in incidents if one.start <= now]
