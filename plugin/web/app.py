@@ -49,6 +49,7 @@ def create_app(runtime: Runtime) -> FastAPI:
         redirect_slashes=False,
     )
     app.add_middleware(Guard, settings=runtime.settings)
+    # Most handlers are coroutines, so that they answer even when no thread can be started.
     app.add_exception_handler(InputError, _failed)
     app.add_exception_handler(ServerError, _failed)
     app.add_exception_handler(RequestValidationError, _invalid)
@@ -66,12 +67,12 @@ def create_app(runtime: Runtime) -> FastAPI:
     return app
 
 
-def _failed(request: Request, error: Exception) -> Response:
+async def _failed(request: Request, error: Exception) -> Response:
     status = next(status for kind, status in _STATUS if isinstance(error, kind))
     return error_response(request.scope, status, str(error))
 
 
-def _refused(request: Request, error: Exception) -> Response:
+async def _refused(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
     scope = request.scope
     unrouted = error.status_code == 404 and "route" not in scope and not is_for_programs(scope)
@@ -86,7 +87,7 @@ def _refused(request: Request, error: Exception) -> Response:
 
 
 def _wrong_method(request: Request, _error: Exception) -> Response:
-    """Starlette would list the methods of only the first route with that path."""
+    """A 405 that lists the methods of every route with that path; Starlette lists only the first's."""
     path, routes = request.scope["path"], request.app.openapi()["paths"]
     allowed = {
         method.upper() for name in routes if compile_path(name)[0].match(path) for method in routes[name]
@@ -95,7 +96,7 @@ def _wrong_method(request: Request, _error: Exception) -> Response:
     return error_response(request.scope, 405, f"This path does not take {request.method}.", headers)
 
 
-def _invalid(request: Request, error: Exception) -> Response:
+async def _invalid(request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     first = error.errors()[0]
     detail = f"{'.'.join(map(str, first['loc']))}: {first['msg']}."

@@ -29,6 +29,7 @@ from plugin.service.runtime import opened
 from plugin.web.app import create_app
 
 with opened(Settings(data=sys.argv[1], prometheus={"url": sys.argv[2]})) as runtime:
+    type(runtime).started = True
     uvicorn.run(create_app(runtime), host="127.0.0.1", port=int(sys.argv[3]), lifespan="off")
 """
 
@@ -109,13 +110,40 @@ def storm():
     return json.dumps({"alerts": alerts}).encode()
 
 
-@pytest.mark.soak
-@pytest.mark.skipif(sys.platform != "linux", reason="it caps a running process's memory, as only Linux can")
-def test_under_a_memory_cap_costly_bodies_are_refused_and_a_storm_is_taken(tmp_path):
-    server = Server(tmp_path)
+def web_server(folder):
+    server = Server(folder)
     server.ready_path = "/healthz"
     no_prometheus = f"http://127.0.0.1:{free_port()}"
-    server.command = [sys.executable, "-c", SERVE, str(tmp_path / "data"), no_prometheus, str(server.port)]
+    server.command = [sys.executable, "-c", SERVE, str(folder / "data"), no_prometheus, str(server.port)]
+    return server
+
+
+def allow_more_memory(server, size):
+    process = psutil.Process(server.process.pid)
+    process.rlimit(resource.RLIMIT_DATA, (process.memory_info().data + size, resource.RLIM_INFINITY))
+
+
+caps_memory = pytest.mark.skipif(
+    sys.platform != "linux", reason="only Linux can cap a running process's memory"
+)
+
+
+@pytest.mark.soak
+@caps_memory
+def test_under_a_tight_memory_cap_it_is_not_ready_and_the_status_says_why(tmp_path):
+    with web_server(tmp_path) as server:
+        allow_more_memory(server, 2 * 2**20)
+        assert requests.get(f"{server.url}/readyz", timeout=60).status_code == 503
+        status = requests.get(f"{server.url}/api/v1/status", timeout=60)
+        assert "out of memory" in status.json()["problems"]["requests"]
+        allow_more_memory(server, 2**30)
+        assert requests.get(f"{server.url}/readyz", timeout=60).status_code == 200
+
+
+@pytest.mark.soak
+@caps_memory
+def test_under_a_memory_cap_costly_bodies_are_refused_and_a_storm_is_taken(tmp_path):
+    server = web_server(tmp_path)
 
     def post(body, path="webhook"):
         headers = {"Content-Type": "application/json"}
@@ -125,9 +153,7 @@ def test_under_a_memory_cap_costly_bodies_are_refused_and_a_storm_is_taken(tmp_p
     numbers = b",".join(b'"%d":1' % n for n in range(1_000_000))
     with server:
         assert post(b'{"alerts":[]}') == 202
-        process = psutil.Process(server.process.pid)
-        cap = process.memory_info().data + 450 * 2**20
-        process.rlimit(resource.RLIMIT_DATA, (cap, cap))
+        allow_more_memory(server, 450 * 2**20)
         with ThreadPoolExecutor(16) as pool:
             assert set(pool.map(post, [empty_objects] * 16)) == {413}
         assert post(b'{"alerts":[{"labels":{%b}}]}' % numbers) == 422
