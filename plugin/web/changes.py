@@ -43,7 +43,7 @@ def change_routes(runtime: Runtime) -> APIRouter:
 
     @router.post("", status_code=201)
     def post_change(posted: PostedChange) -> Change:
-        """Analyses take it as evidence. The same component, kind and time again replace the earlier post."""
+        """Records a change as evidence. It replaces an earlier one of the same component, kind and time."""
         now, retention = runtime.prometheus.now(), settings.incidents.retention
         at = parse_time(str(posted.at), now, settings.zone)
         if at > now + _MOST_AHEAD:

@@ -123,7 +123,7 @@ class Guard:
         return is_loopback(name) or name == self._external.hostname
 
     def _from_another_site(self, headers: Headers) -> bool:
-        """Browsers say where a request comes from, and other clients say nothing."""
+        """Whether a browser sent the request from another site's page. Other clients name no origin."""
         if site := headers.get("sec-fetch-site"):
             return site not in ("same-origin", "none")
         origin = headers.get("origin")

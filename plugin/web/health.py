@@ -91,7 +91,7 @@ def health_routes(runtime: Runtime) -> APIRouter:
 
 
 async def _why_no_request_can_run() -> str:
-    """Pages and the API run on threads, and under a tight memory limit none can be started."""
+    """The reason if memory is too short to start a request's thread, else an empty string."""
     try:
         # With a limiter of its own, the probe does not queue behind slow requests.
         await to_thread.run_sync(bytearray, _REQUEST_BYTES, limiter=CapacityLimiter(1))

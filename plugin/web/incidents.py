@@ -22,7 +22,7 @@ class Problem(BaseModel):
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """For a route's `responses`. Errors are JSON even where the route's own answer is not."""
+    """OpenAPI's description of these error statuses, which are JSON whatever the route returns."""
     return {
         status: {"content": {"application/json": {"schema": Problem.model_json_schema()}}}
         for status in statuses
@@ -82,7 +82,7 @@ def incident_routes(runtime: Runtime) -> APIRouter:
         since: Annotated[Time, Query(alias="from")] = "",
         until: Annotated[Time, Query(alias="to")] = "",
     ) -> IncidentList:
-        """Newest first, with the share of judged incidents in which the first suspect was right.
+        """The incidents, newest first, and the share of judged ones whose first suspect was right.
 
         Each word of `q` must occur in an alert's labels, a suspect, the feedback, the id or the date.
         `from` and `to` keep the incidents that were open at some time between them.
@@ -108,12 +108,12 @@ def incident_routes(runtime: Runtime) -> APIRouter:
 
     @router.get("/{incident_id}", responses=problems(404))
     def get_incident(incident_id: str) -> Incident:
-        """The id of an incident that was merged into another gives that other one."""
+        """One incident. If it was merged into another, that other one."""
         return found(incidents.get(incident_id))
 
     @router.post("/{incident_id}/fixed", responses=problems(404))
     def mark_fixed(incident_id: str, fix: Fix | None = None) -> Incident:
-        """`report` keeps where the incident started, and `remaining` says what is still wrong."""
+        """Marks a component as fixed. `report` keeps the first cause; `remaining` ranks what is left."""
         incident = change(incident_id, lambda now: now.marked_fixed(fix.component if fix else None))
         runtime.analyst.find_what_remains(incident)
         runtime.changed()

@@ -15,7 +15,7 @@ _LONGEST_TEXT = 500
 
 @dataclass(frozen=True)
 class SearchForm:
-    """As the form sends it: an empty field is an empty string."""
+    """A search as the form sends it: an empty field is an empty string."""
 
     text: Annotated[str, Query(alias="q", max_length=_LONGEST_TEXT)] = ""
     first_day: Annotated[str, Query(alias="from")] = ""

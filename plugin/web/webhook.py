@@ -21,14 +21,14 @@ MAX_ENTRIES = 1000
 
 
 def _text(value: object) -> str:
-    """Pydantic would take a number for a time too, and guess its unit."""
+    """The value, if it is text. Pydantic would take a number for a time too, and guess its unit."""
     if not isinstance(value, str):
         raise ValueError("a time is written in RFC 3339")
     return value
 
 
 def _few(entries: object) -> object:
-    """Pydantic would describe the fault of each entry, at far more than the entry's own cost."""
+    """The entries, unless there are too many. Pydantic's errors cost far more memory than the entries."""
     if isinstance(entries, dict) and len(entries) > MAX_ENTRIES:
         raise ValueError(f"an alert has at most {MAX_ENTRIES:,} of these")
     return entries
@@ -62,7 +62,7 @@ def webhook_routes(runtime: Runtime) -> APIRouter:
 
     @router.post(WEBHOOK_PATH, status_code=202)
     def receive_alerts(notification: Notification) -> Receipt:
-        """Answers at once. The same alerts again change nothing; 503 asks the sender to retry."""
+        """Takes pushed alerts and answers at once. Repeats change nothing; 503 asks the sender to retry."""
         now = runtime.prometheus.now()
         alerts = [parse_alert(one.model_dump(mode="json", by_alias=True), now) for one in notification.alerts]
         if not runtime.webhooks.receive(alerts):

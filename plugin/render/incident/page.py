@@ -51,7 +51,7 @@ class ReportView:
 
     @property
     def has_probabilities(self) -> bool:
-        """The scores of release 0.1 are no probabilities, and come without terms."""
+        """Whether the scores are probabilities. Those of release 0.1 are not, and have no terms."""
         return any(suspect.terms for suspect in self.report.suspects)
 
     def diagnosis(self, suspect: Suspect) -> str:

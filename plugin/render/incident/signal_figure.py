@@ -27,7 +27,7 @@ def shown_since(report: Report, *further: SeriesEvidence) -> float:
 
 
 def figure_of(report: Report, series: SeriesEvidence) -> SignalFigure | None:
-    """None when the report holds no trace of this signal."""
+    """The signal's plot and caption, or None when the report holds no trace of it."""
     since = shown_since(report, series)
     traces = [trace for trace in report.traces if trace.times and trace.times[-1] >= since]
     trace = next((trace for trace in traces if trace.evidence.id == series.id), None)

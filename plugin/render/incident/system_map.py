@@ -87,7 +87,7 @@ def _essential(report: Report) -> list[str]:
 
 
 def _links(report: Report) -> list[Link]:
-    """The path's links first, so that a cycle is never cut at one of them."""
+    """The links to draw. The path's come first, so that a cycle is never cut at one of them."""
     steps = [set(step) for step in pairwise(path_of(report))]
     known = [(edge.source, edge.target, edge.kind) for edge in report.map if edge.source != edge.target]
     # Everything runs somewhere, so a machine is drawn only when it is part of the story.

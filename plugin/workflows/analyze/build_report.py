@@ -112,7 +112,7 @@ class ReportBuilder:
 
     @cached_property
     def _listed(self) -> list[int]:
-        """What has recovered stays in view, right behind the first suspect."""
+        """The components to list, in order. Recovered ones come right behind the first suspect."""
         order = self._ranking.order[(self._measured & ~self._ranking.without)[self._ranking.order]]
         totals = self.measured.topology.total[order]
         suspects: list[int] = order[~totals | totals.all()][:_MOST_SUSPECTS].tolist()
@@ -129,7 +129,7 @@ class ReportBuilder:
 
     @property
     def _blind_spot(self) -> Diagnosis | None:
-        """When the alert is only that an exporter is down."""
+        """The diagnosis for an alert that only says that an exporter is down, else None."""
         anomalies = self.measured.anomalies
         if anomalies.symptom is None or not anomalies.alarmed:
             return None
@@ -166,7 +166,7 @@ class ReportBuilder:
         return int(np.count_nonzero(changed))
 
     def _series_of(self, component: int) -> list[int]:
-        """What the diagnosis rests on, then the strongest of each role, so that quantiles hide nothing."""
+        """The rows to show: the diagnosis's, then the strongest of each role, for variety."""
         anomalies, traits = self.measured.anomalies, self.measured.anomalies.traits
         rows = np.flatnonzero(traits.component == component)
         if not len(rows):

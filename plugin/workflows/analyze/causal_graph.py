@@ -25,7 +25,7 @@ _CELLS_AT_ONCE = 2_000_000
 
 
 class LearntGraph(BaseModel, frozen=True):
-    """Keyed by signal id, so that it still serves when signals have come and gone."""
+    """A causal graph by signal id, so that it still serves when signals have come and gone."""
 
     version: Literal[1] = 1
     until: float
@@ -51,7 +51,7 @@ class LearntGraph(BaseModel, frozen=True):
 def learn_graph(
     observation: Observation, until: float, settings: AnalysisSettings, mapper: Mapper = map
 ) -> LearntGraph:
-    """From all signals' history before `until`."""
+    """The causal graph learnt from all signals' history before `until`."""
     frame = observation.frame
     width = int(np.searchsorted(frame.times, until))
     if not width or not frame.signals:

@@ -57,7 +57,7 @@ class Diagnoser:
     component: int
 
     def diagnosis(self, path: Sequence[str]) -> Diagnosis | None:
-        """None if nothing is known to have changed in the component."""
+        """What happened to the component, or None if nothing is known to have changed in it."""
         if not self.rows:
             return None
         term, row = self._lead

@@ -32,5 +32,5 @@ class LikeSignals:
 
 
 def plainest_first(signal: Signal) -> tuple[bool, str]:
-    """Orders equals, whatever their source's order. `status="false"` only mirrors `status="true"`."""
+    """A sort key for equally strong signals. `status="false"` comes last: it mirrors `status="true"`."""
     return not {"false", "unknown"}.isdisjoint(signal.labels.values()), signal.id

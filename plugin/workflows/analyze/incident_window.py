@@ -18,7 +18,7 @@ _LONGEST_RULE_DELAY = 120.0
 
 
 def first_column(frame: Frame, start: float, end: float, start_is_alert: bool) -> int:
-    """Raises InputError unless there are samples both in the interval and before it."""
+    """The interval's first column. Raises InputError unless there are samples both in it and before it."""
     if not frame.signals or not len(frame.times):
         raise InputError("There are no signals to analyse; check the source and what the settings exclude.")
     first = int(np.searchsorted(frame.times, start))
@@ -40,7 +40,7 @@ def first_column(frame: Frame, start: float, end: float, start_is_alert: bool) -
 
 
 def alerted_column(frame: Frame, first: int, traits: Traits, symptoms: Sequence[str]) -> int:
-    """`first`, unless the alerts came so late that their signals were within limits again by then."""
+    """The column at which the alerts' signals crossed: `first`, or earlier if they had recovered by then."""
     rows = _rows_of(symptoms, frame)
     soonest = max(int(np.searchsorted(frame.times, frame.times[first] - _LONGEST_RULE_DELAY)), 1)
     crossed = np.count_nonzero(traits.take(rows).limits.crossed(frame.values[rows, soonest:]), axis=0) > 0
@@ -88,7 +88,7 @@ def with_symptom_placed(frame: Frame, symptom: int, traits: Traits) -> Frame | N
 
 
 def traced_back(frame: Frame, first: int, traits: Traits, symptom: int | None, start_is_alert: bool) -> int:
-    """The incident begins no later than its symptom; and before an alert, early enough to hold the cause."""
+    """The incident's first column: no later than its symptom, and for an alert early enough for the cause."""
     began, blur = first, 0.0
     if symptom is not None:
         row = slice(symptom, symptom + 1)

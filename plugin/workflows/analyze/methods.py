@@ -73,7 +73,7 @@ def measure_incident(
     start_is_alert: bool = False,
     mapper: Mapper = map,
 ) -> Measurements:
-    """Raises InputError when there is no sample in the interval, or none before it."""
+    """Runs the methods on the interval. Raises InputError without a sample in it, or before it."""
     given = first_column(observation.frame, start, end, start_is_alert)
     frame = _without_bystanders(observation).between(-np.inf, end)
     frame = replace(frame, values=usable(frame.values))
@@ -124,7 +124,7 @@ def measure_incident(
 
 
 def _without_bystanders(observation: Observation) -> Frame:
-    """Bookkeeping is never evidence, so it is not measured, unless an alert or a threshold watches it."""
+    """Leaves out bookkeeping signals, unless an alert or a threshold watches them."""
     frame, watched = observation.frame, {*observation.symptoms, *observation.thresholds}
     rows = [
         row

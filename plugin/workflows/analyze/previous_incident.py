@@ -14,7 +14,7 @@ from plugin.signals.observation import Observation
 
 
 def without_aftermath(observation: Observation, began: float, quiet_at: float, next_at: float) -> Observation:
-    """With an earlier fault's points made unknown, in the signals that came back from it.
+    """The frame with an earlier fault's points marked unknown, in the signals that have recovered.
 
     Its alerts resolved at `quiet_at`, and the next alert began at `next_at`.
     """

@@ -114,7 +114,7 @@ def ranking_input(observation: Observation) -> RankingInput:
 
 
 def topology_of(system: System, components: Sequence[str], changes: Iterable[Change]) -> Topology:
-    """`changes` are those that may have caused the incident, oldest first."""
+    """The map as arrays. `changes` are those that may have caused the incident, oldest first."""
     number = {name: index for index, name in enumerate(components)}
 
     def edges(*kinds: str) -> Indices:
@@ -141,7 +141,7 @@ def _is_outbound(signal: Signal) -> bool:
 
 
 def _sole_consumers(system: System) -> dict[str, str]:
-    """By the component that holds a queue, for those that one component alone drains."""
+    """The only consumer of each queue that has just one, by the component that holds the queue."""
     drains = [edge for edge in system.map if edge.kind == "drains"]
     count = Counter(edge.target for edge in drains)
     return {edge.target: edge.source for edge in drains if count[edge.target] == 1}
@@ -160,7 +160,7 @@ def _ends(signal: Signal, role: Role, consumers: Mapping[str, str]) -> tuple[str
 
 
 def _replicas(signals: Sequence[Signal], subjects: Sequence[str], system: System) -> Indices:
-    """A caller's pod is no replica of its callee."""
+    """Each signal's replica as a number. A caller's pod is no replica of its callee."""
     names = [
         (subject, signal.replica if subject == signal.component else "")
         for signal, subject in zip(signals, subjects, strict=True)

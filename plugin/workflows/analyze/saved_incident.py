@@ -37,7 +37,7 @@ _MARK = re.compile(r'"foreshock_incident"\s*:\s*(\d{1,9})')
 
 
 class _Saved(BaseModel):
-    """A new field needs a default; any other change needs a new version.
+    """The file's content. A new field needs a default; any other change needs a new version.
 
     Version 2 added `system`, and each signal's meaning, call and replica.
     """
@@ -202,7 +202,7 @@ def _restored(
 def _regrouped(
     observation: Observation, group_by: Sequence[str], start: float, known: catalog.Catalog
 ) -> Observation:
-    """The saved map and changes stay, wherever a component's signals are still together."""
+    """Groups the signals anew, and keeps the saved map and changes of components that stay whole."""
     frame = with_components(observation.frame, group_by, known=known)
     frame, found = Surveyor(group_by=spelled_as_in(frame, group_by), catalog=known).survey(frame, start=start)
     became = defaultdict(set)
