@@ -9,7 +9,7 @@ from connectors.frame import Frame, Signal
 from connectors.meaning import Meaning
 from connectors.units import unit_of
 from plugin.catalog import fallback
-from plugin.catalog.lookup import Catalog
+from plugin.catalog.lookup import Catalog, load
 from plugin.catalog.schema import Limit
 
 _RUNS_OUT = frozenset({"memory", "disk", "pool", "connections", "descriptors"})
@@ -58,7 +58,8 @@ class ResourceLimits:
             if all(self._meanings[row].kind != "saturation" for row in rows):
                 continue
             named = self._by_stem.get(_stem(name, _LEVEL_WORDS)) if self._by_stem else None
-            guessed = (Limit(metric=named),) if named and not self._catalog.known(name) else ()
+            # Only a built-in file rules the guess out: a user's entry may give no more than a name.
+            guessed = (Limit(metric=named),) if named and not load().known(name) else ()
             for row in rows:
                 meaning = self._meanings[row]
                 if meaning.kind == "saturation" and (limit := self._limit(row, meaning, guessed)) is not None:
@@ -71,11 +72,12 @@ class ResourceLimits:
         if meaning.unit in ("ratio", "percent"):
             unit = unit_of(meaning.unit)
             return 1 / unit.factor if unit and meaning.topic in _RUNS_OUT else None
-        for limit in self._catalog.limits(signal) or guessed:
+        declared = self._catalog.limits(signal)
+        for limit in declared or guessed:
             if (value := self._value(signal, limit)) is None:
                 continue
             # A namesake in another unit, or of one replica where the signal sums several, is no limit.
-            if not guessed or value * 1.05 >= np.fmax.reduce(self._frame.values[row]) >= value / 1_000:
+            if declared or value * 1.05 >= np.fmax.reduce(self._frame.values[row]) >= value / 1_000:
                 return value
         return None
 

@@ -57,6 +57,15 @@ def test_a_resource_gets_the_limit_of_its_own_target(tmp_path):
     assert limits == {"pg_stat_database_numbackends": 100, "mail_pool_in_use": 8, "disk_used_percent": 100}
 
 
+@pytest.mark.parametrize(("entry", "limit"), [("{name: senders}", 8), ("{limit: mail_licences}", 2)])
+def test_a_users_entry_keeps_the_guessed_limit_unless_it_gives_one(tmp_path, entry, limit):
+    (tmp_path / "own.yml").write_text(f"metrics: {{mail_pool_in_use: {entry}}}")
+    values = {"mail_pool_in_use": 3, "mail_pool_size": 8, "mail_licences": 2}
+    source = write(tmp_path / "in.csv", {f'{name}{{job="mail"}}': value for name, value in values.items()})
+    frame = observe_files([source], Settings(signals={"catalog": [str(tmp_path / "own.yml")]})).frame
+    assert [s.meaning.limit for s in frame.signals if s.name == "mail_pool_in_use"] == [limit]
+
+
 def test_an_exporters_own_process_is_told_from_what_it_reports(tmp_path):
     columns = {
         f"pg_up{PG}": False,
