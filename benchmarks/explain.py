@@ -18,8 +18,6 @@ from plugin.workflows.explain.backtest import RuleReplay, parts_in
 from plugin.workflows.explain.explain_interval import explain
 from plugin.workflows.explain.report import Explanation
 
-Mask = NDArray[np.bool_]
-
 _NOISE_RUNS = 20
 _QUIET_OFFSET = 200
 
@@ -34,7 +32,7 @@ class Run:
         return self.observation.frame
 
     @property
-    def abnormal(self) -> Mask:
+    def abnormal(self) -> Flags:
         return np.asarray(
             (self.frame.times >= self.labels["start"]) & (self.frame.times <= self.labels["end"])
         )
@@ -80,7 +78,7 @@ def consistency(name: str, runs: Sequence[Run]) -> tuple[object, ...]:
     )
 
 
-def firing_rows(explanation: Explanation, frame: Frame) -> Mask:
+def firing_rows(explanation: Explanation, frame: Frame) -> Flags:
     """Where the rule fires, `for` included."""
     fires = np.zeros(len(frame.times), dtype=np.bool_)
     if explanation.rule and (parts := parts_in(frame, explanation.conditions)):
@@ -92,7 +90,7 @@ def firing_rows(explanation: Explanation, frame: Frame) -> Mask:
     return fires
 
 
-Learner = Callable[[Run], tuple[Callable[[Run], Mask], int]]
+Learner = Callable[[Run], tuple[Callable[[Run], Flags], int]]
 """Learns on one run; gives a predictor, and how many series it reads."""
 
 
@@ -107,12 +105,12 @@ def learners(runs: Sequence[Run]) -> Iterator[tuple[str, Learner]]:
         id(run): np.nan_to_num(run.frame.values[[run.frame.row_of[i] for i in shared]].T) for run in runs
     }
 
-    def ours(run: Run) -> tuple[Callable[[Run], Mask], int]:
+    def ours(run: Run) -> tuple[Callable[[Run], Flags], int]:
         explanation = run.explained()
         return lambda other: firing_rows(explanation, other.frame), len(explanation.conditions)
 
     def peer(estimator: Any) -> Learner:
-        def learn(run: Run) -> tuple[Callable[[Run], Mask], int]:
+        def learn(run: Run) -> tuple[Callable[[Run], Flags], int]:
             model = make_pipeline(StandardScaler(), estimator).fit(tables[id(run)], run.abnormal)
             weights = estimator.coef_ if hasattr(estimator, "coef_") else estimator.feature_importances_
             return lambda other: model.predict(tables[id(other)]), int(np.count_nonzero(weights))

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.exstream.features import Feature, Mask
+from detectors.arrays import Flags, Floats
+from detectors.exstream.features import Feature
 
 Operator = Literal["<", ">"]
 
@@ -44,7 +44,7 @@ class Range:
     high: float = math.inf
 
 
-def within(values: Floats, ranges: Sequence[Range]) -> Mask:
+def within(values: Floats, ranges: Sequence[Range]) -> Flags:
     return np.asarray(np.any([(values > part.low) & (values < part.high) for part in ranges], axis=0))
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream.cnf import Clause, Range, abnormal_ranges, clauses_of, within
-from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, SeriesMatrix
+from detectors.exstream.features import WINDOW_SIZES, Feature, SeriesMatrix
 from detectors.exstream.intervals import Intervals
 from detectors.exstream.partitions import ScoredFeature
 from detectors.exstream.reward import leap, rewards
@@ -84,8 +84,8 @@ class _Trial:
     finding: FeatureFinding
     merit: float
     score: float
-    covered: Mask
-    false: Mask
+    covered: Flags
+    false: Flags
 
 
 def options_among(
@@ -174,7 +174,7 @@ def _try(
     return _Trial(finding, float(merit), candidate.score, covered, false)
 
 
-def _lost_to_lulls(covered: Mask) -> float:
+def _lost_to_lulls(covered: Flags) -> float:
     """The share of the time from the condition's first point to its last in which an alert on it would be
     off because of a lull: the lull itself, and the `for` that follows it.
     """

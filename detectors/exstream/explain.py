@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream import strength
 from detectors.exstream.cnf import Clause
 from detectors.exstream.conditions import CLEARLY_FAVOURED, CORRELATED, FeatureFinding, Option, options_among
-from detectors.exstream.features import WINDOW_SIZES, Feature, Mask, SeriesMatrix, feature_space
+from detectors.exstream.features import WINDOW_SIZES, Feature, SeriesMatrix, feature_space
 from detectors.exstream.intervals import Intervals, annotated
 from detectors.exstream.lead_in import without_lead_in
 from detectors.exstream.partitions import Kinship, ScoredFeature, shared_with_healthy_siblings
@@ -182,6 +182,6 @@ def _earliest(
     return early
 
 
-def _spans(times: Floats, marked: Mask) -> tuple[tuple[float, float], ...]:
+def _spans(times: Floats, marked: Flags) -> tuple[tuple[float, float], ...]:
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     return tuple((float(times[first]), float(times[last - 1])) for first, last in edges)

@@ -8,11 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.arrays import Floats, Indices
-
-Mask = NDArray[np.bool_]
+from detectors.arrays import Flags, Floats, Indices
 
 WINDOW_SIZES = (3, 10, 30)
 # Windows are unfolded in blocks of this many numbers, which stay in the processor's cache.
@@ -85,7 +82,7 @@ class SeriesMatrix:
 
     times: Floats
     values: Floats
-    unknown: Mask
+    unknown: Flags
     step: float
     """The spacing that windows are counted in. Parts of the grid may be coarser."""
 
@@ -115,13 +112,13 @@ class SeriesMatrix:
         result[np.isinf(result)] = np.nan
         return result
 
-    def blind(self, feature: Feature, row: int) -> Mask:
+    def blind(self, feature: Feature, row: int) -> Flags:
         """Where the feature is unknown, as opposed to absent."""
         points, inside = self._windows(feature, np.arange(len(self.times)))
         blind = np.asarray((self.unknown[row][points] & inside).any(axis=0))
         return blind | ~inside.all(axis=0) if AGGREGATES[feature.aggregate].needs_every_step else blind
 
-    def _windows(self, feature: Feature, at: Indices) -> tuple[Indices, Mask]:
+    def _windows(self, feature: Feature, at: Indices) -> tuple[Indices, Flags]:
         length = feature.size + AGGREGATES[feature.aggregate].extra_points
         points = at - np.arange(length)[:, None]
         exists = points >= 0

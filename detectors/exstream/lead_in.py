@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.arrays import Floats
-from detectors.exstream.features import Feature, Mask, SeriesMatrix
+from detectors.arrays import Flags, Floats
+from detectors.exstream.features import Feature, SeriesMatrix
 from detectors.exstream.intervals import REFERENCE_POINTS, Intervals
 from detectors.exstream.strength import highest, lowest, noise_floor
 
@@ -43,7 +43,7 @@ def without_lead_in(series: SeriesMatrix, intervals: Intervals) -> Intervals:
     return replace(intervals, reference=reference, history=history, lead_in=dropped[dropped > reference[-1]])
 
 
-def _under_way(before: Floats, near: Floats, during: Floats, floor: Floats) -> Mask:
+def _under_way(before: Floats, near: Floats, during: Floats, floor: Floats) -> Flags:
     """The recent points at which a series that rose for good had already risen."""
     top = highest(before)
     shift = np.median(during, axis=1) - top

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
-from detectors.exstream.features import Feature, Mask, SeriesMatrix
+from detectors.arrays import Flags, Floats, Indices
+from detectors.exstream.features import Feature, SeriesMatrix
 from detectors.exstream.intervals import Intervals
 from detectors.exstream.labelling import IntervalProfile, Label, label
 from detectors.exstream.strength import centre
@@ -41,7 +41,7 @@ class Kinship:
 
 def label_history(
     series: SeriesMatrix, intervals: Intervals, periods: Indices, monitored: Sequence[ScoredFeature]
-) -> tuple[Mask, Mask]:
+) -> tuple[Flags, Flags]:
     """Which points of the history are normal, and which repeat the anomaly. The rest are uncertain."""
     normal = np.ones(len(intervals.history), dtype=np.bool_)
     if not len(periods) or not monitored:
@@ -72,7 +72,7 @@ def label_history(
     return normal, recurring
 
 
-def on_a_schedule(times: Floats, intervals: Intervals, recurring: Mask) -> bool:
+def on_a_schedule(times: Floats, intervals: Intervals, recurring: Flags) -> bool:
     """Whether the interval and its recurrences come evenly, or a day apart, as a job does."""
     edges = np.flatnonzero(np.diff(recurring, prepend=False, append=False)).reshape(-1, 2)
     middles = np.append(

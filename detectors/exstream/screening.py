@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream import strength
-from detectors.exstream.features import Feature, Mask, SeriesMatrix
+from detectors.exstream.features import Feature, SeriesMatrix
 from detectors.exstream.intervals import Intervals
 from detectors.parallel import Mapper
 
@@ -24,7 +24,7 @@ class Screened:
     """What differs from the reference at all."""
 
     features: Sequence[Feature]
-    differs: Mask
+    differs: Flags
     """Features by series."""
     floors: Floats
     """The noise of each feature of each series."""

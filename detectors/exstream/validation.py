@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from detectors.arrays import Floats, Indices
+from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream import strength
-from detectors.exstream.features import Feature, Mask, SeriesMatrix
+from detectors.exstream.features import Feature, SeriesMatrix
 from detectors.exstream.intervals import Intervals, earlier_periods
 from detectors.exstream.partitions import ScoredFeature, label_history, on_a_schedule
 from detectors.exstream.reward import rewards
@@ -28,7 +28,7 @@ def rank(
     symptom: int | None,
     chance: float,
     mapper: Mapper,
-) -> tuple[list[ScoredFeature], Mask, Mask]:
+) -> tuple[list[ScoredFeature], Flags, Flags]:
     """The scored features, the best first, and which points of the history are normal and which recur.
 
     It validates against all history, labels its periods by what stood out, and validates again.
@@ -90,7 +90,7 @@ def _validate(
     intervals: Intervals,
     periods: Indices,
     screened: Screened,
-    normal: Mask,
+    normal: Flags,
     mapper: Mapper,
 ) -> list[ScoredFeature]:
     """Every screened feature with its score, the best first."""
@@ -109,7 +109,7 @@ def _validate(
 
 
 def _scores(
-    intervals: Intervals, periods: Indices, normal: Mask, part: tuple[SeriesMatrix, Screened]
+    intervals: Intervals, periods: Indices, normal: Flags, part: tuple[SeriesMatrix, Screened]
 ) -> Floats:
     """Features by series, where they differ."""
     series, screened = part
