@@ -61,7 +61,7 @@ def evidence_text(report: Report) -> str:
     first, others = report.suspects[:1], report.suspects[1:SHOWN_SUSPECTS]
     lines = [
         f"{place}. {short(suspect.component)}: "
-        + "; ".join(list(dict.fromkeys(map(describe, suspect.series)))[: 2 if place == 1 else 1])
+        + "; ".join(movements(suspect)[: 2 if place == 1 else 1])
         + (" (fixed or recovered)" if suspect.component in report.recovered else "")
         for place, suspect in enumerate((*filter(has_changed, first), *filter(_worth_a_look, others)), 1)
     ]
@@ -80,8 +80,8 @@ def context_lines(report: Report) -> list[str]:
     if len(report.path) > 1:
         lines.append(f"Path: {' → '.join(map(short, report.path))}")
     if report.changes:
-        suspected = {suspect.component for suspect in report.suspects[:SHOWN_SUSPECTS]}
-        shown = sorted(report.changes, key=lambda change: (change.component not in suspected, -change.at))
+        place = {suspect.component: at for at, suspect in enumerate(report.suspects[:SHOWN_SUSPECTS])}
+        shown = sorted(report.changes, key=lambda one: (place.get(one.component, SHOWN_SUSPECTS), -one.at))
         lines.append(f"Changes: {'; '.join(map(describe_action, shown[:SHOWN_CHANGES]))}")
     if report.diagnosis and report.diagnosis.next_step:
         lines.append(f"Next: {short(report.diagnosis.next_step, 2 * LONGEST_NAME)}")
@@ -92,6 +92,11 @@ def _is_blind(report: Report) -> bool:
     return report.verdict == "none" and (
         report.seen_count == 0 or not (report.signal_count or report.suspects)
     )
+
+
+def movements(suspect: Suspect) -> list[str]:
+    """How each of its signals changed, in words. Two metrics that say the same give one line."""
+    return list(dict.fromkeys(map(describe, suspect.series)))
 
 
 def has_changed(suspect: Suspect) -> bool:

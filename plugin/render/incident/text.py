@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from connectors.times import format_time
-from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, context_lines, has_changed
+from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, context_lines, has_changed, movements
 from plugin.wording.counts import counted
 from plugin.wording.values import format_span
 from plugin.workflows.analyze.phrases import describe, short
@@ -33,8 +33,8 @@ def render_text(report: Report) -> str:
 
 def _suspect(place: int, suspect: Suspect) -> Iterator[str]:
     yield f"{place}. {short(suspect.component)}  (probability {suspect.score:.2f})"
-    for series in suspect.series[:_SERIES_SHOWN]:
-        yield f"   {describe(series)}"
+    for movement in movements(suspect)[:_SERIES_SHOWN]:
+        yield f"   {movement}"
     if suspect.reasons:
         yield f"   Why:   {'; '.join(short(reason, 200) for reason in suspect.reasons)}"
     for best in suspect.series[:1]:

@@ -42,6 +42,15 @@ def test_a_page_that_saw_no_signal_does_not_claim_that_nothing_changed():
     assert evidence_text(report) == "Note: Prometheus is down."
 
 
+def test_two_metrics_that_say_the_same_are_printed_once():
+    report = clear().analyze()
+    first = report.suspects[0]
+    doubled = first.model_copy(update={"series": [first.series[0], *first.series]})
+    assert render_text(
+        report.model_copy(update={"suspects": [doubled, *report.suspects[1:]]})
+    ) == render_text(report)
+
+
 def test_the_list_starts_at_one_when_an_unchanged_suspect_is_left_out():
     report = clear().analyze()
     unchanged = report.suspects[0].model_copy(update={"series": []})

@@ -37,7 +37,7 @@ def test_a_deploy_that_fails_is_named_and_a_harmless_one_beside_it_is_not():
         "db: errors rose from 0% to 40% at 09:30:00 UTC, 30 s after its deploy of 1.5",
     )
     assert report.path == ["db", "orders", "frontend"]
-    assert "Path: db → orders → frontend\nChanges: deploy of " in evidence_text(report)
+    assert "Path: db → orders → frontend\nChanges: deploy of db " in evidence_text(report)
 
 
 def test_a_deploy_of_a_kubernetes_workload_points_to_its_history():
