@@ -75,3 +75,8 @@ def print_speed(title: str, rows: Iterable[SpeedRow]) -> None:
         ("Work", "Measured", "Beside", "Target", "Met"),
         ((row.work, row.measured, row.peer, row.target, "yes" if row.met else "no") for row in rows),
     )
+
+
+def in_this_process(function: Callable[..., Any], *arguments: object, progress: Callable[[str], None]) -> Any:
+    """A Runner that starts no process, so that JAX compiles once for many trainings."""
+    return function(*arguments, progress)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from alert_rules.backtest import firings
 from benchmarks import common
 from connectors.frame import Frame, Signal
+from detectors.arrays import Flags
 from plugin.config import Settings
 from plugin.signals.files.source import observe_files
 from plugin.signals.observation import Observation

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks import common
+from benchmarks.common import in_this_process
 from connectors.files import read_frame, read_intervals
 from detectors.prolego.training import within
-from plugin.compute.subprocess import ONE_THREAD, in_this_process
+from plugin.compute.subprocess import ONE_THREAD
 from plugin.workflows.predict.label import label_failures
 
 SEEDS = range(3)

@@ -7,12 +7,13 @@ from itertools import product
 import numpy as np
 
 from benchmarks import common
+from benchmarks.common import in_this_process
 from benchmarks.predict_peers import held, predict_linear
 from benchmarks.predict_scenarios import DAY, HISTORY, LIMIT, SHAPES, STEP, Scenario, simulate
 from connectors.frame import Frame, Signal
 from detectors.arrays import Flags, runs
 from detectors.prolego.training import within
-from plugin.compute.subprocess import ONE_THREAD, in_this_process
+from plugin.compute.subprocess import ONE_THREAD
 from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation, Threshold
 from plugin.workflows.predict.replay import replay

@@ -17,10 +17,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from benchmarks import common, recordings
+from benchmarks.common import in_this_process
 from connectors.alert import Alert
 from connectors.frame import Signal
 from plugin import catalog
-from plugin.compute.subprocess import ONE_THREAD, in_this_process
+from plugin.compute.subprocess import ONE_THREAD
 from plugin.config import Settings
 from plugin.demo.harness.programs import MissingProgramError
 from plugin.incidents.grouping import Grouping

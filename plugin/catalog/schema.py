@@ -85,7 +85,10 @@ class Sense(_Model):
     outbound: bool | None = None
     """Whether it times or counts the reporter's calls to others."""
     limit: Limits = ()
-    """The metric that holds its limit, or `{metric, labels, on, times}`. Of a list, the first one found."""
+    """The metric that holds its limit, or `{metric, labels, on, times}`. Of a list, the first one found.
+
+    For a metric that counts what is free, it names the total.
+    """
     next_step: str = Field(default="", max_length=300)
     """The one thing to look at when it goes wrong."""
 

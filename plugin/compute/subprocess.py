@@ -44,10 +44,6 @@ class Runner(Protocol):
     def __call__(self, function: Callable[..., Result], *arguments: object, progress: Progress) -> Result: ...
 
 
-def in_this_process(function: Callable[..., Result], *arguments: object, progress: Progress) -> Result:
-    return function(*arguments, progress)
-
-
 class Child:
     """A Runner that starts a process for each call."""
 

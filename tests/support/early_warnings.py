@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from benchmarks.common import in_this_process
 from connectors.frame import Frame, Signal
-from plugin.compute.subprocess import in_this_process
 from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation, Threshold
 from plugin.workflows.predict.training import train_model

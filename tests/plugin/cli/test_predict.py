@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.common import in_this_process
 from connectors.errors import InputError
 from plugin.cli.main import app
 from plugin.compute import subprocess as predict_child
@@ -33,7 +34,7 @@ def run(*arguments):
 @pytest.fixture
 def no_child(monkeypatch):
     """Saves starting JAX again."""
-    monkeypatch.setattr(predict_child, "Child", lambda megabytes: predict_child.in_this_process)
+    monkeypatch.setattr(predict_child, "Child", lambda megabytes: in_this_process)
 
 
 def test_a_saved_model_gives_the_same_warnings_without_training(tmp_path, no_child):

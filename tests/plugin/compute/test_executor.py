@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.common import in_this_process
 from connectors.errors import InputError, UnavailableError
 from detectors.exstream.explain import explain
 from detectors.exstream.features import SeriesMatrix
@@ -25,7 +26,7 @@ from detectors.sac_dtw.clusters import find_clusters
 from plugin.cli.main import app
 from plugin.compute import dask as dask_jobs
 from plugin.compute.executor import Compute
-from plugin.compute.subprocess import Child, in_this_process
+from plugin.compute.subprocess import Child
 from plugin.config import load_settings
 from plugin.config.analysis import AnalysisSettings
 from plugin.demo.harness.loopback import HOST, free_port, wait_for

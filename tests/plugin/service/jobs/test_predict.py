@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from prometheus_client import CollectorRegistry
 
+from benchmarks.common import in_this_process
 from connectors.alert import Alert
 from connectors.errors import UnavailableError
 from connectors.frame import Frame, Signal
-from plugin.compute.subprocess import TrainingError, in_this_process
+from plugin.compute.subprocess import TrainingError
 from plugin.config import Settings
 from plugin.demo.harness.servers import BackfillSeries
 from plugin.incidents.model import Incident

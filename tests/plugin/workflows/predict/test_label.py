@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.common import in_this_process
 from connectors.errors import InputError
-from plugin.compute.subprocess import in_this_process
 from plugin.workflows.predict.label import label_failures
 from tests.support.early_warnings import CPU, MEMORY, START, STEP, at, healthy, observation_of
 

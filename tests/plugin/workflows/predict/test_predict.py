@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks import predict_scenarios
+from benchmarks.common import in_this_process
 from connectors.errors import InputError
 from connectors.frame import Signal
-from plugin.compute.subprocess import in_this_process
 from plugin.config.predict import PredictSettings
 from plugin.render.prediction.warnings import describe_drift
 from plugin.workflows.predict.replay import replay

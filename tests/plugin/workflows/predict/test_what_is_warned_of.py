@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.common import in_this_process
 from connectors.frame import Frame, Signal
 from plugin.catalog import with_meanings
-from plugin.compute.subprocess import in_this_process
 from plugin.config.predict import PredictSettings
 from plugin.render.prediction.warnings import describe_drift, render_prediction_text
 from plugin.signals.observation import Observation, Threshold
