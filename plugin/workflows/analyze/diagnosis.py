@@ -1,12 +1,13 @@
 """What happened to a suspect, in an SRE's words. The terms that counted most choose the wording."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from detectors.ranking.constants import COMPARABLE, HALF_SIZE, MINOR
+from detectors.ranking.evidence.change import TERM as CHANGE
 from detectors.ranking.model import Ranking
 from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
 from plugin.catalog.advice import next_step_for, workload_of
@@ -95,9 +96,15 @@ class Diagnoser:
     @cached_property
     def _found(self) -> dict[str, tuple[float, int]]:
         """Each term's value for the component, and the signal that shows it."""
+        situation, findings = self.ranking.situation, dict(self.ranking.findings)
+        if not np.isnan(situation.topology.changed_at[self.component]):
+            # The ranking discounts a deploy whose trouble another root may explain. If this component is
+            # the cause all the same, its deploy is still what happened.
+            as_root = replace(situation, explained_by=np.full_like(situation.explained_by, NOBODY))
+            findings[CHANGE.name] = CHANGE.find(as_root)
         return {
             name: (float(finding.value[self.component]), int(finding.row[self.component]))
-            for name, finding in self.ranking.findings.items()
+            for name, finding in findings.items()
         }
 
     @cached_property

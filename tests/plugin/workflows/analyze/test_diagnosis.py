@@ -40,6 +40,14 @@ def test_a_deploy_that_fails_is_named_and_a_harmless_one_beside_it_is_not():
     assert "Path: db → orders → frontend\nChanges: deploy of db " in evidence_text(report)
 
 
+def test_the_named_causes_deploy_is_told_even_if_another_root_seems_to_explain_its_trouble():
+    shop = Shop().slow().shift("db", CPU, 0.7)
+    seen = shop.observation(system=system(*CALLS, changes=[Change("orders", "deploy", shop.at(0), "2", "3")]))
+    report = shop.analyze(observation=seen, priors={"orders": 99})
+    assert "explained" in [term.name for term in report.suspects[0].terms]
+    assert cause_line(report).endswith("right after its deploy of 3")
+
+
 def test_a_deploy_of_a_kubernetes_workload_points_to_its_history():
     shop = exact(Shop().slow(), "db", "restarts", 0, 0, labels={"namespace": "shop", "statefulset": "my db"})
     report = told(shop, system=system(*CALLS, changes=[Change("db", "deploy", shop.at(0))]))[2]
