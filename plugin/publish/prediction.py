@@ -1,7 +1,6 @@
 """Early warnings out: as series of /metrics, as a region in Grafana, and as alerts that page nobody."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -130,13 +129,15 @@ class WarningSender:
         outlook: Callable[[], Outlook | None],
         replicas: Callable[[], Sequence[Alertmanager]],
         external_labels: Callable[[], Mapping[str, str]],
+        clock: Callable[[], float],
     ) -> None:
+        self._clock = clock
         self._outlook, self._replicas, self._external_labels = outlook, replicas, external_labels
         self._sent: dict[str, tuple[float, dict[str, Alert]]] = {}
 
     def send(self) -> None:
         """Raises the last ServerError, once every replica has been tried."""
-        now, outlook, failure = time.time(), self._outlook(), None
+        now, outlook, failure = self._clock(), self._outlook(), None
         # Without readings, nothing is known: the alerts lapse by themselves.
         if outlook is None or not outlook.is_fresh:
             return

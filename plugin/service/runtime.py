@@ -139,7 +139,14 @@ class Runtime:
     def _join_analysis(self) -> None:
         settings, watcher, incidents = self.settings, self.watcher, self.incidents
         self.learner = Learner(
-            watcher, incidents, self.store, settings.analysis, self.compute.map, self.warm_up, self.precedence
+            watcher,
+            incidents,
+            self.store,
+            settings.analysis,
+            self.compute.map,
+            self.warm_up,
+            self.precedence,
+            self.prometheus.now,
         )
         self.analyst = Analyst(
             settings,

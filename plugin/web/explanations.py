@@ -23,7 +23,7 @@ class RuleList(BaseModel):
 
 def explanation_routes(runtime: Runtime) -> APIRouter:
     router = APIRouter(prefix="/api/v1", tags=["rules"])
-    explainer, book = runtime.explainer, runtime.explainer.book
+    explainer, proposed = runtime.explainer, runtime.explainer.proposed_rules
 
     @router.post("/explanations", responses=problems(502))
     def explain_interval(interval: MarkedInterval) -> Explanation:
@@ -37,7 +37,7 @@ def explanation_routes(runtime: Runtime) -> APIRouter:
 
     @router.get("/incidents/{incident_id}/explanation", responses=problems(404))
     def get_explanation(incident_id: str) -> Explanation:
-        if explanation := book.explanation(found(runtime.incidents.get(incident_id)).id):
+        if explanation := proposed.explanation(found(runtime.incidents.get(incident_id)).id):
             return explanation
         raise HTTPException(404, "This incident has not been explained yet; a POST here does it now.")
 
@@ -49,12 +49,12 @@ def explanation_routes(runtime: Runtime) -> APIRouter:
     @router.get("/rules")
     def list_rules() -> RuleList:
         """The proposed rules, newest first."""
-        return RuleList(rules=book.rules())
+        return RuleList(rules=proposed.rules())
 
     @router.get("/rules/{name}/{form}", response_class=PlainTextResponse, responses=problems(404))
     def get_rule_file(name: str, form: FileForm) -> PlainTextResponse:
         """YAML: a rule file, a PrometheusRule, or the rule's promtool test."""
-        if (rule := book.rule(name)) is None:
+        if (rule := proposed.rule(name)) is None:
             raise HTTPException(404, "There is no such rule; it may have passed its retention.")
         if (text := render_file(rule.explanation, form, runtime.settings.explain)) is None:
             raise HTTPException(404, "The inputs of this rule's query cannot be worked out for a test.")

@@ -3,7 +3,6 @@
 import logging
 import math
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -65,8 +64,8 @@ class Explainer:
             incidents,
         )
         self._mapper = mapper
-        self.book = ProposedRules(store)
-        self._installer = RuleInstaller(settings, prometheus, self.book)
+        self.proposed_rules = ProposedRules(store)
+        self._installer = RuleInstaller(settings, prometheus, self.proposed_rules)
         self._one_at_a_time = threading.Lock()
         self._done: set[str] = set()
         self._outdated: set[str] = set()
@@ -77,7 +76,7 @@ class Explainer:
 
     def explain_ended(self) -> float | None:
         """Explains one incident, and asks to be run again at once if there was one."""
-        now = time.time()
+        now = self._prometheus.now()
         # A page that is waiting for its cause comes first.
         if not self._watcher.ready or any(incident.lacks_cause for incident in self._incidents.open()):
             return None
@@ -93,10 +92,12 @@ class Explainer:
             is_due = summary.id not in self._done or self._clearing.get(summary.id, math.inf) <= now
             if not summary.alert_count or not is_due or summary.id in self._failed:
                 continue
-            incident, stored = self._incidents.get(summary.id), self.book.explanation(summary.id)
+            incident, stored = self._incidents.get(summary.id), self.proposed_rules.explanation(summary.id)
             try:
                 # One that was made while the incident was open has not seen all of it.
-                if incident and (not stored or stored.end != _interval(incident)[1] or _is_clearing(stored)):
+                if incident and (
+                    not stored or stored.end != _interval(incident, now)[1] or _is_clearing(stored)
+                ):
                     stored = self.explain_incident(incident)
             except Exception as error:
                 self._failed[summary.id] = (now, error)
@@ -116,28 +117,28 @@ class Explainer:
     def is_renewing(self, incident_id: str) -> bool:
         """Whether the explanation that is stored is about to be replaced."""
         is_due = incident_id in self._outdated or incident_id == self._renewing
-        return is_due and self.book.explanation(incident_id) is not None
+        return is_due and self.proposed_rules.explanation(incident_id) is not None
 
     def renew_outdated(self) -> None:
         for name in sorted(self._outdated):
-            if name in self._failed and self._failed[name][0] > time.time() - _RETRY_SECONDS:
+            if name in self._failed and self._failed[name][0] > self._prometheus.now() - _RETRY_SECONDS:
                 continue
             # It leaves the set first, so that a correction that comes meanwhile is not lost.
             self._renewing = name
             self._outdated.discard(name)
             try:
-                if (incident := self._incidents.get(name)) and self.book.explanation(incident.id):
+                if (incident := self._incidents.get(name)) and self.proposed_rules.explanation(incident.id):
                     self.explain_incident(incident)
             except UnavailableError as error:
                 self._outdated.add(name)
-                self._failed[name] = (time.time(), error)
+                self._failed[name] = (self._prometheus.now(), error)
                 raise
             finally:
                 self._renewing = ""
 
     def explain_incident(self, incident: Incident) -> Explanation:
         """Explains the incident and stores the result with it, also when that is "too little data"."""
-        start, end = _interval(incident)
+        start, end = _interval(incident, self._prometheus.now())
         fired = sorted(
             (alert for alert in incident.alerts if alert.fired_at), key=lambda a: a.fired_at or 0.0
         )
@@ -154,7 +155,7 @@ class Explainer:
             during = observation.frame.between(start, end)
             if len(during.times) and during.unknown.all():
                 raise UnavailableError(f"Prometheus has shown nothing of incident {incident.id}.")
-            self.book.withdraw(source)
+            self.proposed_rules.withdraw(source)
             origin = replace(
                 self._origin(incident, observation, (start, end)),
                 name=source,
@@ -167,7 +168,7 @@ class Explainer:
                 explanation = Explanation(start=start, end=end, notes=[str(error)])
             self._installer.keep(explanation, may_install=bool(fired) and incident.ended_at is not None)
             self._incidents.flush()
-            self.book.keep_explanation(incident.id, explanation)
+            self.proposed_rules.keep_explanation(incident.id, explanation)
         log.info("Incident %s explained. %s.", incident.id, headline(explanation))
         return explanation
 
@@ -194,9 +195,9 @@ class Explainer:
 
     def view(self, incident_id: str) -> RuleView | None:
         """The rule as the incident's page shows it; None until it has been explained."""
-        if (explanation := self.book.explanation(incident_id)) is None:
+        if (explanation := self.proposed_rules.explanation(incident_id)) is None:
             return None
-        kept = self.book.rule(explanation.rule.name) if explanation.rule else None
+        kept = self.proposed_rules.rule(explanation.rule.name) if explanation.rule else None
         if kept and kept.installed and not Path(kept.installed).exists():
             return rule_view(explanation, self._settings.explain, "", f"{kept.installed} has been removed.")
         if kept and kept.explanation.promql == explanation.promql:
@@ -216,7 +217,7 @@ class Explainer:
             tasks.every("marked_regions", 10, regions.answer_next)
 
     def prune(self) -> None:
-        self.book.prune(time.time() - self._settings.incidents.retention)
+        self.proposed_rules.prune(self._prometheus.now() - self._settings.incidents.retention)
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -255,7 +256,7 @@ class Explainer:
             self._settings.explain,
             reference=reference,
             origin=origin,
-            known=self.book.proposals(),
+            known=self.proposed_rules.proposals(),
             taken=rules.users_names,
             archive=Archive(read, self._settings.signals.history, self._prometheus.now()),
             catalog=catalog.load(self._settings.signals.catalog),
@@ -274,11 +275,11 @@ def _suspects(incident: Incident) -> tuple[str, ...]:
     return (cause,) if cause else ()
 
 
-def _interval(incident: Incident) -> Span:
+def _interval(incident: Incident, now: float) -> Span:
     """From the first sign of the cause, which a rule should catch, to the last alert's end."""
     start = incident.started_at
     if incident.alerts and (report := incident.report) and report.verdict != "none":
         onsets = (series.onset for suspect in report.suspects[:1] for series in suspect.series[:1])
         start = min([start, *filter(None, onsets)])
-    resolved = [alert.resolved_at or time.time() for alert in incident.alerts if alert.fired_at]
-    return start, max(start, max(resolved, default=incident.ended_at or time.time()))
+    resolved = [alert.resolved_at or now for alert in incident.alerts if alert.fired_at]
+    return start, max(start, max(resolved, default=incident.ended_at or now))

@@ -1,7 +1,6 @@
 """Keeps proposed rules, and installs those that passed their back-test where a rules directory is set."""
 
 import logging
-import time
 from functools import partial
 from pathlib import Path
 
@@ -18,14 +17,14 @@ log = logging.getLogger(__name__)
 
 
 class RuleInstaller:
-    def __init__(self, settings: Settings, prometheus: Prometheus, book: ProposedRules) -> None:
-        self._settings, self._prometheus, self._book = settings, prometheus, book
+    def __init__(self, settings: Settings, prometheus: Prometheus, rules: ProposedRules) -> None:
+        self._settings, self._prometheus, self._rules = settings, prometheus, rules
 
     def keep(self, explanation: Explanation, *, may_install: bool) -> None:
         """Lists the explanation's rule, if it has one, with where it was installed or why it was not."""
         if (rule := alerting_rule(explanation)) is None:
             return
-        before = self._book.rule(rule.name)
+        before = self._rules.rule(rule.name)
         # The same series with other thresholds: a proposal is revised, but a file in use is left alone.
         if before and before.installed and before.explanation.promql != explanation.promql:
             return
@@ -37,11 +36,11 @@ class RuleInstaller:
             except InstallError as error:
                 reason = str(error)
                 log.warning("%s", error)
-        self._book.keep(
+        self._rules.keep(
             ProposedRule(
                 name=rule.name,
                 explanation=explanation,
-                proposed_at=time.time(),
+                proposed_at=self._prometheus.now(),
                 installed=installed,
                 not_installed=reason,
             )

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 
 from pydantic import ValidationError
 
@@ -36,7 +37,9 @@ class Learner:
         mapper: Mapper,
         warm_up: WarmUp,
         precedence: Precedence,
+        clock: Callable[[], float],
     ) -> None:
+        self._clock = clock
         self._watcher, self._incidents, self._store, self._settings = watcher, incidents, store, settings
         self._mapper, self._warm_up, self._precedence = mapper, warm_up, precedence
         self._pause, self._due = _FIRST_PAUSE, 0.0
@@ -63,10 +66,10 @@ class Learner:
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
         history = self._watcher.history()
         # The graph must not be learnt from the incident that it is to explain.
-        until = min((incident.started_at for incident in self._incidents.open()), default=time.time())
+        until = min((incident.started_at for incident in self._incidents.open()), default=self._clock())
         self.graph = learn_graph(history, until, self._settings, self._mapper)
         self.neighbours = _neighbours(history, self.graph)
-        self.learnt_at = time.time()
+        self.learnt_at = self._clock()
         self._store.put(*_DOCUMENT, self.graph.model_dump_json())
 
 

@@ -283,7 +283,15 @@ def schedule_early_warnings(
     stopping, child = threading.Event(), Child(settings.predict.memory_megabytes)
     data = TrainingData(prometheus, incidents, settings.budget, stopping.wait)
     warnings = EarlyWarnings(
-        settings, watcher, incidents, store, data, compute.runner(child), annotations, mapper=compute.map
+        settings,
+        watcher,
+        incidents,
+        store,
+        data,
+        compute.runner(child),
+        annotations,
+        prometheus.now,
+        mapper=compute.map,
     )
     metrics.registry.register(PredictionSeries(lambda: warnings.outlook() if role.acts() else None))
     role.on_change.append(lambda _leading: warnings.reload())
@@ -305,6 +313,8 @@ def schedule_early_warnings(
     tasks.every("training", 1, train)
     tasks.every("prediction", 1, warnings.score)
     if settings.predict.send_alerts and not settings.dry_run:
-        sender = WarningSender(warnings.outlook, lambda: replicas.clients, lambda: watcher.external_labels)
+        sender = WarningSender(
+            warnings.outlook, lambda: replicas.clients, lambda: watcher.external_labels, prometheus.now
+        )
         tasks.every("warning_alerts", 1, sender.send)
     return warnings.outlook, stop

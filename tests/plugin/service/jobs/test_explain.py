@@ -163,7 +163,7 @@ def test_old_proposals_are_forgotten_and_a_damaged_one_is_skipped(serving):
     service.ends("first")
     service.runtime.store.put("rule", "broken", '{"schema": 2}')
     assert len(rules_of(service)) == 1
-    service.runtime.explainer.book.prune(time.time() + 1)
+    service.runtime.explainer.proposed_rules.prune(time.time() + 1)
     assert rules_of(service) == []
 
 

@@ -247,7 +247,9 @@ def test_alerts_are_sent_once_resolved_at_the_end_and_a_dead_replica_holds_up_no
         SimpleNamespace(endpoint=SimpleNamespace(url=url), post=post)
         for url, post in (("dead", dead), ("alive", posted.extend))
     ]
-    sender = WarningSender(world.warnings.outlook, lambda: replicas, lambda: {"region": "eu"})
+    sender = WarningSender(
+        world.warnings.outlook, lambda: replicas, lambda: {"region": "eu"}, lambda: at(world.step)
+    )
     world.values[0, 145:] = world.values[0, :105]
     world.step = 99
     world.until(144)
@@ -259,7 +261,7 @@ def test_alerts_are_sent_once_resolved_at_the_end_and_a_dead_replica_holds_up_no
     firing, resolved = posted
     assert firing.labels == resolved.labels
     assert {"severity": "info", "foreshock": "warning", "region": "eu"}.items() <= firing.labels.items()
-    assert resolved.ends_at < firing.ends_at
+    assert (firing.ends_at, resolved.ends_at) == (at(144) + 240, at(185))
 
 
 @pytest.mark.parametrize(
