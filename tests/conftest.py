@@ -26,6 +26,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Spreads the acceptance files among the others, so that they wait for servers while others compute."""
+    place = {}
+    for index, item in enumerate(items):
+        place.setdefault(item.path, index)
+    waiting = [path for path in place if path.parent.name == "acceptance"]
+    place |= {path: n * len(items) / len(waiting) for n, path in enumerate(waiting)}
+    items.sort(key=lambda item: (place[item.path], item.path))
+
+
 def unavailable(reason):
     """Skips a test whose program cannot be had; CI must have them all."""
     if os.environ.get("CI") == "true":
