@@ -2,10 +2,12 @@
 
 import statistics
 import time
+from collections import Counter
 
 import psutil
 import pytest
 import requests
+from prometheus_client.parser import text_string_to_metric_families
 
 from plugin.config import Settings
 from plugin.demo.harness.loopback import TextServer, wait_for
@@ -78,7 +80,10 @@ def test_memory_files_and_series_stay_flat_over_many_incidents(tmp_path, make_pr
         for n in range(rounds):
             send_alert(stage.alertmanager, f"Alert{n}", lasts=5, service=f"service{n}")
             time.sleep(2)
-            exported = requests.get(f"{service.url}/metrics", timeout=30).text.splitlines()
+            exported = text_string_to_metric_families(requests.get(f"{service.url}/metrics", timeout=30).text)
+            series = Counter(
+                sample.labels.get("incident") for family in exported for sample in family.samples
+            )
             files = [file for file in service.data.rglob("*") if file.is_file()]
             readings.append(
                 {
@@ -87,7 +92,9 @@ def test_memory_files_and_series_stay_flat_over_many_incidents(tmp_path, make_pr
                     "threads": process.num_threads(),
                     "files": len(files),
                     "MB on disk": sum(file.stat().st_size for file in files if file.exists()) / 1e6,
-                    "series": sum(not line.startswith("#") for line in exported),
+                    # An incident's own series are capped, but how many it has varies with the noise.
+                    "series of no incident": series.pop(None),
+                    "incidents with series": len(series),
                     "incidents": len(service.incidents()),
                 }
             )
