@@ -46,6 +46,10 @@ class TooExpensiveError(ServerError):
     """The request exceeds the server's limits or our budget: narrow it."""
 
 
+class CostlyAlertError(TooExpensiveError, InputError):
+    """The alert that the user gave is too expensive: a cost to the API, and bad input to a command."""
+
+
 def shown(text: str, length: int = 60) -> str:
     """Users' text as a message quotes it."""
     return repr(text if len(text) <= length else text[:length] + "…")

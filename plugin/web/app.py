@@ -31,9 +31,9 @@ _STATUS: tuple[tuple[type[Exception], int], ...] = (
     (StoreError, 503),
     (TimedOutError, 504),
     (UnavailableError, 503),
+    (TooExpensiveError, 422),
     (InputError, 400),
     (RejectedError, 400),
-    (TooExpensiveError, 422),
     (ServerError, 502),
 )
 

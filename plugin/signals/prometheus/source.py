@@ -8,7 +8,7 @@ import numpy as np
 from alert_rules.conditions import Condition, conditions_of
 from alert_rules.rule_files import read_rule_files
 from connectors import promql
-from connectors.errors import InputError, TooExpensiveError, UnavailableError
+from connectors.errors import CostlyAlertError, InputError, TooExpensiveError, UnavailableError
 from connectors.prometheus import Prometheus
 from connectors.rules import AlertingRule
 from connectors.times import format_time
@@ -138,7 +138,7 @@ def observe_prometheus(
             raise fetcher.error
         _check_symptoms(incident.watches)
         if any(watch.role == "symptom" and watch.samples > account.left / 2 for watch in incident.watches):
-            raise TooExpensiveError(
+            raise CostlyAlertError(
                 "--alert would read more samples than the budget allows; narrow its selectors or ranges, "
                 "or raise budget.analysis_samples."
             )
@@ -156,7 +156,7 @@ def _conditions(alert: str, rules: Sequence[AlertingRule]) -> list[Condition]:
             promql.parse_leniently(alert)
         except ValueError as error:
             if isinstance(error, promql.TooLongError):
-                raise TooExpensiveError(
+                raise CostlyAlertError(
                     f"--alert is too costly to read: {error}. Give a part of it."
                 ) from None
         raise InputError(f"--alert {alert} is neither PromQL that selects series nor the name of a rule.")
@@ -167,7 +167,7 @@ def _check_symptoms(watches: Sequence[Watch]) -> None:
     """Raises if the server refused one of the alert's queries, as too costly or as wrong."""
     for watch in watches:
         if watch.role == "symptom" and isinstance(watch.refused, TooExpensiveError):
-            raise TooExpensiveError(f"--alert costs more than Prometheus allows: {watch.refused}")
+            raise CostlyAlertError(f"--alert costs more than Prometheus allows: {watch.refused}")
         if watch.role == "symptom" and watch.refused:
             raise InputError(f"--alert cannot be evaluated: {watch.refused}")
 

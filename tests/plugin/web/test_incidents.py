@@ -1,6 +1,6 @@
 import pytest
 
-from connectors.errors import BadQueryError, TimedOutError, TooExpensiveError
+from connectors.errors import BadQueryError, CostlyAlertError, TimedOutError, TooExpensiveError
 from plugin.service.jobs import analyze_request
 from tests.support.incidents import T0, incident, report
 from tests.support.observations import CPU, Shop
@@ -148,7 +148,12 @@ def test_a_requested_analysis_is_titled_by_its_alert_and_sees_posted_changes(ser
 
 @pytest.mark.parametrize(
     ("error", "status"),
-    [(TimedOutError("Slow."), 504), (TooExpensiveError("Costly."), 422), (BadQueryError("Unparsed."), 400)],
+    [
+        (TimedOutError("Slow."), 504),
+        (TooExpensiveError("Costly."), 422),
+        (CostlyAlertError("Costly."), 422),
+        (BadQueryError("Unparsed."), 400),
+    ],
 )
 def test_slowness_cost_and_bad_syntax_each_have_their_status(serving, monkeypatch, error, status):
     client, runtime = serving()

@@ -214,8 +214,9 @@ def test_a_mistake_gets_one_sentence(server, options, words):
     ids=["long", "deep", "over the budget"],
 )
 def test_a_costly_alert_is_refused_as_costly(server, alert, words):
-    with pytest.raises(TooExpensiveError, match=words):
+    with pytest.raises(TooExpensiveError, match=words) as refused:
         observe(server.url, alert=alert)
+    assert isinstance(refused.value, InputError), "the command must exit with 2, as in release 0.1"
 
 
 def test_an_alert_that_the_server_finds_too_large_is_refused_as_costly(server, monkeypatch):
