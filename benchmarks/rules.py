@@ -92,8 +92,8 @@ def proposed(recording: Recording, incident: Incident, end: float, now: float, t
     if told and not incident.is_cause(origin.cause) and (cause := _true_cause(observation, incident)):
         origin = analyse(confirmed=cause)
     archive = Archive(recording.prometheus.query_range, settings.signals.history, now)
-    taken = recording.prometheus.rules().users_names
-    return explain(observation, incident.start, end, origin=origin, archive=archive, taken=taken)
+    theirs = recording.prometheus.rules().of_users
+    return explain(observation, incident.start, end, origin=origin, archive=archive, users_rules=theirs)
 
 
 def _true_cause(observation: Observation, incident: Incident) -> str:

@@ -47,9 +47,9 @@ class Rules:
         return [rule.expr for rule in self.alerting] + [rule.expr for rule in self.recording]
 
     @property
-    def users_names(self) -> set[str]:
-        """The names of the alerting rules that we did not generate."""
-        return {rule.name for rule in self.alerting if not rule.is_generated}
+    def of_users(self) -> list[AlertingRule]:
+        """The alerting rules that we did not generate."""
+        return [rule for rule in self.alerting if not rule.is_generated]
 
     def __add__(self, other: "Rules") -> "Rules":
         return Rules(

@@ -14,6 +14,7 @@ from connectors.errors import InputError
 from plugin.cli import common
 
 if TYPE_CHECKING:
+    from connectors.rules import AlertingRule
     from plugin.config import Settings
     from plugin.workflows.explain.report import Explanation
     from plugin.workflows.explain.timeline import Archive
@@ -75,7 +76,7 @@ def explain(
         progress(f"Explaining {len(observation.frame.signals):,} signals")
         mapper = Compute(settings.compute.scheduler).map
         origin = analysed(observation, first, last, settings.analysis, confirmed=cause or "", mapper=mapper)
-        with _archive(sources[0], settings) as (archive, rule_names):
+        with _archive(sources[0], settings) as (archive, users_rules):
             explanation = run_explanation(
                 observation,
                 first,
@@ -83,7 +84,7 @@ def explain(
                 settings.explain,
                 reference=normal,
                 origin=origin,
-                taken=rule_names,
+                users_rules=users_rules,
                 archive=archive,
                 catalog=catalog.load(settings.signals.catalog),
                 mapper=mapper,
@@ -92,13 +93,13 @@ def explain(
 
 
 @contextmanager
-def _archive(source: str, settings: Settings) -> Iterator[tuple[Archive | None, set[str]]]:
-    """The server's history, if the source is one, and the names that the user's rules have taken."""
+def _archive(source: str, settings: Settings) -> Iterator[tuple[Archive | None, list[AlertingRule]]]:
+    """The server's history, if the source is one, and the user's alerting rules."""
     from alert_rules.rule_files import read_rule_files
 
     rules = read_rule_files(settings.rules)
     if not common.is_server(source):
-        yield None, rules.users_names
+        yield None, rules.of_users
         return
     from plugin.signals.prometheus.connect import connect_prometheus
     from plugin.workflows.explain.timeline import Archive
@@ -107,7 +108,7 @@ def _archive(source: str, settings: Settings) -> Iterator[tuple[Archive | None, 
         account = prometheus.budget.account()
         rules += prometheus.rules(account=account)
         read = partial(prometheus.query_range, account=account)
-        yield Archive(read, settings.signals.history, prometheus.now()), rules.users_names
+        yield Archive(read, settings.signals.history, prometheus.now()), rules.of_users
 
 
 def _reference(texts: tuple[str, str], settings: Settings, sources: list[str]) -> tuple[float, float]:

@@ -29,7 +29,7 @@ _NO_RULE = {
     "nothing_differs": "Nothing sets this interval apart {where}",
     "no_threshold": "Some series differ, but no threshold parts them from their history",
     "spurious": "The analysis found no cause behind this alert",
-    "already_alerted": "One of your rules already alerts on {about}",
+    "already_alerted": "{theirs} already alerts on {about}",
     "not_quiet": "The best condition, {about}, also holds when nothing is wrong",
     "does_not_clear": "The best condition, {about}, does not clear when the incident is over",
 }
@@ -81,7 +81,8 @@ def headline(explanation: Explanation) -> str:
         where = f"in {short(explanation.cause)} or on its path to the alert"
     reason = explanation.no_rule or ("no_threshold" if explanation.series else "nothing_differs")
     about = " ".join(explanation.no_rule_about.split())
-    return f"{_NO_RULE[reason].format(where=where, about=about)}, so there is no rule"
+    theirs = f"Your rule {explanation.users_rule}" if explanation.users_rule else "One of your rules"
+    return f"{_NO_RULE[reason].format(where=where, about=about, theirs=theirs)}, so there is no rule"
 
 
 def backtest_lines(explanation: Explanation) -> Iterator[str]:

@@ -257,7 +257,7 @@ class Explainer:
             reference=reference,
             origin=origin,
             known=self.proposed_rules.proposals(),
-            taken=rules.users_names,
+            users_rules=rules.of_users,
             archive=Archive(read, self._settings.signals.history, self._prometheus.now()),
             catalog=catalog.load(self._settings.signals.catalog),
             mapper=self._mapper,

@@ -58,7 +58,7 @@ class Watchlist:
     def add_rules(self, alert: str | None = None) -> None:
         """`symptoms` deals with the rule that `alert` names, and says what is wrong with it."""
         skipped: defaultdict[str, list[str]] = defaultdict(list)
-        for rule in (rule for rule in self.rules.alerting if not rule.is_generated):
+        for rule in self.rules.of_users:
             if (reason := self._add_rule(rule)) and rule.name != (alert or "").strip():
                 skipped[reason].append(rule.name)
         self.notes += (

@@ -54,8 +54,7 @@ def names_in(
 def rule_conditions(context: Context, rules: Rules) -> list[Condition]:
     """Without those that read our own metrics or other alerts, or nothing that this server has."""
     conditions = []
-    of_users = (rule for rule in rules.alerting if not rule.is_generated)
-    for condition in (condition for rule in of_users for condition in watched_conditions(rule.expr)):
+    for condition in (condition for rule in rules.of_users for condition in watched_conditions(rule.expr)):
         names = [read.name for read in Expression(condition.left).reads]
         left_out = any(is_own(name) or context.exclusions.covers(name) for name in names if name)
         if not left_out and any(not name or name in context.inventory.names for name in names):

@@ -153,30 +153,6 @@ def may_never_clear(frame: Frame, finding: FeatureFinding) -> bool:
     return not (steps < 0).any()
 
 
-def alerted_already(observation: Observation, signal: Signal, rises: bool) -> Signal | None:
-    """The signal of a user's rule that watches the same measure of the same thing, in the same direction."""
-    frame = observation.frame
-    for id_ in dict.fromkeys((*observation.symptoms, *observation.thresholds)):
-        threshold = observation.thresholds.get(id_)
-        if id_ not in frame.row_of or not threshold or threshold.source != "rule":
-            continue
-        theirs = frame.signals[frame.row_of[id_]]
-        limit = threshold.above if rises else threshold.below
-        if limit is None or _measure_of(theirs) != _measure_of(signal):
-            continue
-        agree = all(signal.labels.get(label, value) == value for label, value in theirs.labels.items())
-        # One replica's trouble drowns in an aggregate over all.
-        as_fine = theirs.replica == signal.replica
-        values = frame.values[frame.row_of[id_]]
-        if agree and as_fine and (values >= limit if rises else values <= limit).any():
-            return theirs
-    return None
-
-
-def _measure_of(signal: Signal) -> Hashable:
-    return signal.component, signal.meaning.kind, signal.meaning.family or signal.name or signal.id
-
-
 def kinship(signals: Sequence[Signal]) -> Kinship:
     return Kinship([signal.component for signal in signals], [_kin(signal) for signal in signals])
 

@@ -8,6 +8,7 @@ import numpy as np
 from alert_rules.backtest import Span
 from connectors.errors import InputError, ServerError
 from connectors.frame import Frame, Signal
+from connectors.rules import AlertingRule
 from connectors.times import format_time
 from detectors.exstream import explain as exstream
 from detectors.exstream.features import SeriesMatrix
@@ -24,6 +25,7 @@ from plugin.workflows.explain.report import Explanation, Retest, RuleRecord
 from plugin.workflows.explain.rule import Proposal, Writer, rule_labels
 from plugin.workflows.explain.search import RuleSearch, Tested
 from plugin.workflows.explain.timeline import Archive, Timeline, crossed, timeline_of
+from plugin.workflows.explain.users_rules import rule_behind
 
 _MOST_RETESTS = 3
 _NEARLY_ALWAYS = 0.9
@@ -38,15 +40,15 @@ def explain(
     reference: Span | None = None,
     origin: Origin | None = None,
     known: Sequence[Proposal] = (),
-    taken: Collection[str] = (),
+    users_rules: Sequence[AlertingRule] = (),
     archive: Archive | None = None,
     catalog: Catalog | None = None,
     mapper: Mapper = map,
 ) -> Explanation:
     """The series that set the interval apart, and a rule on the origin's cause or the reason for none.
 
-    A `known` rule for the same cause that fires anew is tested again, in place of a new one. `taken` are
-    the names of the user's rules. Raises InputError when either interval holds too little to compare.
+    A `known` rule for the same cause that fires anew is tested again, in place of a new one.
+    Raises InputError when either interval holds too little to compare.
     """
     frame, origin = observation.frame, origin or Origin()
     intervals = annotated(frame.times, start, end, reference)
@@ -81,11 +83,18 @@ def explain(
     chosen, retests = _retested(search, known, explanation.series)
     explanation = explanation.model_copy(update={"retests": retests})
     if chosen is None and (new := _new_rule(search, found)):
-        chosen = _named(new, frame, known, taken)
+        chosen = _named(new, frame, known, {rule.name for rule in users_rules})
     if chosen is None:
         is_anywhere = explanation.series and not origin.cause
         reason, about = search.reason or ("no_threshold" if is_anywhere else "nothing_differs", "")
-        return explanation.model_copy(update={"no_rule": reason, "no_rule_about": about})
+        theirs = ""
+        if reason == "already_alerted":
+            theirs = rule_behind(
+                frame.signals[frame.row_of[about]], observation.thresholds[about], users_rules
+            )
+        return explanation.model_copy(
+            update={"no_rule": reason, "no_rule_about": about, "users_rule": theirs}
+        )
     return _with_rule(explanation, chosen)
 
 

@@ -133,6 +133,8 @@ class Explanation(Record):
     """Why there is none."""
     no_rule_about: str = ""
     """The PromQL that the reason speaks of: a rejected condition, or what the user's rule reads."""
+    users_rule: str = ""
+    """The name of the user's rule that already alerts on it, where that is known."""
     retests: list[Retest] = []
     curves: list[Curve] = []
     """One for each condition, over the whole back-test. Left out of JSON output."""

@@ -20,6 +20,7 @@ from plugin.workflows.explain.origin import Origin
 from plugin.workflows.explain.report import Backtest, NoRule, RuleRecord
 from plugin.workflows.explain.rule import Proposal, Writer
 from plugin.workflows.explain.timeline import Archive, Timeline
+from plugin.workflows.explain.users_rules import alerted_already
 
 MOST_OPTIONS = 12
 """Of one scope."""
@@ -87,7 +88,7 @@ class RuleSearch:
         ]:
             first = option.findings[0]
             signal = frame.signals[first.row]
-            if theirs := candidates.alerted_already(self.observation, signal, first.during > first.before):
+            if theirs := alerted_already(self.observation, signal, first.during > first.before):
                 self.reason = self.reason or ("already_alerted", theirs.id)
                 # Their rule reads what broke. Behind a rule on a mere symptom, there may be more to say.
                 if signal.meaning.kind in ("outage", "saturation"):
@@ -110,7 +111,7 @@ class RuleSearch:
         """A rule on a resource whose series ended when it ran out. It may have little time for a `for`."""
         frame, (start, end) = self.observation.frame, self.timeline.marked
         for finding, last_seen in exhausted(frame, rows, (self.timeline.incident[0], end)):
-            if candidates.alerted_already(self.observation, frame.signals[finding.row], rises=True):
+            if alerted_already(self.observation, frame.signals[finding.row], rises=True):
                 continue
             timeline = replace(self.timeline, marked=(min(start, last_seen), end))
             for proposal in self.writer.proposals([finding], self.blank):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from alert_rules.writers import file_name
+from connectors.rules import AlertingRule
 from plugin.config.analysis import AnalysisSettings
 from plugin.config.explain import ExplainSettings
 from plugin.render.explanation.page import rule_view
@@ -141,6 +142,20 @@ def test_there_is_no_rule_where_one_of_the_users_says_the_same():
     )
 
 
+def test_the_users_rule_that_says_the_same_is_named():
+    observation = observed({mail("queue_depth"): series(3, 200)})
+    observation = replace(observation, thresholds={mail("queue_depth"): Threshold(150)})
+    rules = [
+        AlertingRule("OtherMetric", "queue_depth_max > 150"),
+        AlertingRule("OtherJob", 'queue_depth{job="relay"} > 150'),
+        AlertingRule("LooserLimit", "queue_depth > 900"),
+        AlertingRule("OtherWay", "queue_depth < 150"),
+        AlertingRule("MailBacklog", 'queue_depth{job=~"mail.*"} > 150'),
+    ]
+    result = explained(observation, "queue_depth", users_rules=rules)
+    assert headline(result).startswith("Your rule MailBacklog already alerts on queue_depth")
+
+
 def test_a_spurious_alert_gets_no_rule():
     observation = observed({SLOW: series(0.6, 0.6), mail("cpu_cores"): series(0.2, 0.2)})
     span = TIMES[200], TIMES[229]
@@ -187,12 +202,12 @@ def test_a_rule_that_misses_a_weaker_repeat_says_so_and_is_revised_under_its_nam
 
 
 def test_names_that_are_taken_are_avoided_in_a_stable_way():
-    observation, taken = observed({mail("smtp_queue_length"): series(3, 200)}), set()
+    observation, taken = observed({mail("smtp_queue_length"): series(3, 200)}), []
     for _ in range(3):
-        (name,) = {explained(observation, "smtp", taken=taken).rule.name for _ in range(2)}
+        (name,) = {explained(observation, "smtp", users_rules=taken).rule.name for _ in range(2)}
         assert name.startswith("Mailer")
-        taken.add(name.upper())
-    assert len(taken) == 3
+        taken.append(AlertingRule(name.upper(), "up == 0"))
+    assert len({rule.name for rule in taken}) == 3
 
 
 def test_only_the_alerts_routing_labels_are_kept():
