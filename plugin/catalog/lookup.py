@@ -9,7 +9,7 @@ from typing import Any
 from connectors import promql
 from connectors.frame import Signal
 from connectors.meaning import UNKNOWN, Meaning
-from plugin.catalog import fallback, loading
+from plugin.catalog import fallback, loading, statuses
 from plugin.catalog.expressions import ExpressionReader
 from plugin.catalog.meanings import Metric
 from plugin.catalog.names import spelled
@@ -21,6 +21,7 @@ RESTARTS = "process_restarts"
 _PARTS = re.compile(r"_(bucket|sum|count)$|(?<=_seconds)_max$")
 # OpenTelemetry's exporters add a unit to the name, or do not, as they are configured.
 _ADDED_UNIT = re.compile(r"_(seconds|milliseconds|ms|bytes|ratio)$")
+_INEXACT_MATCHER = re.compile(r"[{,]\s*+(\w++)\s*+(?:=~|!~|!=)")
 _SENSE = ("kind", "topic", "name", "worse", "when", "limit", "next_step")
 _MAX_REMEMBERED = 100_000
 _NOTHING = Entry.model_construct()
@@ -80,7 +81,7 @@ class Catalog:
             return self.metric(name, "count").meaning(signal.labels)
         # Where the catalogue knows a recorded series by name, as Sloth's, it need not follow the rule.
         text = signal.definition if signal.definition and not self._lists(name) else ""
-        if not text and signal.derivation != "expression":
+        if not text and signal.derivation != "expression" and not _picks_statuses(signal):
             return self.metric(name, signal.derivation).meaning(signal.labels)
         # Restarts that were counted from a file's column have a window, but no PromQL to read.
         is_counted_here = signal.derivation == "expression" and signal.window and not signal.query
@@ -116,6 +117,12 @@ class Catalog:
         is_share = "ratio" in operations
         fields = {"type": "", "core": False, **({"limit": (), "unit": "ratio"} if is_share else {})}
         return replace(found, entry=found.entry.model_copy(update=fields), listed=False)
+
+
+def _picks_statuses(signal: Signal) -> bool:
+    """Whether it is a rate of several statuses, such as `code=~"5.."`, that only its PromQL tells."""
+    picked = _INEXACT_MATCHER.findall(signal.query) if signal.derivation == "rate" else ()
+    return any(label not in signal.labels and statuses.is_status(label) for label in picked)
 
 
 def _spellings(name: str) -> list[str]:

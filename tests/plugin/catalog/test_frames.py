@@ -16,6 +16,7 @@ from plugin.config import Settings
 from plugin.service.checks import run_checks
 from plugin.signals.files.source import observe_files
 from plugin.signals.prometheus.source import observe_server
+from tests.support import files
 from tests.support.backends import T, backend, counter, gauge
 
 STEPS = np.arange(120)
@@ -228,3 +229,18 @@ def test_check_lists_known_exporters_and_the_busiest_unknown_metrics(server, tmp
 def test_restarts_counted_from_a_files_column_are_known_whatever_the_signals_id():
     signal = Signal("Booted / host 1", "node_boot_time_seconds", {}, "", "expression", window=120)
     assert load().meaning(signal).topic == "restarts"
+
+
+@pytest.mark.parametrize(
+    ("matcher", "kind"),
+    [
+        ('code=~"5.."', "errors"),
+        ('status!~"2.."', "errors"),
+        ('code=~"2.."', "traffic"),
+        ('pod=~"5.."', "traffic"),
+    ],
+)
+def test_a_column_headed_by_a_rate_of_some_statuses_means_what_they_do(matcher, kind):
+    header = f'sum(rate(http_requests_total{{job="shop", {matcher}}}[5m]))'
+    (signal,) = files.observe(files.plain_csv({header: [1, 2, 1, 3] * 5})).frame.signals
+    assert (signal.meaning.kind, signal.meaning.unit) == (kind, "per second")
