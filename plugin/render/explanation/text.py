@@ -56,8 +56,9 @@ def condition_text(condition: ConditionRecord, *, owned: bool = True) -> str:
         within = format_duration(condition.window)
         return f"{owner}{short(condition.label)} is {state}: its samples in {within} number {count}"
     ranges = " or ".join(bounds(*part) for part in condition.ranges)
-    whole = " of the limit" if condition.during > condition.before else " of the total"
-    return f"{owner}{subject} {ranges}{whole * condition.share_of_limit}"
+    is_of_limit = condition.share_of_limit and condition.during > condition.before
+    whole = " of the limit" if is_of_limit else " of the total"
+    return f"{owner}{subject} {ranges}{whole * (condition.share_of_limit or condition.share_of_requests)}"
 
 
 def _owner(condition: ConditionRecord) -> str:

@@ -12,6 +12,7 @@ from connectors.promql import Expression
 from detectors.arrays import Flags, Floats, Indices
 from detectors.exstream import cnf
 from detectors.exstream.features import Feature, SeriesMatrix
+from plugin.workflows.explain.error_shares import error_shares_in
 from plugin.workflows.explain.report import Backtest, ConditionRecord, Curve, Firing, Predicate
 from plugin.workflows.explain.selectors import rows_of
 from plugin.workflows.explain.shares import limit_of
@@ -122,19 +123,23 @@ def close_up(incident: Span, step: float) -> Span:
 
 def parts_in(frame: Frame, conditions: Sequence[ConditionRecord]) -> list[Frame] | None:
     """What each condition's query yields, among the frame's signals. None when one yields nothing."""
-    parts = []
-    for condition in conditions:
-        is_share, root = condition.share_of_limit, Expression(condition.query).tree
-        rows = rows_of(frame.signals, root.children[0].text if is_share else condition.query)
-        if not rows and condition.series in frame.row_of:
-            rows = [frame.row_of[condition.series]]
-        metric = Expression(root.children[1].text).name if is_share else ""
-        limits = {row: limit_of(frame, frame.signals[row], metric) if is_share else 1.0 for row in rows}
-        if not (rows := [row for row in rows if limits[row]]):
-            return None
-        part = frame.take(rows)
-        parts.append(replace(part, values=part.values / np.array([[limits[row]] for row in rows])))
-    return parts
+    parts = [part for condition in conditions if (part := _part_in(frame, condition))]
+    return parts if len(parts) == len(conditions) else None
+
+
+def _part_in(frame: Frame, condition: ConditionRecord) -> Frame | None:
+    if condition.share_of_requests:
+        return error_shares_in(frame, condition.query)
+    is_share, root = condition.share_of_limit, Expression(condition.query).tree
+    rows = rows_of(frame.signals, root.children[0].text if is_share else condition.query)
+    if not rows and condition.series in frame.row_of:
+        rows = [frame.row_of[condition.series]]
+    metric = Expression(root.children[1].text).name if is_share else ""
+    limits = {row: limit_of(frame, frame.signals[row], metric) if is_share else 1.0 for row in rows}
+    if not (rows := [row for row in rows if limits[row]]):
+        return None
+    part = frame.take(rows)
+    return replace(part, values=part.values / np.array([[limits[row]] for row in rows]))
 
 
 def parts_from(

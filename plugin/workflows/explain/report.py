@@ -42,6 +42,8 @@ class ConditionRecord(Record):
     """What the rule is about, where that is more than `component`: the job of all its replicas."""
     share_of_limit: bool = False
     """Whether `query` divides the series by its limit."""
+    share_of_requests: bool = False
+    """Whether `query` divides a counter's failures by all that it counts."""
 
 
 class Firing(Record):

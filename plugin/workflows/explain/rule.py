@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from plugin.catalog import Catalog
 from plugin.signals.observation import Observation
 from plugin.system.components import POD_LABELS
 from plugin.workflows.analyze.report import Record
+from plugin.workflows.explain.error_shares import as_error_share
 from plugin.workflows.explain.naming import subject_of
 from plugin.workflows.explain.report import ConditionRecord, Predicate, RuleRecord
 from plugin.workflows.explain.selectors import WHERE_LABELS, has_query, may_be_nan, queries_of
@@ -29,6 +31,8 @@ _NOT_ROUTING = re.compile(
     r"instance|node|id|uid|image|le|quantile|device|mountpoint|endpoint|.*replica|sloth_.*|slo|long|short|"
     r"exhaustion|" + "|".join(map(re.escape, (*POD_LABELS, *sorted(WHERE_LABELS))))
 )
+_Whole = Literal["limit", "requests"]
+"""What a rule divides its first series by."""
 
 
 class Proposal(Record):
@@ -75,9 +79,14 @@ class Writer:
         queries = [queries_of(frame, signal, self.catalog) for signal in signals]
         for width in range(max(map(len, queries))):
             chosen = [own[min(width, len(own) - 1)] for own in queries]
-            if found := as_share(frame, findings[0], chosen[0], self.catalog):
-                share, query = found
-                yield self._proposal([share, *findings[1:]], [query, *chosen[1:]], rule, is_share=True)
+            shares: dict[_Whole, tuple[FeatureFinding, str] | None] = {
+                "limit": as_share(frame, findings[0], chosen[0], self.catalog),
+                "requests": as_error_share(frame, findings[0], chosen[0]),
+            }
+            for whole, found in shares.items():
+                if found:
+                    share, query = found
+                    yield self._proposal([share, *findings[1:]], [query, *chosen[1:]], rule, whole)
             yield self._proposal(findings, chosen, rule)
 
     def _plain(self, finding: FeatureFinding) -> FeatureFinding:
@@ -101,7 +110,7 @@ class Writer:
         findings: Sequence[FeatureFinding],
         queries: Sequence[str],
         rule: RuleRecord,
-        is_share: bool = False,
+        whole: _Whole | None = None,
     ) -> Proposal:
         signals = self.observation.frame.signals
         pairs = list(zip(findings, queries, strict=True))
@@ -133,13 +142,13 @@ class Writer:
             step=self.step,
             promql=promql,
             clauses=predicates,
-            conditions=[self._record(*pair, is_share and not at) for at, pair in enumerate(pairs)],
+            conditions=[self._record(*pair, None if at else whole) for at, pair in enumerate(pairs)],
         )
 
     def _window(self, feature: Feature) -> float:
         return 0.0 if feature.aggregate == "value" else feature.size * self.step
 
-    def _record(self, finding: FeatureFinding, query: str, is_share: bool) -> ConditionRecord:
+    def _record(self, finding: FeatureFinding, query: str, whole: _Whole | None) -> ConditionRecord:
         def finite(bound: float) -> float | None:
             return bound if math.isfinite(bound) else None
 
@@ -152,9 +161,10 @@ class Writer:
             component=signal.component,
             subject="" if subject == signal.component else subject,
             label=signal.meaning.name or signal.name or signal.id,
-            unit="" if finding.feature.aggregate == "count" else "ratio" if is_share else signal.meaning.unit,
+            unit="" if finding.feature.aggregate == "count" else "ratio" if whole else signal.meaning.unit,
             query=query,
-            share_of_limit=is_share,
+            share_of_limit=whole == "limit",
+            share_of_requests=whole == "requests",
             feature=finding.feature.aggregate,
             window=self._window(finding.feature),
             ranges=[(finite(part.low), finite(part.high)) for part in finding.ranges],
