@@ -3,8 +3,8 @@
 Those that a page waits for come first, and older ones are refreshed less often.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 from connectors.alert import Alert
 from plugin.incidents.model import Incident
@@ -29,11 +29,18 @@ class _AnalysisInputs:
     """A first report changes the question: its suspects say where to look closer."""
     symptoms: list[str]
     fixed: list[str]
+    alerts: Sequence[Alert] = field(compare=False)
 
     @classmethod
     def of(cls, incident: Incident) -> "_AnalysisInputs":
         keys = [alert.key for alert in symptoms(incident)]
-        return cls(incident.fired, incident.lacks_cause, keys, incident.fixed)
+        return cls(incident.fired, incident.lacks_cause, keys, incident.fixed, incident.alerts)
+
+    def hold_for(self, incident: Incident) -> bool:
+        # Choosing symptoms among thousands of alerts is too much work for every second.
+        if incident.alerts is self.alerts:
+            return (self.lacks_cause, self.fixed) == (incident.lacks_cause, incident.fixed)
+        return self == self.of(incident)
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,7 @@ class AnalysisQueue:
             priority, at = 1 if incident.report else 0, sampled
         elif last.failures:
             priority, at = 2 if incident.fired else 4, last.at + min(2.0 ** min(last.failures - 1, 9), 30.0)
-        elif incident.fired and last.asked != _AnalysisInputs.of(incident):
+        elif incident.fired and not last.asked.hold_for(incident):
             priority, at = 1, last.at
         else:
             growth = _FIRING_GROWTH if firing else _PENDING_GROWTH

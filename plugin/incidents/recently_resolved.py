@@ -23,11 +23,10 @@ class RecentFaults:
         spans = dict(self._spans)
         for incident in incidents:
             alerts = early_part(incident).alerts
-            resolved = [
-                alert.resolved_at for alert in alerts if alert.resolved_at and alert.state == "resolved"
-            ]
             spans.pop(incident.id, None)
-            if incident.report and resolved and not any(alert.firing for alert in alerts):
+            if incident.report is None or any(alert.firing for alert in alerts):
+                continue
+            if resolved := [one.resolved_at for one in alerts if one.resolved_at and one.state == "resolved"]:
                 spans[incident.id] = (incident.report.start, max(resolved))
         self._spans = dict(list(spans.items())[-_MOST_KEPT:])
 

@@ -23,6 +23,7 @@ class RecentIncidents:
     def __init__(self, incidents: IncidentRepository) -> None:
         self._incidents = incidents
         self._spans: dict[str, list[IncidentSpan]] = {}
+        self._followed: dict[str, Incident] = {}
         self._has_read_store = False
 
     def at(self, now: float) -> list[IncidentSpan]:
@@ -34,7 +35,13 @@ class RecentIncidents:
                     if one.alert_count:
                         self._spans.setdefault(one.id, [IncidentSpan(one.started_at, one.ended_at or now)])
                 self._has_read_store = True
-        open_now = {one.id: _spans(one) for one in self._incidents.open() if one.origin == "alerts"}
+        before = self._followed
+        self._followed = {one.id: one for one in self._incidents.open() if one.origin == "alerts"}
+        # An incident that has not changed is the same object, and may have thousands of alerts.
+        open_now = {
+            id_: (before.get(id_) is one and self._spans.get(id_)) or _spans(one)
+            for id_, one in self._followed.items()
+        }
         ended = {
             id_: [replace(span, end=now) if span.end == math.inf else span for span in spans]
             for id_, spans in self._spans.items()
