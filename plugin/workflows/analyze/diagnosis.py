@@ -12,7 +12,7 @@ from detectors.ranking.model import Ranking
 from detectors.ranking.signals import NOBODY, SYMPTOMS, Role
 from plugin.catalog.advice import next_step_for, workload_of
 from plugin.system.model import Change
-from plugin.wording.values import format_pair, format_span, format_value
+from plugin.wording.values import format_clock, format_pair, format_span, format_value
 from plugin.workflows.analyze.methods import Measurements
 from plugin.workflows.analyze.phrases import describe, describe_change, lead_over, short, what_changed, when
 from plugin.workflows.analyze.report import Diagnosis
@@ -207,7 +207,14 @@ class Diagnoser:
             return _BY_TOPIC.get(series.topic, kind), f"{told}, {moment} {setting}"
         version = f" of {short(change.after)}" if change.after else ""
         summary = f" ({short(change.summary)})" if change.summary else ""
-        return kind, f"{told}, {moment} its {short(change.kind)}{version}{summary}"
+        return kind, f"{told}, {moment} its {short(change.kind)}{version}{summary}{self._rollback_of(change)}"
+
+    def _rollback_of(self, change: Change) -> str:
+        for later in self.measured.changes if change.before and change.before != change.after else ():
+            is_reverse = (later.component, later.after) == (change.component, change.before)
+            if is_reverse and later.at > change.at:
+                return f", which was rolled back at {format_clock(later.at)}"
+        return ""
 
     def _outage(self, row: int) -> tuple[str, str]:
         anomalies, series = self.measured.anomalies, self.series.evidence(row)

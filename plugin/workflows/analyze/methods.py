@@ -1,5 +1,6 @@
 """Runs the methods on one incident: deviations, SAC-DTW's clusters, and the graph that T-RCA traverses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -89,9 +90,7 @@ def measure_incident(
     anomalies = with_slow_paths(anomalies, len(described.components))
 
     changes = _recent_changes(observation, anomalies)
-    # Restarts and scalings are as often the effects of trouble as its causes, and have signals of their own.
-    deliberate = (change for change in changes if change.kind not in ("restart", "scaling"))
-    topology = topology_of(observation.system, described.components, deliberate)
+    topology = topology_of(observation.system, described.components, _suspect_changes(changes, anomalies))
 
     order, anomalous = _strongest_first(anomalies)
     notes = []
@@ -140,6 +139,23 @@ def _recent_changes(observation: Observation, anomalies: Anomalies) -> tuple[Cha
     return tuple(
         change for change in observation.system.changes if began - reach <= change.at <= end + anomalies.step
     )
+
+
+def _suspect_changes(changes: Sequence[Change], anomalies: Anomalies) -> list[Change]:
+    """For each component, its last change before the trouble began, or else its first since.
+
+    A later one is a response to the trouble, such as a rollback.
+    """
+    row = int(np.argmax(anomalies.notability)) if anomalies.symptom is None else anomalies.symptom
+    onset = anomalies.onset[row] if anomalies.anomalous[row] else anomalies.times[anomalies.first]
+    # A new version shows only with the next scrape.
+    began = onset + 2 * anomalies.step + anomalies.traits.window[row]
+    chosen: dict[str, Change] = {}
+    # Restarts and scalings are as often the effects of trouble as its causes, and have signals of their own.
+    for change in (change for change in changes if change.kind not in ("restart", "scaling")):
+        if change.at <= began or change.component not in chosen:
+            chosen[change.component] = change
+    return list(chosen.values())
 
 
 def _strongest_first(anomalies: Anomalies) -> tuple[Indices, Indices]:

@@ -114,7 +114,7 @@ def ranking_input(observation: Observation) -> RankingInput:
 
 
 def topology_of(system: System, components: Sequence[str], changes: Iterable[Change]) -> Topology:
-    """The map as arrays. `changes` are those that may have caused the incident, oldest first."""
+    """The map as arrays. `changes` are those that may have caused the incident, one for each component."""
     number = {name: index for index, name in enumerate(components)}
 
     def edges(*kinds: str) -> Indices:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from benchmarks import trca
 from benchmarks.trca_systems import ThresholdSystem
@@ -38,6 +39,20 @@ def test_a_deploy_that_fails_is_named_and_a_harmless_one_beside_it_is_not():
     )
     assert report.path == ["db", "orders", "frontend"]
     assert "Path: db → orders → frontend\nChanges: deploy of db " in evidence_text(report)
+
+
+@pytest.mark.parametrize("alert", [("frontend", "error_ratio"), None])
+def test_a_rollback_does_not_take_the_place_of_the_deploy(alert):
+    shop = Shop()
+    for component in CHAIN:
+        exact(shop, component, "error_ratio", 0, 0.4)
+    changes = [
+        Change("db", "deploy", shop.at(-6), "1.3", "1.4"),
+        Change("db", "deploy", shop.at(-2), "1.4", "1.5"),
+        Change("db", "deploy", shop.at(8), "1.5", "1.4"),
+    ]
+    line = told(shop, alert=alert, system=system(*CALLS, changes=changes))[1]
+    assert line.endswith("30 s after its deploy of 1.5, which was rolled back at 09:32:00 UTC")
 
 
 def test_the_named_causes_deploy_is_told_even_if_another_root_seems_to_explain_its_trouble():
