@@ -1,5 +1,6 @@
 """Notes for each incident whether its first notification carried the cause, and if not, why."""
 
+import logging
 import time
 from collections.abc import Callable
 
@@ -11,6 +12,8 @@ from plugin.incidents.model import Incident
 from plugin.incidents.repository import IncidentRepository
 from plugin.service.jobs.alertmanager import Replicas
 from plugin.service.jobs.prometheus import PrometheusFeed
+
+log = logging.getLogger(__name__)
 
 # An alert takes a moment to reach Alertmanager, and to be listed.
 _GRACE_SECONDS = 2.0
@@ -81,6 +84,8 @@ class FirstNotifications:
     def _note(self, incident: Incident, first: FirstNotification) -> None:
         if incident.id not in self._unknown:
             self._incidents.change_soon(incident.id, lambda now: now.notified(first))
+            if first.plain and incident.first_notification is None:
+                log.warning("Incident %s (%s): %s", incident.id, incident.title, first.text)
 
 
 def _first_fired(incident: Incident) -> Alert:

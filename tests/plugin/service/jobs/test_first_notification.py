@@ -53,6 +53,15 @@ def test_a_plain_first_notification_has_its_reason(noting, state, reason):
     assert noted().reason == reason
 
 
+def test_the_log_says_once_why_a_notification_was_plain(noting, caplog):
+    first, _ = noting(40, unreachable=True)
+    first.note_overdue()
+    first.note_overdue()
+    first.enriched(None, 30.0)
+    (line,) = caplog.messages
+    assert line.endswith("had no cause, because Foreshock could not reach Alertmanager.")
+
+
 def test_a_late_cause_keeps_the_reason_and_adds_the_delay(noting):
     noting(40, slow=True)[0].note_overdue()
     first, noted = noting(45)
