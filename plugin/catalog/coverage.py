@@ -17,6 +17,8 @@ class Coverage:
     """Metrics that only their names' words explain, with their series, the busiest first."""
     unknown: tuple[tuple[str, int], ...] = ()
     """Metrics that nothing explains, likewise."""
+    unused: tuple[str, ...] = ()
+    """The keys in the user's files that match no metric."""
 
 
 def coverage_of(series: Mapping[str, int], types: Mapping[str, str], catalog: Catalog) -> Coverage:
@@ -37,4 +39,5 @@ def coverage_of(series: Mapping[str, int], types: Mapping[str, str], catalog: Ca
         tuple(name for name, _ in files.most_common()),
         tuple(guessed.most_common()),
         tuple(pair for pair in unknown.most_common() if pair[0] not in guessed),
+        tuple(catalog.unused_keys(series)),
     )

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,11 @@ class IndexedFile:
             for length, parts, key in self._globs
             if names[0].startswith(parts[0]) and any(_fits(parts, name) for name in names)
         ]
+
+    def keys_without(self, names: Collection[str]) -> list[str]:
+        """The keys that spell out their metrics, and name none of these."""
+        used = {key for name, keys in self._exact.items() if name in names for key in keys}
+        return [key for key in self.metrics if "*" not in key and key not in used]
 
     def _entry(self, key: str) -> Entry:
         if key not in self._entries:

@@ -98,6 +98,11 @@ class Catalog:
         """Where the signal's limit may be read."""
         return self.metric(signal.name, signal.derivation).limits(signal.labels)
 
+    def unused_keys(self, metrics: Iterable[str]) -> list[str]:
+        """The keys in the user's files that describe none of these metrics, perhaps for a typing error."""
+        names = {spelling for name in metrics for spelling in _spellings(name)} if self._own else set()
+        return [key for indexed in self._own for key in indexed.keys_without(names)]
+
     def _find(self, name: str) -> Known | None:
         names = _spellings(name)
         first = re.split("[_:]", names[0], maxsplit=1)[0]

@@ -2,13 +2,13 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal
 
 from connectors.alertmanager import Alertmanager
-from connectors.errors import ServerError
+from connectors.errors import ServerError, some
 from connectors.grafana import Grafana
 from connectors.times import format_duration
 from plugin.catalog.coverage import Coverage
@@ -23,7 +23,7 @@ from plugin.store.database import StoreError
 from plugin.store.postgres import Postgres
 from plugin.wording.counts import counted
 
-_UNKNOWN_SHOWN = 8
+_METRICS_SHOWN = 8
 # An analysis takes a few seconds on a large server.
 _COMFORTABLE_WAIT = 10.0
 # Rules that run more often leave no wait that is safely between two evaluations.
@@ -94,13 +94,19 @@ def _catalogue(coverage: Coverage) -> Iterator[CheckResult]:
         yield CheckResult("Catalogue", "ok", f"Foreshock knows the metrics of {', '.join(coverage.files)}.")
     if coverage.guessed:
         read = counted(len(coverage.guessed), "other metric")
-        text = f"The meaning of {read} is guessed from the name; check it with `foreshock signals`."
-        yield CheckResult("Catalogue", "ok", text)
+        text = f"The meaning of {read} is guessed from the name. The busiest: {_busiest(coverage.guessed)}."
+        yield CheckResult("Catalogue", "ok", f"{text} Check one with `foreshock signals --match NAME`.")
     if coverage.unknown:
-        busiest = ", ".join(name for name, _ in coverage.unknown[:_UNKNOWN_SHOWN])
         unknown = counted(len(coverage.unknown), "metric")
-        text = f"The meaning of {unknown} is unknown. The busiest: {busiest}."
+        text = f"The meaning of {unknown} is unknown. The busiest: {_busiest(coverage.unknown)}."
         yield CheckResult("Catalogue", "note", f"{text} You can describe them in signals.catalog.")
+    if coverage.unused:
+        text = f"The server has no metric for {some(list(coverage.unused))} in signals.catalog"
+        yield CheckResult("Catalogue", "note", f"{text}; check the spelling.")
+
+
+def _busiest(metrics: Sequence[tuple[str, int]]) -> str:
+    return ", ".join(name for name, _ in metrics[:_METRICS_SHOWN])
 
 
 def _alertmanager(settings: Settings) -> Iterator[CheckResult]:

@@ -226,6 +226,17 @@ def test_check_lists_known_exporters_and_the_busiest_unknown_metrics(server, tmp
     assert "2 metrics is unknown. The busiest: doodads, widgets_made." in unknown
 
 
+def test_check_names_a_catalogue_entry_that_matches_no_metric(server, tmp_path, monkeypatch):
+    monkeypatch.setattr("connectors.prometheus.Prometheus.now", lambda *_, **__: T + 200.0)
+    entries = ("doodads", "doodas", "widgets_made_total", "'{gone,doodads}'", "'other_*'")
+    (own := tmp_path / "own.yml").write_text(
+        "metrics:\n" + "".join(f"  {e}: {{kind: traffic}}\n" for e in entries)
+    )
+    settings = Settings(prometheus={"url": server.url}, data=tmp_path, signals={"catalog": [str(own)]})
+    last = [f.text for f in run_checks(settings, lambda _: None) if f.subject == "Catalogue"][-1]
+    assert last == "The server has no metric for 'doodas' in signals.catalog; check the spelling."
+
+
 def test_restarts_counted_from_a_files_column_are_known_whatever_the_signals_id():
     signal = Signal("Booted / host 1", "node_boot_time_seconds", {}, "", "expression", window=120)
     assert load().meaning(signal).topic == "restarts"
