@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import re
 import shutil
+import signal
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -121,6 +122,7 @@ class _Forwarder(BaseHTTPRequestHandler):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Serves a recording on a real Prometheus.")
     parser.add_argument("folder", type=Path)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), served(parser.parse_args().folder) as url:
         print(url, flush=True)
         threading.Event().wait()
