@@ -11,4 +11,4 @@ def find(situation: Situation) -> TermValues:
     return situation.strongest(anomalies.strength * own)
 
 
-TERM = EvidenceTerm("contention", "it has lock waits, scans, evictions or replication lag", STRONG, find)
+TERM = EvidenceTerm("contention", "it shows trouble of its own ({signal})", STRONG, find)

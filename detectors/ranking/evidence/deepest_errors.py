@@ -20,4 +20,4 @@ def find(situation: Situation) -> TermValues:
     return TermValues(failing * depth, losses.row)
 
 
-TERM = EvidenceTerm("deepest_errors", "no faster service has as many errors", MODERATE, find)
+TERM = EvidenceTerm("deepest_errors", "it is among the services that fail most", MODERATE, find)

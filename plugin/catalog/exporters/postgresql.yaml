@@ -38,7 +38,7 @@ metrics:
     unit: seconds
     when:
       - {labels: {wait_event_type: Lock}, topic: locks, name: longest wait for a lock, next_step: *blocked}
-      - {labels: {state: idle in transaction.*}, topic: locks, name: longest idle transaction, next_step: "Find it: SELECT pid, xact_start, query FROM pg_stat_activity WHERE state LIKE 'idle in%'."}
+      - {labels: {state: idle in transaction.*}, topic: locks, name: longest idle transaction, next_step: "Find the session with SELECT pid, xact_start, query FROM pg_stat_activity WHERE state LIKE 'idle in%'."}
       - {labels: {state: idle|disabled|fastpath function call}, kind: bookkeeping}
   pg_long_running_transactions_oldest_timestamp_seconds: {kind: latency, name: longest transaction, type: gauge}
   pg_stat_database_{sessions*,checksum_failures,xact_*,blks_*,tup_*,deadlocks,conflicts*,temp_*,*_time}: {type: counter}

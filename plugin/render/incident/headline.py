@@ -69,7 +69,7 @@ def evidence_text(report: Report) -> str:
         lines.append("No change stands out." if report.changed_count else "No signal left its usual range.")
     lines += context_lines(report)
     if report.notes:
-        more = f" (and {len(report.notes) - 1} more)" if len(report.notes) > 1 else ""
+        more = f" ({counted(len(report.notes) - 1, 'more note')})" if len(report.notes) > 1 else ""
         lines.append(f"Note: {short(report.notes[0], 2 * LONGEST_NAME)}{more}")
     return "\n".join(lines)
 

@@ -58,7 +58,7 @@ def figure_of(report: Report, series: SeriesEvidence) -> SignalFigure | None:
     levels = (
         ("baseline", series.before, ""),
         ("threshold", threshold, f" {source}{', already crossed before' if crossed_before else ''}"),
-        ("limit", series.limit, ""),
+        ("limit", series.limit or None, ""),
     )
     caption = ", ".join(
         f"{name} {format_value(level, series.unit)}{remark}"

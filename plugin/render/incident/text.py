@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from connectors.times import format_time
 from plugin.render.incident.headline import SHOWN_SUSPECTS, cause_line, context_lines, has_changed, movements
 from plugin.wording.counts import counted
-from plugin.wording.values import format_span
+from plugin.wording.values import format_probability, format_span
 from plugin.workflows.analyze.phrases import describe, short
 from plugin.workflows.analyze.report import Report, Suspect
 
@@ -32,10 +32,12 @@ def render_text(report: Report) -> str:
 
 
 def _suspect(place: int, suspect: Suspect) -> Iterator[str]:
-    yield f"{place}. {short(suspect.component)}  (probability {suspect.score:.2f})"
+    yield f"{place}. {short(suspect.component)}  (probability {format_probability(suspect.score)})"
     for movement in movements(suspect)[:_SERIES_SHOWN]:
         yield f"   {movement}"
-    if suspect.reasons:
-        yield f"   Why:   {'; '.join(short(reason, 200) for reason in suspect.reasons)}"
+    against = {term.reason for term in suspect.terms if term.contribution < 0}
+    for heading, is_against in (("Why:", False), ("But:", True)):
+        if reasons := [short(one, 200) for one in suspect.reasons if (one in against) == is_against]:
+            yield f"   {heading}   {'; '.join(reasons)}"
     for best in suspect.series[:1]:
         yield f"   {'Query:' if best.query else 'Series:'} {' '.join((best.query or best.id).splitlines())}"

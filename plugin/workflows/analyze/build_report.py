@@ -208,9 +208,9 @@ class ReportBuilder:
                 row = finding.row[component]
                 root = NOBODY if row == NOBODY else situation.explained_by[row]
                 other = "" if root == NOBODY else names[situation.anomalies.traits.component[root]]
-                terms.append(
-                    Term(name=name, reason=REASONS[name].format(other=other), contribution=round(amount, 2))
-                )
+                signal = "" if row == NOBODY else self.measured.frame.signals[row].meaning.name
+                reason = REASONS[name].format(other=other, signal=signal)
+                terms.append(Term(name=name, reason=reason, contribution=round(amount, 2)))
         if leaning := float(ranking.leaning[component]):
             reason = f"it was {'confirmed' if leaning > 0 else 'ruled out'} in a similar incident"
             terms.append(Term(name="feedback", reason=reason, contribution=round(leaning, 2)))
