@@ -35,7 +35,7 @@ from plugin.signals.prometheus.watcher import Watcher
 from plugin.signals.prometheus.watches import Context, Watch, metric_watches
 from plugin.system.components import NO_LAYOUT
 from plugin.system.model import Edge
-from tests.support.backends import T, backend
+from tests.support.backends import Proxy, T, backend
 from tests.support.kubernetes import ROLLED_OUT, SLOWED, Cluster, slow_rule
 
 CULPRIT, CPU = "billing/ledger", "container_cpu_usage_seconds_total"
@@ -117,14 +117,23 @@ def test_a_screen_keeps_what_moved_with_its_whole_history(server, monkeypatch):
 
 
 def test_an_alert_finds_signals_without_room_at_hand_and_the_suspects_rollout(server):
-    prometheus, settings = connected(server, LARGE)
-    watcher = Watcher(prometheus, settings)
-    watcher.refresh(END + 20)
-    background = prometheus.spent.samples
-    alert = Alert({"alertname": "Slow", "namespace": "shop"}, T + 150, expression=RULE)
-    watcher.observe([], T + 150, END)
-    assert watcher.last_cost.samples < background / 4
-    changes = watcher.observe([alert], T + 150, END, suspects=[ROLLED_OUT]).system.changes
+    plan = plan_of(server, LARGE)
+    assert plan.cut
+    with Proxy(server.url) as proxy:
+        watcher = Watcher(*connected(proxy, LARGE))
+
+        def standing_set_read_from():
+            asked = (one for one in proxy.ranges() if any(w.key in one["query"] for w in plan.watches))
+            return min((float(one["start"]) for one in asked), default=np.inf)
+
+        watcher.refresh(END + 20)
+        assert standing_set_read_from() < T - 3000
+        proxy.seen.clear()
+        watcher.observe([], T + 150, END)
+        # Only the points that were not yet final at the refresh.
+        assert standing_set_read_from() > END + 20 - plan.settle
+        alert = Alert({"alertname": "Slow", "namespace": "shop"}, T + 150, expression=RULE)
+        changes = watcher.observe([alert], T + 150, END, suspects=[ROLLED_OUT]).system.changes
     assert {(change.component, change.kind) for change in changes} == {(ROLLED_OUT, "deploy")}
 
 
