@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from alert_rules.conditions import Condition
+from connectors.errors import RejectedError, TooExpensiveError
 from connectors.prometheus import OverBudgetError
 from connectors.prometheus.ranges import warnings_of
 from connectors.rules import Rules
@@ -31,6 +32,7 @@ from plugin.signals.prometheus.query_plan import (
     united,
     within_budget,
 )
+from plugin.signals.prometheus.remembered import Remembered
 from plugin.signals.prometheus.series_counts import count_series, uncounted, with_vanished
 from plugin.signals.prometheus.topology import KubernetesCluster, read_cluster, read_hints
 from plugin.signals.prometheus.untyped import counter_types
@@ -58,10 +60,14 @@ def discover(
     *,
     symptoms: Sequence[Condition] = (),
     previous: Plan | None = None,
+    saved: Remembered | None = None,
     held: Collection[str] = (),
     for_screen: bool = False,
 ) -> Plan:
-    """Raises ServerError. `for_screen` leaves a standing set uncut, since a screen will choose from it."""
+    """Raises ServerError. `for_screen` leaves a standing set uncut, since a screen will choose from it.
+
+    After a restart there is no `previous` plan, and what was `saved` of the last one stands in for it.
+    """
     exclusions, cap = Exclusions(settings.signals.exclude), settings.budget.signals
     inventory = replace(census.inventory(settings.group_by), catalog=load(settings.signals.catalog))
     names = sorted(n for n in inventory.names if inventory.kind(n) != "left_out" and not exclusions.covers(n))
@@ -72,24 +78,22 @@ def discover(
     sizing = Census(census.prometheus, census.account, census.start, census.start)
     if not (is_huge and sizing.count(["up"]).get("up")):
         sizing = census
-    groups, series, complete = count_series(
-        sizing, inventory, cluster, names if settings.signals.discover else [], cap
-    )
+    discovered = names if settings.signals.discover else []
+    groups, series, complete = count_series(sizing, inventory, cluster, discovered, cap)
     if previous and previous.groups and not groups:
         # Prometheus is back from an outage and has not scraped yet.
         return previous
-    groups = with_vanished(groups, previous, names)
+    remembered = Remembered.of(previous) if previous else _still_listed(saved, census)
+    groups = with_vanished(groups, remembered.groups, discovered)
     added = count_added(census, inventory, settings.signals.add)
     counted = [*groups, *(group for _, found in added.values() for group in found)]
     if not census.account.left:
         raise OverBudgetError("The budget of samples is too small even to count this server's series.")
     inventory = census.with_native_histograms(inventory, counted)
     measured = counted or census.groups(inventory, names_in(rules, symptoms, settings, inventory))
-    scrapes = census.scrape_intervals(
-        cluster.targets, measured, previous.context.inventory.scrapes if previous else {}
-    )
+    scrapes = census.scrape_intervals(cluster.targets, measured, remembered.scrapes)
     inventory = replace(inventory, scrapes=scrapes)
-    earlier_types = previous.context.inventory.types if previous else {}
+    earlier_types = dict.fromkeys(remembered.counters, "counter")
     inventory = replace(inventory, types=counter_types(census, inventory, counted, earlier_types))
     own, servers = (_exporting(marks, census, inventory, cluster) for marks in (_OWN_MARKS, _SERVER_MARKS))
     context = Context(inventory, cluster.layout, exclusions, own, servers)
@@ -151,6 +155,16 @@ def discover(
         watch.follow(earlier.get(watch.key))
     # A step that wavers would leave holes in the history.
     return replace(plan, step=previous.step) if previous and _is_close(previous, plan) else plan
+
+
+def _still_listed(saved: Remembered | None, census: Census) -> Remembered:
+    """A job that was retired must not set the windows of rates for ever."""
+    if not saved or not saved.groups:
+        return Remembered()
+    try:
+        return saved.only_jobs(census.values("job"))
+    except (RejectedError, TooExpensiveError):
+        return saved
 
 
 def _exporting(

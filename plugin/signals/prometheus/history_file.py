@@ -2,6 +2,7 @@
 
 import hashlib
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,11 @@ from connectors.endpoint import Endpoint
 from connectors.frame import Signal
 from plugin.config import Settings
 from plugin.signals.prometheus.history import NEVER, History, Track
+from plugin.signals.prometheus.remembered import Remembered
 
 VERSION = 1
 _SIGNALS = TypeAdapter(list[Signal])
+_REMEMBERED = TypeAdapter(Remembered)
 
 
 def fingerprint_of(endpoint: Endpoint, settings: Settings) -> str:
@@ -30,7 +33,9 @@ def fingerprint_of(endpoint: Endpoint, settings: Settings) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()
 
 
-def save_history(history: History, path: Path, fingerprint: str) -> None:
+def save_history(
+    history: History, path: Path, fingerprint: str, remembered: Remembered | None = None
+) -> None:
     """`fingerprint` stands for the server and the settings that gave these signals. Raises OSError."""
     with history.lock:
         times = history.times
@@ -50,7 +55,8 @@ def save_history(history: History, path: Path, fingerprint: str) -> None:
         {"key": key, "signals": _SIGNALS.dump_python(signals, mode="json"), "since": since, "missed": missed}
         for key, signals, since, missed, _, _ in tracks
     ]
-    header = orjson.dumps({"version": VERSION, "fingerprint": fingerprint, "tracks": index})
+    plan = _REMEMBERED.dump_python(remembered or Remembered(), mode="json")
+    header = orjson.dumps({"version": VERSION, "fingerprint": fingerprint, "tracks": index, "plan": plan})
     arrays: dict[str, Any] = {"header": np.frombuffer(header, dtype=np.uint8), "times": times}
     for at, (*_, values, asked_at) in enumerate(tracks):
         arrays |= {f"values{at}": values, f"asked{at}": asked_at}
@@ -59,8 +65,13 @@ def save_history(history: History, path: Path, fingerprint: str) -> None:
         np.savez(out, allow_pickle=False, **arrays)
 
 
-def load_history(history: History, path: Path, fingerprint: str) -> str:
-    """Returns why the file was not used, if there is one. It is only a cache: Prometheus has it all."""
+def load_history(
+    history: History, path: Path, fingerprint: str, remember: Callable[[Remembered], None] = lambda _: None
+) -> str:
+    """Returns why the file was not used, if there is one. It is only a cache: Prometheus has it all.
+
+    `remember` gets what was saved of the plan, which is nothing in an older file.
+    """
     try:
         with path.open("rb") as source, np.load(source, allow_pickle=False) as archive:
             header = orjson.loads(archive["header"].tobytes())
@@ -68,6 +79,7 @@ def load_history(history: History, path: Path, fingerprint: str) -> str:
                 return "it was written by another version"
             if header["fingerprint"] != fingerprint:
                 return "it is from another server or other settings"
+            remembered = _REMEMBERED.validate_python(header.get("plan", {}))
             times, tracks = archive["times"], {}
             for at, entry in enumerate(header["tracks"]):
                 signals = _SIGNALS.validate_python(entry["signals"])
@@ -85,4 +97,5 @@ def load_history(history: History, path: Path, fingerprint: str) -> str:
         # zipfile takes a damaged header for a compression method or a version that it does not support.
         return "it is damaged"
     history.restore(times, tracks)
+    remember(remembered)
     return ""

@@ -12,6 +12,7 @@ from plugin.signals.prometheus.discovery import discover
 from plugin.signals.prometheus.history import History
 from plugin.signals.prometheus.inventory import Census
 from plugin.signals.prometheus.query_plan import COSTLY_POINT, Plan
+from plugin.signals.prometheus.remembered import Remembered
 
 INTERVAL = 5.0
 REDISCOVER = 300.0
@@ -29,6 +30,7 @@ class Planner:
         self._prometheus, self._settings, self._history = prometheus, settings, history
         self.rule_files = read_rule_files(settings.rules)
         self.plan: Plan | None = None
+        self._saved = Remembered()
         self.external_labels: Mapping[str, str] = {}
         self.beginning: float | None = None
         """A time shortly before the server's first sample."""
@@ -37,6 +39,15 @@ class Planner:
         self.first = math.inf
         """When the first discovery ran."""
         self._discovered = self._checked = self._rules_read = -math.inf
+
+    @property
+    def remembered(self) -> Remembered:
+        """What to save for a restart."""
+        return Remembered.of(self.plan) if self.plan else self._saved
+
+    def resume(self, saved: Remembered) -> None:
+        """Takes up what was saved before a restart, for the first discovery."""
+        self._saved = saved
 
     def current(self, account: Account, now: float) -> Plan:
         """The plan, discovered again if that is due and the budget allows it. Raises ServerError."""
@@ -54,7 +65,8 @@ class Planner:
         census = Census(self._prometheus, account, now, now)
         held = {signal.id for signal in self._history.signals()}
         self.external_labels = self._prometheus.external_labels(account=account)
-        plan = discover(census, self._settings, self._rules(account), previous=self.plan, held=held)
+        rules = self._rules(account)
+        plan = discover(census, self._settings, rules, previous=self.plan, saved=self._saved, held=held)
         if plan.context.inventory.head:
             self.beginning = census.beginning(now - self._settings.signals.history, plan.step, self.beginning)
         self._history.restrict({watch.key for watch in plan.watches}, plan.capacity, plan.cut)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from plugin.config import Settings
 from plugin.signals.prometheus import core_signals, economy
 from plugin.signals.prometheus.inventory import Census, Group, Inventory
-from plugin.signals.prometheus.query_plan import Plan
 from plugin.signals.prometheus.topology import KubernetesCluster
 
 COUNTED_SERIES_PER_SIGNAL = 10
@@ -46,14 +45,13 @@ def count_series(
     return groups, series, False
 
 
-def with_vanished(groups: Sequence[Group], previous: Plan | None, names: Collection[str]) -> list[Group]:
+def with_vanished(groups: Sequence[Group], earlier: Sequence[Group], names: Collection[str]) -> list[Group]:
     """A service that has crashed keeps its watches, and so its history, while the index lists its metrics."""
     listed = set(names)
-    known = {g.shape: g for g in (previous.groups if previous else ()) if g.name in listed}
+    known = {g.shape: g for g in earlier if g.name in listed}
     for group in groups:
         # The slowest job sets the window, which must not change when that job is down.
-        earlier = known.get(group.shape, group)
-        known[group.shape] = replace(group, jobs=group.jobs | earlier.jobs)
+        known[group.shape] = replace(group, jobs=group.jobs | known.get(group.shape, group).jobs)
     return [known[shape] for shape in sorted(known)]
 
 

@@ -77,7 +77,9 @@ class Watcher:
         self._schedule = _Schedule()
         self._refreshing, self._saving = threading.Lock(), threading.Lock()
         self._path = state_dir and state_dir / "history.npz"
-        if self._path and (reason := load_history(self._history, self._path, self._fingerprint)):
+        if self._path and (
+            reason := load_history(self._history, self._path, self._fingerprint, self._planner.resume)
+        ):
             log.warning("%s is not used, since %s; history is fetched again.", self._path, reason)
 
     @property
@@ -175,7 +177,7 @@ class Watcher:
         """Raises OSError."""
         if self._path and len(self._history):
             with self._saving:
-                save_history(self._history, self._path, self._fingerprint)
+                save_history(self._history, self._path, self._fingerprint, self._planner.remembered)
 
     def _save_when_due(self, now: float) -> None:
         if now - max(self._schedule.saved, self._planner.first) >= SAVE_EVERY:

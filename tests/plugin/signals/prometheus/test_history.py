@@ -7,6 +7,8 @@ from connectors.frame import Signal
 from plugin.signals.prometheus import grid, history_file
 from plugin.signals.prometheus.history import Block, History
 from plugin.signals.prometheus.history_file import load_history, save_history
+from plugin.signals.prometheus.inventory import Group
+from plugin.signals.prometheus.remembered import Remembered
 
 SOME_TIMES = st.lists(st.integers(0, 30), min_size=1, unique=True).map(lambda t: np.array(sorted(t), float))
 
@@ -89,6 +91,16 @@ def test_a_saved_history_comes_back_the_same(saved):
     assert before.signals == after.signals
     for part in ("times", "values", "unknown"):
         np.testing.assert_array_equal(getattr(before, part), getattr(after, part))
+
+
+def test_what_discovery_remembers_is_saved_with_the_history(saved):
+    history, path = saved
+    group = Group("jobs_done", "pod", "service", 3, frozenset(["a", "b"]), replicated=True)
+    remembered, loaded = Remembered((group,), {"a": 15.0, "b": 60.0}, frozenset(["jobs_done"])), []
+    save_history(history, path, "server", remembered)
+    assert load_history(History(5), path, "other", loaded.append)
+    assert load_history(History(5), path, "server", loaded.append) == ""
+    assert loaded == [remembered]
 
 
 def test_a_foreign_or_damaged_file_is_not_used(saved, monkeypatch):

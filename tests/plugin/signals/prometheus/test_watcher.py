@@ -16,6 +16,8 @@ from plugin.config import Settings
 from plugin.demo.harness.loopback import TextServer, wait_for
 from plugin.signals.observation import Threshold
 from plugin.signals.prometheus import watcher as watcher_module
+from plugin.signals.prometheus.inventory import Group
+from plugin.signals.prometheus.remembered import Remembered
 from plugin.signals.prometheus.source import observe_server
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.system.model import Edge
@@ -201,6 +203,51 @@ def test_a_restart_resumes_from_disk(proxy, tmp_path):
     before, after = (frame.take([frame.row_of[id_] for id_ in both]) for frame in (before, after))
     np.testing.assert_array_equal(before.values, after.between(0, before.times[-1]).values)
     assert after.times[-1] > before.times[-1]
+
+
+@pytest.mark.parametrize("jobs", [None, (422, b"too many series")], ids=["listed", "too many to list"])
+def test_a_crashed_service_keeps_its_window_and_its_history_through_restarts(proxy, tmp_path, jobs):
+    def legacy(watching):
+        frame = watching.watcher.history().frame.between(T - 1200, T - 60)
+        rows = [row for row, signal in enumerate(frame.signals) if signal.component == "legacy"]
+        return [(frame.signals[row].window, set(frame.values[row].round(6))) for row in rows]
+
+    first = Watching(proxy.url, tmp_path, signals=5_000)
+    first.refresh(T)
+    first.watcher.save()
+    # This one is stopped before its first discovery.
+    Watching(proxy.url, tmp_path, signals=5_000).watcher.save()
+    proxy.seen.clear()
+    proxy.fault = lambda path, _: jobs if path.endswith("/label/job/values") else None
+
+    # By now its last sample is beyond Prometheus's lookback too.
+    last = Watching(proxy.url, tmp_path, signals=5_000)
+    last.refresh(T + 480)
+
+    assert legacy(last) == legacy(first) == [(240, {5})]
+    assert not [params for params in proxy.ranges() if float(params["start"]) < T - 60]
+
+
+def test_a_restart_forgets_the_jobs_that_are_no_longer_listed():
+    shared, own, bare = (
+        Group(name, jobs=frozenset(jobs))
+        for name, jobs in [("a", ["api", "old"]), ("b", ["old"]), ("c", [""])]
+    )
+    saved = Remembered((shared, own, bare), {"api": 15, "old": 300, "": 60})
+    kept = Remembered((Group("a", jobs=frozenset(["api"])), bare), {"api": 15, "": 60})
+    assert saved.only_jobs(["api"]) == kept
+
+
+def test_what_was_saved_is_not_watched_once_discovery_is_off(proxy, tmp_path):
+    first = Watching(proxy.url, tmp_path, signals=5_000)
+    first.refresh(T)
+    first.watcher.save()
+
+    settings = Settings(prometheus={"url": proxy.url}, signals={"discover": False, "add": ["node_load1"]})
+    second = Watcher(first.prometheus, settings, tmp_path)
+    second.refresh(T)
+
+    assert {signal.name for signal in second.history().frame.signals} == {"node_load1"}
 
 
 @pytest.mark.parametrize("fault", [(429, b""), (404, b""), "cut", "hang"])
