@@ -120,7 +120,7 @@ class EarlyWarnings:
     def train_when_due(self) -> None:
         """Raises what the last training failed with, until one succeeds."""
         now = self._clock()
-        if self._watcher.ready and now >= max(self._due, self._not_before) and not self._postponed(now):
+        if self._watcher.ready and now >= self._not_before and self._is_due(now):
             try:
                 self._train()
                 self._failure = None
@@ -184,6 +184,12 @@ class EarlyWarnings:
     def _next_training(self, model: StoredPredictor) -> float:
         return model.predictor.trained_until + self._patience(model)
 
+    def _is_due(self, now: float) -> bool:
+        """Goes by the end of the history, which lags a minute behind the clock on some backends."""
+        if now < self._due or self._postponed(now):
+            return False
+        return float(self._watcher.history((), 0.0).frame.times.max(initial=0.0)) >= self._due
+
     def _postponed(self, now: float) -> bool:
         """Whether training waits for a warning or an incident to end. It does so for one period at most."""
         troubled = self._standing or self._incidents.open()
@@ -208,7 +214,7 @@ class EarlyWarnings:
             in_detail=lambda frame: self._data.in_detail(frame, settings.lead),
             mapper=self._mapper,
         )
-        self._due = self._clock() + self._patience(trained.model)
+        self._due = last + self._patience(trained.model)
         in_use = self.model and state.trained_with == self._wanted and not why_silent(self.model, settings)
         comparable = self.model if in_use else None
         if comparable and (reason := objection(trained, comparable, history.frame)):

@@ -38,6 +38,7 @@ class World:
         self.folder, self.store = folder, store
         self.values, self.step, self.silent_from = leaking(250, onset=110)[[0, 3]], 0, None
         self.regions, self.trainings, self.failure = {}, 0, None
+        self.lag = 0
         self.restart()
 
     def restart(self, **predict):
@@ -52,7 +53,7 @@ class World:
             data,
             self.run,
             self,
-            lambda: at(self.step),
+            lambda: at(self.step + self.lag),
         )
         self.registry = CollectorRegistry()
         self.registry.register(PredictionSeries(self.warnings.outlook))
@@ -105,6 +106,17 @@ def test_it_waits_for_sixty_steps_and_trains_again_as_history_grows(world):
     assert world.trained_until == at(59)
     assert world.metric("prediction_score") < 1
     assert world.metric("predictor_false_warnings_per_day") == 0
+    world.until(89)
+    assert (world.trained_until, world.trainings) == (at(89), 2)
+
+
+def test_a_restart_does_not_bring_training_forward_where_history_lags_behind_the_clock(world):
+    world.lag = 10
+    world.restart()
+    world.until(60)
+    world.restart()
+    world.until(88)
+    assert (world.trained_until, world.trainings) == (at(59), 1)
     world.until(89)
     assert (world.trained_until, world.trainings) == (at(89), 2)
 
