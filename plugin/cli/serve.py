@@ -42,19 +42,21 @@ def serve(
     from plugin.web.server import run_service
 
     collect_rarely()
-    run_service(settings)
-    _leave_hung_work_behind()
+    if run_service(settings) or _a_thread_hangs():
+        # All is saved by now, but Python would wait for the work, even on a pool's daemon threads.
+        logging.shutdown()
+        os._exit(0)
 
 
-def _leave_hung_work_behind() -> None:
-    """Exits at once if a task hangs on a server. All is saved by now, but Python would wait for it."""
+def _a_thread_hangs() -> bool:
+    """Whether a thread that is no daemon, such as a request's, is still alive after a second."""
     deadline = time.monotonic() + 1
     for thread in threading.enumerate():
         if not thread.daemon and thread is not threading.current_thread():
             thread.join(max(deadline - time.monotonic(), 0.0))
             if thread.is_alive():
-                logging.shutdown()
-                os._exit(0)
+                return True
+    return False
 
 
 class _OneLine(logging.Formatter):

@@ -61,6 +61,10 @@ class Task:
         if not self._running.locked():
             self.reschedule()
 
+    @property
+    def is_running(self) -> bool:
+        return self._running.locked()
+
     def failed_within(self, seconds: float) -> bool:
         return time.monotonic() - self._failed_at <= seconds
 
@@ -162,6 +166,11 @@ class Tasks:
 
     def problems(self) -> dict[str, str]:
         return {key: task.problem for key, (task, _) in self._tasks.items() if task.problem}
+
+    @property
+    def busy(self) -> bool:
+        """Whether any task is in the middle of a run."""
+        return any(task.is_running for task, _ in self._tasks.values())
 
     def start(self) -> None:
         self._scheduler.start()

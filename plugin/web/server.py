@@ -41,7 +41,8 @@ class _Server(uvicorn.Server):
         self._runtime.stopping = self.should_exit = True
 
 
-def run_service(settings: Settings) -> None:
+def run_service(settings: Settings) -> bool:
+    """Returns whether a task is still running, because it outlasted the time for draining."""
     require_protection(settings)
     with opened(settings) as runtime, _listening(settings) as listener:
         server = _Server(runtime)
@@ -55,6 +56,7 @@ def run_service(settings: Settings) -> None:
             log.info("No Alertmanager is set, so incidents are analysed but no page is enriched.")
         server.run(sockets=[listener])
     log.info("Stopped.")
+    return runtime.tasks.busy
 
 
 def _listening(settings: Settings) -> socket.socket:
