@@ -48,9 +48,9 @@ def predict(
     from plugin.signals.files.source import read_options
     from plugin.store import models
     from plugin.workflows.predict.echoes import incident_spans
+    from plugin.workflows.predict.known_limits import limited_signals
     from plugin.workflows.predict.past_incidents import firing_intervals
     from plugin.workflows.predict.replay import replay
-    from plugin.workflows.predict.time_left import limited_signals
     from plugin.workflows.predict.training import TooLittleHistoryError, train_model
 
     flags = {"group_by": group_by, "rules": rules, "timezone": timezone, "predict.lead": lead}

@@ -7,7 +7,7 @@ from dataclasses import replace
 from plugin.signals.observation import Observation
 from plugin.signals.prometheus.watcher import Watcher
 from plugin.workflows.predict.echoes import IncidentSpan
-from plugin.workflows.predict.time_left import (
+from plugin.workflows.predict.known_limits import (
     Limited,
     check_interval,
     check_limits,

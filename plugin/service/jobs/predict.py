@@ -37,8 +37,8 @@ from plugin.store.database import Store, StoreError
 from plugin.store.folder import MODEL_FILE
 from plugin.store.models import StoredPredictor, load_model, save_model
 from plugin.workflows.predict.echoes import IncidentSpan
+from plugin.workflows.predict.model_readiness import too_little_history, why_silent
 from plugin.workflows.predict.scoring import reach_of, score_now, summarise
-from plugin.workflows.predict.silence import too_little_history, why_silent
 from plugin.workflows.predict.tracker import Finding
 from plugin.workflows.predict.training import TooLittleHistoryError, objection, train_model
 

@@ -14,7 +14,8 @@ from connectors.rules import Rules
 from plugin.catalog import Catalog, load
 from plugin.config import Settings
 from plugin.signals.exclusions import Exclusions
-from plugin.signals.prometheus import core_signals, economy, filling
+from plugin.signals.prometheus import core_signals, economy, filling_resources
+from plugin.signals.prometheus.cluster_layout import KubernetesCluster, read_cluster, read_hints
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.fetching import Fetcher
 from plugin.signals.prometheus.history import History
@@ -34,7 +35,6 @@ from plugin.signals.prometheus.query_plan import (
 )
 from plugin.signals.prometheus.remembered import Remembered
 from plugin.signals.prometheus.series_counts import count_series, uncounted, with_vanished
-from plugin.signals.prometheus.topology import KubernetesCluster, read_cluster, read_hints
 from plugin.signals.prometheus.untyped import counter_types
 from plugin.signals.prometheus.user_watches import (
     configured_watches,
@@ -217,5 +217,5 @@ def _without_room(
         s.id: v for s, v in zip(now.signals, now.values[:, 0].tolist(), strict=True) if math.isfinite(v)
     }
     roles = [(watch.role, signal) for watch, signal in found]
-    reserved = filling.fullest(roles, levels, catalog, int(room * filling.SHARE), held)
+    reserved = filling_resources.fullest(roles, levels, catalog, int(room * filling_resources.SHARE), held)
     return listed - core_signals.fair_share(found, room, held, reserved)

@@ -10,9 +10,9 @@ from connectors.rules import Rules
 from plugin.catalog.coverage import Coverage, coverage_of
 from plugin.config import Settings
 from plugin.signals.prometheus import core_signals, grid
+from plugin.signals.prometheus.cluster_layout import KubernetesCluster
 from plugin.signals.prometheus.families import MetricFamily
 from plugin.signals.prometheus.inventory import Group
-from plugin.signals.prometheus.topology import KubernetesCluster
 from plugin.signals.prometheus.watches import Context, Watch
 from plugin.signals.thresholds import tighter
 from plugin.system.survey import Surveyor

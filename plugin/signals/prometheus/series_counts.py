@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from plugin.config import Settings
 from plugin.signals.prometheus import core_signals, economy
+from plugin.signals.prometheus.cluster_layout import KubernetesCluster
 from plugin.signals.prometheus.inventory import Census, Group, Inventory
-from plugin.signals.prometheus.topology import KubernetesCluster
 
 COUNTED_SERIES_PER_SIGNAL = 10
 """A server is counted in full only up to this many series for each signal that may be kept."""

@@ -15,16 +15,16 @@ from plugin.config.predict import PredictSettings
 from plugin.signals.observation import Observation
 from plugin.store.models import StoredPredictor
 from plugin.workflows.predict.echoes import IncidentSpan
-from plugin.workflows.predict.report import Drift, EarlyWarning, Prediction
-from plugin.workflows.predict.scoring import findings_at, reach_of, steps_for, summarise
-from plugin.workflows.predict.silence import why_silent
-from plugin.workflows.predict.time_left import (
+from plugin.workflows.predict.known_limits import (
     LimitCheck,
     check_interval,
     check_limits,
     limited_signals,
     near_their_limits,
 )
+from plugin.workflows.predict.model_readiness import why_silent
+from plugin.workflows.predict.report import Drift, EarlyWarning, Prediction
+from plugin.workflows.predict.scoring import findings_at, reach_of, steps_for, summarise
 from plugin.workflows.predict.tracker import MOST_SIGNALS, Finding, Tracker
 
 _NAMED_IN_NOTE = 3

@@ -2,7 +2,7 @@
 
 from connectors.frame import Signal
 from plugin.catalog import load
-from plugin.signals.prometheus.filling import fullest
+from plugin.signals.prometheus.filling_resources import fullest
 
 METRICS = {
     "free": ("disk", "kubelet_volume_stats_available_bytes"),

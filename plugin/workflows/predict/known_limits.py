@@ -9,7 +9,7 @@ import numpy as np
 
 from connectors.frame import Frame, Signal
 from detectors.arrays import Floats
-from detectors.exhaustion.trend import FEWEST_STEPS, SHORTEST_WINDOW, Trend, could_reach, trends
+from detectors.exhaustion.time_left import FEWEST_STEPS, SHORTEST_WINDOW, Trend, could_reach, trends
 from detectors.prolego.scoring import LARGEST_SCORE
 from plugin.catalog import meaning_of
 from plugin.signals.observation import Observation

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from detectors.exhaustion.trend import could_reach, trends
+from detectors.exhaustion.time_left import could_reach, trends
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
