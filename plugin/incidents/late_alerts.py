@@ -65,8 +65,11 @@ def is_same_fault(incident: Incident, late_report: Report, cause_persists: bool)
     if now is None:
         # A cause that never went away is no news, so a report that finds nothing confirms it.
         return still_firing or cause_persists or was is None
-    if was is not None and is_same_cause(was, now):
+    if was is None:
+        # A noisy alert must not hide the next fault. If they do share a cause, the two merge again.
+        return False
+    if is_same_cause(was, now):
         return True
     # While the first fault lasts it can claim new victims, and only a clear cause elsewhere tells otherwise.
-    elsewhere = late_report.verdict == "clear" and (was is None or was.component != now.component)
-    return still_firing and (cause_persists or was is None) and not elsewhere
+    elsewhere = late_report.verdict == "clear" and was.component != now.component
+    return still_firing and cause_persists and not elsewhere

@@ -78,11 +78,11 @@ def test_a_silenced_return_is_no_relapse():
     assert step(quiet(), T0 + 51, replace(AGAIN, suppressed=True)) == quiet()
 
 
-def joined_after(seconds):
+def joined_after(seconds, verdict="clear"):
     """An incident that db caused, whose alert still fires when another alert on the same service joins it."""
     (incident,) = step([], T0, SLOW)
     late = alert("Failing", T0 + seconds, service="web")
-    return step([incident.analysed(report("db"), T0)], T0 + seconds + 1, SLOW, late)[0]
+    return step([incident.analysed(report("db", verdict=verdict), T0)], T0 + seconds + 1, SLOW, late)[0]
 
 
 def test_only_an_alert_that_joins_late_waits_for_an_analysis_of_its_own():
@@ -105,3 +105,18 @@ def test_a_second_fault_during_the_first_gets_its_own_incident(found, persists, 
     assert [one.title for one in after] == titles
     assert all(one.firing and not one.lacks_cause for one in after)
     assert after[0].report == report("db")
+
+
+@pytest.mark.parametrize("verdict", ["ambiguous", "clear"])
+def test_an_alert_without_a_cause_does_not_hide_the_suspect_of_a_later_one(verdict):
+    found = report("cache", verdict=verdict)
+    noisy, later = settled(joined_after(300, verdict="none"), found, persists=False)
+    assert (noisy.title, noisy.report.verdict) == ("Slow", "none")
+    assert (later.title, later.report) == ("Failing", found)
+
+
+def test_the_two_merge_again_when_the_first_alert_proves_to_have_that_cause():
+    found = report("cache", verdict="ambiguous")
+    noisy, later = settled(joined_after(300, verdict="none"), found, persists=False)
+    kept, merged = after_analysis([noisy, later], Analysis(noisy, found, T0 + 310))
+    assert (kept.title, merged.merged_into) == ("Slow, Failing", noisy.id)
