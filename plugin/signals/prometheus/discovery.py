@@ -84,7 +84,7 @@ def discover(
         # Prometheus is back from an outage and has not scraped yet.
         return previous
     remembered = Remembered.of(previous) if previous else _still_listed(saved, census)
-    groups = with_vanished(groups, remembered.groups, discovered)
+    groups = with_vanished(groups, remembered.only_labels(inventory).groups, discovered)
     added = count_added(census, inventory, settings.signals.add)
     counted = [*groups, *(group for _, found in added.values() for group in found)]
     if not census.account.left:

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from plugin.signals.prometheus.inventory import Group
+from plugin.signals.prometheus.inventory import Group, Inventory
 from plugin.signals.prometheus.query_plan import Plan
+from plugin.system.components import POD_LABELS
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,9 @@ class Remembered:
         kept = {"", *jobs}
         groups = tuple(replace(group, jobs=group.jobs & kept) for group in self.groups if group.jobs & kept)
         return replace(self, groups=groups, scrapes={j: s for j, s in self.scrapes.items() if j in kept})
+
+    def only_labels(self, inventory: Inventory) -> "Remembered":
+        """Without the groups whose pod or owner was named by a label that is no longer in use."""
+        pods, owners = ("", *inventory.present(POD_LABELS)), ("", *inventory.owner_labels)
+        groups = (group for group in self.groups if group.pod_label in pods and group.owner_label in owners)
+        return replace(self, groups=tuple(groups))

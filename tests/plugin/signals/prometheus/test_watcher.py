@@ -14,6 +14,7 @@ from connectors.prometheus import Budget, Cost, Prometheus
 from connectors.prometheus import request as exchange
 from plugin.config import Settings
 from plugin.demo.harness.loopback import TextServer, wait_for
+from plugin.demo.harness.servers import PrometheusServer
 from plugin.signals.observation import Threshold
 from plugin.signals.prometheus import watcher as watcher_module
 from plugin.signals.prometheus.inventory import Group
@@ -226,6 +227,26 @@ def test_a_crashed_service_keeps_its_window_and_its_history_through_restarts(pro
 
     assert legacy(last) == legacy(first) == [(240, {5})]
     assert not [params for params in proxy.ranges() if float(params["start"]) < T - 60]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_discovery_goes_on_when_a_label_has_been_renamed(tmp_path, restarts):
+    def server(label):
+        labels = {"job": "shop", "namespace": "a", label: "web-0"}
+        requests = counter("http_requests_total", labels, np.arange(T - 1800, T + 900, 30), 5)
+        return PrometheusServer(tmp_path / label, suite="").backfill([requests])
+
+    with server("kubernetes_pod_name") as before, server("pod") as after, Proxy(before.url) as proxy:
+        watching = Watching(proxy.url, tmp_path, signals=5_000)
+        watching.refresh(T)
+        watching.watcher.save()
+        proxy.upstream = after.url
+        if restarts:
+            watching = Watching(proxy.url, tmp_path, signals=5_000)
+        watching.refresh(T + 800)
+    frame = watching.watcher.history().frame
+    seen = [s.query for s, value in zip(frame.signals, frame.values[:, -1], strict=True) if value > 0]
+    assert seen == ['sum(rate(http_requests_total{job="shop",namespace="a",pod=~"web-[^-]+"}[2m]))']
 
 
 def test_a_restart_forgets_the_jobs_that_are_no_longer_listed():
