@@ -149,7 +149,7 @@ def _suspect_changes(changes: Sequence[Change], anomalies: Anomalies) -> list[Ch
     row = int(np.argmax(anomalies.notability)) if anomalies.symptom is None else anomalies.symptom
     onset = anomalies.onset[row] if anomalies.anomalous[row] else anomalies.times[anomalies.first]
     # A new version shows only with the next scrape.
-    began = onset + 2 * anomalies.step + anomalies.traits.window[row]
+    began = onset + 2 * anomalies.step
     chosen: dict[str, Change] = {}
     # Restarts and scalings are as often the effects of trouble as its causes, and have signals of their own.
     for change in (change for change in changes if change.kind not in ("restart", "scaling")):

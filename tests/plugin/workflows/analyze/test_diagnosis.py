@@ -55,6 +55,22 @@ def test_a_rollback_does_not_take_the_place_of_the_deploy(alert):
     assert line.endswith("30 s after its deploy of 1.5, which was rolled back at 09:32:00 UTC")
 
 
+@pytest.mark.parametrize("window", [60, 300])
+@pytest.mark.parametrize("response", ["1.4", "1.6"], ids=["rollback", "hotfix"])
+def test_a_response_within_the_alerts_rate_window_is_not_blamed(window, response):
+    shop = Shop()
+    for component in CHAIN:
+        exact(shop, component, "error_ratio", 0, 0.4)
+    changes = [
+        Change("db", "deploy", shop.at(-2), "1.4", "1.5"),
+        Change("db", "deploy", shop.at(4), "1.5", response),
+    ]
+    seen = shop.observation(alert=("frontend", "error_ratio"), system=system(*CALLS, changes=changes))
+    signals = tuple(replace(signal, window=window) for signal in seen.frame.signals)
+    report = shop.analyze(observation=replace(seen, frame=replace(seen.frame, signals=signals)))
+    assert "after its deploy of 1.5" in cause_line(report)
+
+
 def test_the_named_causes_deploy_is_told_even_if_another_root_seems_to_explain_its_trouble():
     shop = Shop().slow().shift("db", CPU, 0.7)
     seen = shop.observation(system=system(*CALLS, changes=[Change("orders", "deploy", shop.at(0), "2", "3")]))
