@@ -35,13 +35,13 @@ def _measure_of(signal: Signal) -> Hashable:
 
 def rule_behind(signal: Signal, threshold: Threshold, rules: Sequence[AlertingRule]) -> str:
     """The name of the rule that gave the signal its threshold; empty if none of these did."""
-    metric = Expression(signal.query).name
+    expression = Expression(signal.query)
+    metric, selected = expression.name, {m for read in expression.reads for m in read.matchers}
 
     def reads_signal(query: str) -> bool:
-        reads = (read for read in Expression(query).reads if read.name == metric)
-        return any(
-            all(m.matches(signal.labels) for m in r.matchers if m.label in signal.labels) for r in reads
-        )
+        reads = [read for read in Expression(query).reads if read.name == metric]
+        matchers = (matcher for read in reads for matcher in read.matchers)
+        return bool(reads) and all(one in selected or one.matches(signal.labels) for one in matchers)
 
     for rule in (rule for rule in rules if metric in rule.expr):
         for condition in watched_conditions(rule.expr):

@@ -13,9 +13,11 @@ from plugin.render.explanation.page import rule_view
 from plugin.render.explanation.rule_files import alerting_rule, render_file
 from plugin.render.explanation.text import backtest_lines, headline
 from plugin.signals.observation import Threshold
+from plugin.signals.prometheus.families import ExpressionFamily
 from plugin.workflows.explain.explain_interval import explain
 from plugin.workflows.explain.origin import Origin, analysed
 from plugin.workflows.explain.rule import Proposal
+from plugin.workflows.explain.users_rules import rule_behind
 from tests.alert_rules.promtool_kit import run_promtool
 from tests.support import files
 
@@ -154,6 +156,15 @@ def test_the_users_rule_that_says_the_same_is_named():
     ]
     result = explained(observation, "queue_depth", users_rules=rules)
     assert headline(result).startswith("Your rule MailBacklog already alerts on queue_depth")
+
+
+def test_rules_that_differ_only_in_a_label_that_they_sum_over_are_told_apart():
+    def share(status):
+        return f'sum(rate(requests_total{{status=~"{status}"}}[5m])) / sum(rate(requests_total[5m]))'
+
+    rules = [AlertingRule(f"High{digit}xx", f"{share(f'{digit}..')} > 0.05") for digit in "45"]
+    signal = ExpressionFamily(share("5..")).signal({})
+    assert rule_behind(signal, Threshold(0.05), rules) == "High5xx"
 
 
 def test_a_spurious_alert_gets_no_rule():
