@@ -13,19 +13,20 @@ from detectors.arrays import Floats
 from detectors.exstream.cnf import Range
 from detectors.exstream.conditions import FeatureFinding
 from detectors.exstream.features import Feature
-from plugin.catalog.statuses import selects_failures
+from plugin.catalog.statuses import SUCCESSES, selects_failures
 from plugin.system.components import POD_LABELS
-from plugin.workflows.explain.selectors import WHERE_LABELS, rows_of
+from plugin.workflows.explain.selectors import WHERE_LABELS, is_aggregate, rows_of
 
 # The thresholds that people write, the most usual first.
 _SHARES = (0.05, 0.1, 0.2, 0.02, 0.01)
 # A threshold lies this factor above nearly all normal shares, and as far below the incident's.
 _MARGIN, _NEARLY_ALL = 2.0, 0.9
 _LEVELS = ("value", "mean", "min", "max")
+_GOOD = (*SUCCESSES, "201", "202", "204", "none", "None")
 
 
 def as_error_share(frame: Frame, finding: FeatureFinding, query: str) -> tuple[FeatureFinding, str] | None:
-    """The finding and its query as a share of the same counter's other outcomes.
+    """The finding and its query as a share of all that the same counter counts.
 
     None where no label marks the failures, the frame lacks the successes, or too few requests failed.
     """
@@ -70,22 +71,39 @@ def _divided(signal: Signal, query: str) -> str:
         lambda one: (m for m in one.matchers if m.label not in outcomes)
     )
     by = ", ".join(map(promql.label_name, sorted(labels - outcomes)))
-    return f"sum by ({by}) ({rate.text}) / sum by ({by}) ({whole})" if outcomes else ""
+    total = f"sum by ({by}) " if by else "sum"
+    return f"{total}({rate.text}) / {total}({whole})" if outcomes else ""
 
 
 def _shares(frame: Frame, divided: str) -> list[tuple[list[int], Floats]]:
     """For each series that the query yields, the rows of its failures and its values."""
     failures, requests = (_groups(frame, side) for side in Expression(divided).tree.children)
+    if not failures:
+        return []
+    example = frame.signals[next(iter(failures.values()))[0]]
+    outcomes = {matcher.label for matcher in _matchers(example.query) if _selects_failures(matcher)}
+    has_successes = any(_is_success(frame.signals[r], outcomes) for rows in requests.values() for r in rows)
     found = []
     for key, failed in failures.items():
-        others = [row for row in requests.get(key, ()) if row not in failed]
-        outcomes = {m.label for m in _matchers(frame.signals[failed[0]].query) if _selects_failures(m)}
-        # A large server's totals are one series that includes the failures; a small one has each outcome's.
-        totals = [row for row in others if outcomes.isdisjoint(_labels_matched(frame.signals[row]))]
-        if others:
-            whole = _sum(frame, totals or [*others, *failed])
+        rows = requests.get(key, [])
+        # A large server's totals are sums that include the failures; a small one has each outcome's series.
+        totals = [row for row in rows if _is_total(frame.signals[row], frame.signals[failed[0]], outcomes)]
+        if totals or has_successes:
+            whole = _sum(frame, totals or sorted({*rows, *failed}))
             found.append((failed, _sum(frame, failed) / np.where(whole > 0, whole, np.nan)))
     return found
+
+
+def _is_total(signal: Signal, failures: Signal, outcomes: set[str]) -> bool:
+    """Whether it sums all outcomes, divided as the failures are. Any other sum would overlap with those."""
+    return is_aggregate(signal.query) and _labels_matched(signal) == _labels_matched(failures) - outcomes
+
+
+def _is_success(signal: Signal, outcomes: set[str]) -> bool:
+    """Whether it counts good requests. A single series that lacks the label, such as `error_type`, does."""
+    if told := [matcher for matcher in _matchers(signal.query) if matcher.label in outcomes]:
+        return all(any(one.matches({one.label: value}) for value in _GOOD) for one in told)
+    return not is_aggregate(signal.query)
 
 
 def _groups(frame: Frame, summed: tree.Node) -> dict[tuple[str, ...], list[int]]:

@@ -8,7 +8,7 @@ from connectors import promql
 from connectors.frame import Frame, Signal
 from connectors.promql import Expression, Matcher, tree
 from plugin.catalog import Catalog
-from plugin.catalog.statuses import failure_pattern
+from plugin.catalog.statuses import failure_pattern, is_status
 from plugin.signals.prometheus.families import changing_labels, pods_matcher
 from plugin.system.components import (
     NAMESPACE_LABELS,
@@ -28,6 +28,10 @@ _ADDRESS = re.compile(r"[\w.\[\]:-]+:\d{2,5}|\d+(\.\d+){3}")
 
 def has_query(signal: Signal) -> bool:
     return bool(signal.query) and promql.is_valid(signal.query)
+
+
+def is_aggregate(query: str) -> bool:
+    return any(isinstance(node, tree.Aggregation) for node in Expression(query).tree.walk())
 
 
 def may_be_nan(signal: Signal) -> bool:
@@ -150,12 +154,17 @@ def rows_of(signals: Sequence[Signal], query: str) -> list[int]:
     """The rows of the signals that the query yields: the same computation, on series that it selects."""
     wanted = Expression(query)
     names = {read.name for read in wanted.reads}
-    shape = list(_shape(wanted.tree))
+    shape, aggregates = list(_shape(wanted.tree)), is_aggregate(query)
+
+    def selects(matcher: Matcher, theirs: Sequence[Matcher]) -> bool:
+        pinned = {m.label: m.value for m in theirs if m.operator == "="}
+        # A sum over all statuses has no such label, yet is not what `status!="200"` selects.
+        is_summed_over = aggregates and matcher.label not in pinned and is_status(matcher.label)
+        return matcher in theirs or (not is_summed_over and matcher.matches(pinned))
 
     def is_yielded(own: Expression) -> bool:
         return list(_shape(own.tree)) == shape and all(
-            matcher in theirs.matchers
-            or matcher.matches({m.label: m.value for m in theirs.matchers if m.operator == "="})
+            selects(matcher, theirs.matchers)
             for read, theirs in zip(wanted.reads, own.reads, strict=True)
             for matcher in read.matchers
         )
