@@ -142,6 +142,8 @@ def _kind_by_suffix(
         f"{family}_sum" in names
         or f"{family}_bucket" in names
         or types.get(family) in ("histogram", "summary")
+        # A count after a unit of time is of observations, also where a file or a scrape dropped the rest.
+        or family.endswith(("_seconds", "_milliseconds"))
     ):
         return "counter"
     return "counter" if name.endswith(("_total", ".total")) else "gauge"

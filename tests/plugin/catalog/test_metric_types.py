@@ -28,6 +28,7 @@ NAMES = {"rpc_seconds", "rpc_seconds_sum", "rpc_seconds_count", "jobs_total", "j
         ("rpc_seconds_bucket", "bucket"),
         ("requests_sum", "gauge"),
         ("thread_count", "gauge"),
+        ("http_server_requests_seconds_count", "counter"),
         ("orders_created", "gauge"),
         ("response_time_seconds", "gauge"),
         ("node_disk_io_time_seconds_total", "counter"),
