@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from plugin.incidents.causes import first_suspect_of, probability_of
-from plugin.incidents.late_alerts import early_part, is_same_fault, late_part
+from plugin.incidents.late_alerts import LATE_AFTER, early_part, is_same_fault, late_part
 from plugin.incidents.merging import merged_by_cause
 from plugin.incidents.model import Incident, SeenBefore
 from plugin.incidents.report_edits import as_clear
@@ -16,6 +16,8 @@ _COMPLETE = 0.8
 _STILL_CLEAR = 0.5
 # Another suspect takes first place once it is this many times as probable.
 _OVERTAKES = 1.5
+# A cause can show this many steps after its effect, if its exporter is scraped less often.
+_SLOW_SCRAPES = 4
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def revised(incident: Incident, analysis: Analysis) -> Incident:
         return incident
     if incident.fixed or incident.first_suspect in report.recovered:
         return incident.with_remaining(report, analysis.at)
+    if incident.report and _blames_a_later_fault(incident, report):
+        return incident
     if incident.report and _was_made_while_firing(incident, incident.report):
         steady = _steadied(incident.report, report, analysis.cause_persists)
         if steady is None:
@@ -78,6 +82,21 @@ def _is_cut_short(incident: Incident, analysis: Analysis) -> bool:
     """
     first_finding = not incident.first_suspect and analysis.report.verdict != "none"
     return analysis.coverage < _COMPLETE * incident.coverage and not first_finding
+
+
+def _blames_a_later_fault(incident: Incident, report: Report) -> bool:
+    """Whether a new first suspect began well after the alerts fired and after their signal got worse.
+
+    An alert that keeps firing would otherwise take each later fault for its cause.
+    """
+    suspect = first_suspect_of(report)
+    if suspect is None or suspect.component == incident.first_suspect or not incident.fired:
+        return False
+    onsets = [one.onset_after or one.onset for one in suspect.series if one.onset is not None]
+    effects = [alert.fired_at or alert.starts_at for alert in incident.alerts]
+    if report.symptom and report.symptom.onset is not None:
+        effects.append(report.symptom.onset)
+    return bool(onsets) and min(onsets) > max(effects) + max(LATE_AFTER, _SLOW_SCRAPES * report.step)
 
 
 def _was_made_while_firing(incident: Incident, report: Report) -> bool:

@@ -1,6 +1,7 @@
 import pytest
 
 from plugin.incidents.revision import Analysis, revised
+from plugin.workflows.analyze.report import SeriesEvidence
 from tests.support.incidents import T0, incident, report
 
 
@@ -70,3 +71,24 @@ def test_an_analysis_from_before_a_fix_does_not_undo_it():
     known = after(incident(), report("db", "web"))
     fixed = known.marked_fixed("db")
     assert revised(fixed, Analysis(known, report("db", "web"), T0 + 99, 1.0)) is fixed
+
+
+@pytest.mark.parametrize(
+    "first", [scored("none"), scored("ambiguous", queue=0.3), scored("clear", queue=0.9)]
+)
+def test_an_alert_that_keeps_firing_does_not_take_a_later_fault_for_its_cause(first):
+    before = after(incident(), first)
+    assert after(before, report("db", onset=T0 + 90)) == before
+    assert verdict(after(before, report("db", onset=T0 + 30))) == ("clear", "db")
+
+
+def test_a_later_fault_is_the_cause_if_the_alerts_signal_got_worse_with_it():
+    later = report("db", onset=T0 + 900)
+    symptom = SeriesEvidence(id="latency", onset=T0 + 905, before=0.3, during=4.0)
+    found = later.model_copy(update={"symptom": symptom})
+    assert verdict(after(incident(), scored("none"), found)) == ("clear", "db")
+
+
+def test_a_cause_may_show_later_where_samples_are_far_apart():
+    found = report("db", onset=T0 + 200).model_copy(update={"step": 60.0})
+    assert verdict(after(incident(), scored("none"), found)) == ("clear", "db")
