@@ -16,6 +16,10 @@ _NEXT_STEPS = {
     "flood": "Find the callers and routes that grew in the access log.",
     "frozen": "Look for a stopped or hung process with `ps -eo pid,stat,wchan,cmd`.",
     "stopped_consumer": "Read the end of the consumer's log.",
+    "pool_exhausted": "Look for connections that are held for long, or never returned.",
+    "connections_exhausted": "Find the client that holds the most connections.",
+    "descriptors_exhausted": "See what the process holds open with `lsof -p PID`.",
+    "disk_full": "Find what grew with `du -xh --max-depth=2` on that volume.",
     "memory_leak": "Take a heap profile before the process is restarted.",
     "blind_spot": "Restart the exporter. What it reports on cannot be seen meanwhile.",
 }

@@ -9,7 +9,7 @@ from plugin.workflows.analyze.phrases import (
     short,
     what_changed,
 )
-from plugin.workflows.analyze.report import Report, Suspect
+from plugin.workflows.analyze.report import Report, SeriesEvidence, Suspect
 
 SHOWN_SUSPECTS = 3
 SHOWN_CHANGES = 3
@@ -22,11 +22,10 @@ def cause_line(report: Report) -> str:
     suspects = [suspect for suspect in report.suspects if suspect.component not in report.recovered]
     if _is_blind(report):
         return "No clear cause. No signal could be seen since the alert began"
+    if report.verdict == "none" and report.diagnosis and report.symptom:
+        return f"No clear cause. {short(report.symptom.component)}: {report.diagnosis.text}"
     if report.verdict == "none" or not suspects:
-        line = f"No clear cause. {_what_else_changed(report)}"
-        if report.diagnosis and report.symptom and report.verdict == "none":
-            return f"{line}; for {short(report.symptom.component)}, {report.diagnosis.text}"
-        return line
+        return f"No clear cause. {_what_else_changed(report)}"
     first = suspects[0]
     name, series = short(first.component), first.series[0]
     if report.verdict == "clear":
@@ -96,7 +95,15 @@ def _is_blind(report: Report) -> bool:
 
 def movements(suspect: Suspect) -> list[str]:
     """How each of its signals changed, in words. Two metrics that say the same give one line."""
-    return list(dict.fromkeys(map(describe, suspect.series)))
+    return list(dict.fromkeys(_movement(series, suspect) for series in suspect.series))
+
+
+def _movement(series: SeriesEvidence, suspect: Suspect) -> str:
+    """A caller's measurement says whose it is, or it would read as the suspect's own outbound calls."""
+    if series.kind not in ("latency", "errors") or series.component in ("", suspect.component):
+        return describe(series)
+    label = f"{series.label.removeprefix('outbound ')} seen by {series.component}"
+    return describe(series.model_copy(update={"label": label}))
 
 
 def has_changed(suspect: Suspect) -> bool:

@@ -116,6 +116,20 @@ def test_a_callee_that_exports_nothing_can_be_the_cause():
         ["bank", "orders", "frontend"],
     )
     assert "as orders sees it; it exports no metrics" in line
+    assert evidence_text(report).startswith("1. bank: latency seen by orders rose from ")
+
+
+def test_an_exhausted_pool_that_the_catalogue_does_not_know_gets_a_next_step():
+    shop = exact(Shop().slow(), "db", "db_pool_checked_out", 1, 5, meaning={"limit": 6})
+    kind, _, report = told(shop, system=system(*CALLS))
+    assert kind == "pool_exhausted"
+    assert "never returned" in report.diagnosis.next_step
+
+
+def test_an_alert_on_a_dead_exporter_says_that_and_nothing_else():
+    shop = exact(Shop(), "db", "up", 1, -1, meaning={"reporter": True})
+    kind, line, _ = told(shop, alert=("db", "up"))
+    assert (kind, line) == ("blind_spot", "No clear cause. db: only its exporter went down at 09:30:00 UTC")
 
 
 def test_a_slow_path_is_told_from_a_slow_callee():
