@@ -55,36 +55,44 @@ def test_the_first_page_names_a_fault_two_hops_away_and_pages_outlive_the_servic
         assert service.process.returncode == 0
 
 
-def test_a_second_fault_right_after_the_first_gets_its_own_cause_and_a_blind_page_says_so(
+def first_cause(stage, name):
+    wait_for(lambda: has_cause(stage.alertmanager, name), "a cause")
+    return held(stage.alertmanager, name)[0]["annotations"]["foreshock_cause"]
+
+
+def test_a_second_fault_right_after_the_first_gets_its_own_cause(
     tmp_path, make_prometheus, make_alertmanager
 ):
     with (
         running_shop(tmp_path, make_prometheus, make_alertmanager) as stage,
         Service(tmp_path / "foreshock", *stage.urls) as service,
     ):
-
-        def first_cause(name):
-            wait_for(lambda: has_cause(stage.alertmanager, name), "a cause")
-            return held(stage.alertmanager, name)[0]["annotations"]["foreshock_cause"]
-
         service.wait_until_watching()
         stage.shop.inject(Fault("orders-db", "cpu", time.time(), time.time() + 12))
-        assert "orders-db" in first_cause(ALERT)
+        assert "orders-db" in first_cause(stage, ALERT)
         (first,) = wait_for(service.incidents, "the incident")
         path = f"/api/v1/incidents/{first['id']}"
         wait_for(lambda: service.get(path)["alerts"][0]["resolved_at"], "the recovery")
         # The quiet between the two faults.
         time.sleep(5)
         stage.shop.inject(Fault("payments", "cpu", time.time()))
-        assert first_cause(ALERT).removeprefix("No clear cause. Look first at ").startswith("payments")
+        assert first_cause(stage, ALERT).removeprefix("No clear cause. Look first at ").startswith("payments")
         assert service.get(path)["report"]["suspects"][0]["component"] == "orders-db"
         assert service.get(path)["ended_at"]
 
+
+def test_a_blind_page_says_so(tmp_path, make_prometheus, make_alertmanager):
+    # The shop is calm, since a fault seen just before Prometheus died would explain the alert.
+    with (
+        running_shop(tmp_path, make_prometheus, make_alertmanager) as stage,
+        Service(tmp_path / "foreshock", *stage.urls) as service,
+    ):
+        service.wait_until_watching()
         stage.prometheus.kill()
         wait_for(lambda: service.metric("foreshock_task_healthy", task="history") == 0, "a failed fetch")
         send_alert(stage.alertmanager, "Unseen", service="elsewhere")
         wait_for(lambda: service.metric("foreshock_task_healthy", task="analysis") == 0, "a failed refresh")
-        assert "Nothing changed" not in first_cause("Unseen")
+        assert "Nothing changed" not in first_cause(stage, "Unseen")
         failed = service.metric("foreshock_analyses_total", outcome="failed")
         wait_for(
             lambda: service.metric("foreshock_analyses_total", outcome="failed") > failed, "the next try"
